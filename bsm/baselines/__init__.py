@@ -1,0 +1,1 @@
+"""FDM-CMA, LDA and OMP."""

@@ -1,0 +1,1 @@
+"""The ``bsm`` command. Each subcommand imports what is heavy only when it runs."""

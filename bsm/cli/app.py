@@ -1,0 +1,27 @@
+"""Gather the subcommands, and turn a refusal into a message and exit status 2."""
+
+import sys
+
+import typer
+
+from bsm.errors import InputError
+
+app = typer.Typer(
+    help="Find beats and rhythms in ECG recordings. A research tool, not a medical device.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+@app.callback()
+def _group() -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="bsm")
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

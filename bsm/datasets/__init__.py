@@ -1,0 +1,1 @@
+"""Databases, splits and the simulator."""

@@ -1,0 +1,1 @@
+"""Run a method on a split and record the run."""

@@ -1,0 +1,1 @@
+"""Annotate a recording with trained networks."""

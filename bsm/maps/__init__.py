@@ -1,0 +1,1 @@
+"""Build beat-score maps and read beats from them."""

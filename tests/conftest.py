@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from bsm.datasets.location import data_root
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """``real_data("mitdb", ...)`` gives the data root, and skips the test if a folder is absent."""
+
+    def require(*names: str) -> Path:
+        root = data_root()
+        for name in names:
+            if not (root / name).is_dir():
+                stop = pytest.fail if os.environ.get("CI") else pytest.skip
+                stop(f"needs {name} in {root}; set BSM_DATA or run `bsm download`")
+        return root
+
+    return require
