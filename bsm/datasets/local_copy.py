@@ -1,0 +1,82 @@
+"""What every reader does with a local copy: find it, read what is there, and say how much."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from bsm.datasets.databases import DATABASES
+from bsm.datasets.record import Record
+from bsm.datasets.splits import patient_of
+from bsm.datasets.wfdb_files import read_annotations, read_lead
+from bsm.errors import InputError, InputWarning
+
+_MAX_WARNINGS = 10
+
+log = logging.getLogger("bsm")
+
+
+def find_database(root: Path, name: str) -> Path:
+    """The database's folder under the data root."""
+    folder = Path(root) / name
+    if not folder.is_dir():
+        raise not_found(folder)
+    return folder
+
+
+def not_found(folder: Path) -> InputError:
+    """The refusal for a database's folder that holds no records."""
+    return InputError(
+        f"{folder}: no {DATABASES[folder.name].title} records here. Run `bsm download "
+        f"{folder.name} --data-root {folder.parent}`, or put your copy in this folder."
+    )
+
+
+def log_count(name: str, n_records: int) -> None:
+    log.info(f"{name}: {n_records:,} of the full set's {DATABASES[name].n_records:,} records")
+
+
+def load_annotated(
+    root: Path, database: str, names: Iterable[str] | None, lead: str | int | None
+) -> list[Record]:
+    """Records with ``.atr`` files from a flat folder: those named, else all that are present."""
+    folder = find_database(root, database)
+    if names is None:
+        names = sorted(path.stem for path in folder.glob("[0-9][0-9][0-9].hea"))
+        if not names:
+            raise not_found(folder)
+    records = []
+    for name in names:
+        base, record_id = folder / str(name), f"{database}/{name}"
+        recording = read_lead(base, lead)
+        beats, episodes, flutter = read_annotations(base, recording)
+        records.append(
+            Record(record_id, patient_of(record_id), recording, beats, episodes, flutter=flutter)
+        )
+    log_count(database, len(records))
+    return records
+
+
+def load_readable(
+    folder: Path, names: Sequence[str], read: Callable[[str], Record], skipped: list[str] | None
+) -> list[Record]:
+    """``read`` each name. One that is refused gets a warning, and its id joins ``skipped``."""
+    records, refusals = [], {}
+    for name in names:
+        try:
+            records.append(read(name))
+        except InputError as error:
+            refusals[f"{folder.name}/{name}"] = str(error)
+    if not records:
+        if not refusals:
+            raise not_found(folder)
+        raise InputError(f"{folder}: no record can be used.\n{next(iter(refusals.values()))}")
+    for record_id, reason in list(refusals.items())[:_MAX_WARNINGS]:
+        warnings.warn(f"Skipped {record_id}. {reason}", InputWarning, stacklevel=3)
+    if len(refusals) > _MAX_WARNINGS:
+        message = f"Skipped {len(refusals) - _MAX_WARNINGS:,} more records of {folder.name}."
+        warnings.warn(message, InputWarning, stacklevel=3)
+    if skipped is not None:
+        skipped.extend(refusals)
+    log_count(folder.name, len(records))
+    return records

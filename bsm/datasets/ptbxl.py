@@ -1,0 +1,89 @@
+"""PTB-XL: 21,799 records of 12 leads and 10 s, at 100 and at 500 Hz.
+
+Known defects:
+
+- A patient can have several records. ``strat_fold`` and ``patient`` both keep them together.
+- A copy can hold signal files that have no row in the table. They are ignored.
+- Lead names are in capitals (``AVR``).
+- Ages over 89 are given as 300.
+"""
+
+import ast
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bsm.datasets.local_copy import find_database, load_readable, not_found
+from bsm.datasets.record import Record
+from bsm.datasets.wfdb_files import read_lead, read_signals
+from bsm.errors import InputError
+from bsm.recording import FloatArray
+
+# fmt: off
+_RHYTHMS = {"SR", "AFIB", "STACH", "SARRH", "SBRAD", "PACE",
+            "SVARR", "BIGU", "AFLT", "SVTAC", "PSVT", "TRIGU"}
+# fmt: on
+_FILE_COLUMN = {100: "filename_lr", 500: "filename_hr"}
+
+
+def read_table(root: Path, fs: int = 100) -> pd.DataFrame:
+    """The rows of ``ptbxl_database.csv`` whose signals are present at ``fs``.
+
+    Beside the publisher's columns (``ecg_id``, ``age``, ``sex``, ``strat_fold``...) are ``id``,
+    such as ``ptbxl/00001``, and ``patient``. ``scp_codes`` holds dicts of statement to likelihood.
+    """
+    column = _file_column(fs)
+    folder = find_database(root, "ptbxl")
+    path = folder / "ptbxl_database.csv"
+    headers = (folder / f"records{fs}").glob("*/*.hea")
+    present = {header.relative_to(folder).with_suffix("").as_posix() for header in headers}
+    try:
+        table = pd.read_csv(path, low_memory=False)
+        table = table[table[column].isin(present)].reset_index(drop=True)
+        table = table.assign(
+            id=[f"ptbxl/{number:05d}" for number in table["ecg_id"]],
+            patient=[f"ptbxl/patient-{int(number)}" for number in table["patient_id"]],
+            scp_codes=[dict(ast.literal_eval(codes)) for codes in table["scp_codes"]],
+        )
+    except (OSError, ValueError, KeyError, SyntaxError, TypeError) as error:
+        raise InputError(f"{path}: missing or damaged. Run `bsm download ptbxl`.") from error
+    if table.empty:
+        raise not_found(folder)
+    return table
+
+
+def read_leads(root: Path, row: Any, fs: int = 100) -> FloatArray:
+    """float32 ``(12, samples)`` in mV for a row of ``read_table``, as a Series or a named tuple.
+
+    The leads are I, II, III, aVR, aVL, aVF and V1 to V6.
+    """
+    return read_signals(_base(root, row, fs))[0].copy()
+
+
+def load_ptbxl(
+    root: Path, lead: str | int = "II", fs: int = 100, *, skipped: list[str] | None = None
+) -> list[Record]:
+    """The records present at ``fs``. ``label`` is the rhythm statement, if there is exactly one.
+
+    A damaged record gets an ``InputWarning``, and its id joins ``skipped``.
+    """
+    rows = {row.id.removeprefix("ptbxl/"): row for row in read_table(root, fs).itertuples()}
+
+    def read(name: str) -> Record:
+        row = rows[name]
+        rhythms = _RHYTHMS.intersection(row.scp_codes)
+        label = rhythms.pop() if len(rhythms) == 1 else None
+        return Record(row.id, row.patient, read_lead(_base(root, row, fs), lead), label=label)
+
+    return load_readable(Path(root) / "ptbxl", list(rows), read, skipped)
+
+
+def _file_column(fs: int) -> str:
+    if fs not in _FILE_COLUMN:
+        raise InputError(f"PTB-XL has no signals at {fs} Hz. Choose 100 or 500.")
+    return _FILE_COLUMN[fs]
+
+
+def _base(root: Path, row: Any, fs: int) -> Path:
+    return Path(root) / "ptbxl" / getattr(row, _file_column(fs))
