@@ -1,0 +1,59 @@
+"""Scores as a reader sees them."""
+
+import math
+from collections.abc import Sequence
+
+NO_SCORE = "–"
+_NAMES = {
+    "qrs_se": "QRS Se",
+    "qrs_ppv": "QRS +P",
+    "mean_se": "mean Se",
+    "macro_f1": "macro F1",
+    "heart_rate": "heart rate alone",
+    "rr_statistics": "RR statistics",
+}
+_MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
+
+
+def name_of(key: str) -> str:
+    """A score's or a reference point's name: ``V_ppv`` is "V +P"."""
+    label, _, measure = key.rpartition("_")
+    if key not in _NAMES and measure in _MEASURES:
+        return f"{label} {_MEASURES[measure]}"
+    return _NAMES.get(key, key.replace("_", " "))
+
+
+def digits_of(key: str) -> int:
+    """Detection scores differ in their second decimal; the others are not known that well."""
+    return 2 if key.startswith("qrs_") else 1
+
+
+def number(value: float | None, digits: int = 1, signed: bool = False) -> str:
+    """A score, or a dash when there is none."""
+    if value is None or math.isnan(value):
+        return NO_SCORE
+    return f"{value:{'+' if signed else ''}z.{digits}f}".replace("-", "−")
+
+
+def with_interval(
+    value: float | None, interval: Sequence[float] | None, digits: int = 1, signed: bool = False
+) -> str:
+    """Such as ``91.2 [85.0, 96.1]``."""
+    text = number(value, digits, signed)
+    if interval is None or text == NO_SCORE:
+        return text
+    return f"{text} [{number(interval[0], digits, signed)}, {number(interval[1], digits, signed)}]"
+
+
+def headline_keys(task: str, labels: Sequence[str]) -> list[str]:
+    """The few scores that sum up a task, with the one to compare methods by first."""
+    if task == "beat":
+        classes = [f"{label}_f1" for label in "VS" if label in labels]
+        detection = ["qrs_se", "qrs_ppv"] if "none" in labels else ["accuracy"]
+        return [*classes, *detection] if len(classes) == 2 else [*detection, "macro_f1"]
+    if set(labels) == {"N", "A", "O", "~"}:
+        return ["challenge_score", "A_f1"]
+    if len(labels) == 2:
+        # With two classes, F1 mostly reflects how rare one of them is.
+        return ["mean_se", *(f"{label}_se" for label in labels), "macro_f1"]
+    return ["macro_f1", "accuracy"]

@@ -1,0 +1,110 @@
+"""Reference points for a rhythm result: what beat times alone can tell."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize
+from scipy.special import log_softmax
+
+from bsm.recording import FloatArray, IntArray, StrArray
+
+_N_STATISTICS = 7
+# Each reference's number of statistics, and of linear pieces for each statistic.
+_REFERENCES = {"heart_rate": (1, 16), "rr_statistics": (_N_STATISTICS, 8)}
+
+
+def reference_predictions(
+    train_beats_s: Sequence[ArrayLike],
+    train_labels: Sequence[str] | StrArray,
+    test_beats_s: Sequence[ArrayLike],
+    labels: Sequence[str],
+    balanced: bool = True,
+) -> dict[str, StrArray]:
+    """Label test windows from ``heart_rate`` alone, and from seven ``rr_statistics``.
+
+    Each window is a ``(beats,)`` array of times in seconds, which may be empty. Each reference is
+    a logistic regression on a piecewise linear curve of each statistic, so it can learn bands of
+    rate. ``balanced`` weighs the classes equally, which suits a mean of sensitivities.
+    """
+    seen, targets, n_each = np.unique(
+        np.asarray(train_labels, str), return_inverse=True, return_counts=True
+    )
+    if len(targets) == 0 or len(targets) != len(train_beats_s):
+        raise ValueError(f"{len(train_beats_s)} training windows have {len(targets)} labels")
+    if strangers := sorted(set(seen.tolist()) - set(labels)):
+        raise ValueError(f"{strangers} are not among the labels {list(labels)}")
+    weights = (n_each.mean() / n_each)[targets] if balanced else np.ones(len(targets))
+
+    windows = [*train_beats_s, *test_beats_s]
+    statistics = np.array([rr_statistics(window) for window in windows])
+    answers = {}
+    for name, (n_statistics, n_pieces) in _REFERENCES.items():
+        features = np.hstack(
+            [_ramps(column, weights, n_pieces) for column in statistics.T[:n_statistics]]
+        )
+        train, test = np.split(features, [len(targets)])
+        slopes, intercepts = fit_logistic(train, targets, weights)
+        answers[name] = seen[(test @ slopes + intercepts).argmax(axis=1)]
+    return answers
+
+
+def rr_statistics(beats_s: ArrayLike) -> FloatArray:
+    """Seven statistics of one window's beat times; NaN where there are too few beats.
+
+    They are the heart rate; the deviation, RMSSD, median successive difference, shortest and
+    longest of the RR intervals, each over the mean interval; and pNN50.
+    """
+    intervals = np.diff(np.unique(np.asarray(beats_s, float)))
+    statistics = np.full(_N_STATISTICS, np.nan)
+    if len(intervals) >= 1:
+        statistics[0] = 60 / intervals.mean()
+    if len(intervals) >= 2:
+        steps = np.abs(np.diff(intervals))
+        spreads = [intervals.std(), np.sqrt(np.mean(steps**2)), np.median(steps)]
+        statistics[1:6] = np.array([*spreads, intervals.min(), intervals.max()]) / intervals.mean()
+        statistics[6] = np.mean(steps > 0.05)
+    return statistics
+
+
+def fit_logistic(
+    features: FloatArray, targets: IntArray, weights: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Multinomial logistic regression with a unit L2 penalty on the slopes.
+
+    Takes ``(rows, features)`` and ``(rows,)`` class indices and weights. Returns
+    ``(features, classes)`` slopes and ``(classes,)`` intercepts.
+    """
+    wanted = np.eye(targets.max() + 1)[targets] * weights[:, None]
+    # Centring changes only the intercepts, and the search ends several times sooner.
+    centre = features.mean(axis=0)
+    centred = features - centre
+
+    def loss(flat: FloatArray) -> tuple[float, FloatArray]:
+        table = flat.reshape(-1, wanted.shape[1])
+        slopes, intercepts = table[:-1], table[-1]
+        log_p = log_softmax(centred @ slopes + intercepts, axis=1)
+        errors = np.exp(log_p) * weights[:, None] - wanted
+        gradient = np.vstack([centred.T @ errors + slopes, errors.sum(axis=0)])
+        return (slopes**2).sum() / 2 - (wanted * log_p).sum(), gradient.ravel()
+
+    start = np.zeros((features.shape[1] + 1) * wanted.shape[1])
+    table = minimize(loss, start, jac=True, method="L-BFGS-B").x.reshape(-1, wanted.shape[1])
+    return table[:-1], table[-1] - centre @ table[:-1]
+
+
+def _ramps(values: FloatArray, train_weights: FloatArray, n_pieces: int) -> FloatArray:
+    """``(windows, ramps + 1)``: a ramp from 0 to 1 between each two quantiles, and "missing".
+
+    The training windows come first in ``values``, and they alone place the quantiles.
+    """
+    missing = np.isnan(values)
+    known = np.flatnonzero(~missing[: len(train_weights)])
+    if len(known) == 0:
+        return missing[:, None].astype(float)
+    levels = np.linspace(0, 1, n_pieces + 1)
+    knots = np.quantile(values[known], levels, weights=train_weights[known], method="inverted_cdf")
+    # Knots that differ by rounding alone would turn that rounding into a feature.
+    knots = np.unique(knots.round(6))
+    ramps = np.clip((values[:, None] - knots[:-1]) / np.diff(knots), 0, 1)
+    return np.column_stack([np.nan_to_num(ramps), missing])
