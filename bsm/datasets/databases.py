@@ -1,46 +1,71 @@
-"""The public databases: where each is published, how large it is, and whom to credit."""
+"""The public databases: where each is published, what we need of it, and whom to credit."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Database:
-    """A database on PhysioNet. ``credit`` has the citation and the licence."""
+    """A database on PhysioNet."""
 
     title: str
     location: str
     """``<slug>/<version>`` under the site's ``files/``."""
     n_records: int
     credit: str
+    """The citation and the licence."""
+    files: str
+    """A regular expression for the published files that the reader needs.
+
+    Nothing else in a downloaded list is fetched, so no match may lead out of the folder.
+    """
+    is_large: bool = False
+    """Over a gigabyte, and so never downloaded unasked."""
 
 
 DATABASES = {
     "mitdb": Database(
-        "MIT-BIH Arrhythmia Database", "mitdb/1.0.0", 48, "Moody and Mark 2001; ODC-By 1.0"
+        title="MIT-BIH Arrhythmia Database",
+        location="mitdb/1.0.0",
+        n_records=48,
+        credit="Moody and Mark 2001; ODC-By 1.0",
+        files=r"\d{3}\.(hea|dat|atr)",
     ),
     "svdb": Database(
-        "MIT-BIH Supraventricular Arrhythmia Database",
-        "svdb/1.0.0",
-        78,
-        "Greenwald 1990; ODC-By 1.0",
+        title="MIT-BIH Supraventricular Arrhythmia Database",
+        location="svdb/1.0.0",
+        n_records=78,
+        credit="Greenwald 1990; ODC-By 1.0",
+        files=r"\d{3}\.(hea|dat|atr)",
     ),
     "nstdb": Database(
-        "MIT-BIH Noise Stress Test Database",
-        "nstdb/1.0.0",
-        3,
-        "Moody, Muldrow and Mark 1984; ODC-By 1.0",
+        title="MIT-BIH Noise Stress Test Database",
+        location="nstdb/1.0.0",
+        n_records=3,
+        credit="Moody, Muldrow and Mark 1984; ODC-By 1.0",
+        files=r"(bw|em|ma)\.(hea|dat)",
     ),
     "chapman": Database(
-        "Chapman-Shaoxing 12-lead ECG Database",
-        "ecg-arrhythmia/1.0.0",
-        10_646,
-        "Zheng et al. 2020; CC BY 4.0",
+        title="Chapman-Shaoxing 12-lead ECG Database",
+        location="ecg-arrhythmia/1.0.0",
+        n_records=10_646,
+        credit="Zheng et al. 2020; CC BY 4.0",
+        # Up to JS10646: the Ningbo records that follow are never read.
+        files=r"WFDBRecords/\d+/\d+/JS(0\d{4}|10[0-5]\d\d|106[0-3]\d|1064[0-6])\.(hea|mat)",
+        is_large=True,
     ),
     "cinc2017": Database(
-        "PhysioNet/CinC Challenge 2017",
-        "challenge-2017/1.0.0",
-        8_528,
-        "Clifford et al. 2017; ODC-By 1.0",
+        title="PhysioNet/CinC Challenge 2017",
+        location="challenge-2017/1.0.0",
+        n_records=8_528,
+        credit="Clifford et al. 2017; ODC-By 1.0",
+        files=r"training2017\.zip|REFERENCE-v3\.csv",
     ),
-    "ptbxl": Database("PTB-XL", "ptb-xl/1.0.3", 21_799, "Wagner et al. 2020; CC BY 4.0"),
+    "ptbxl": Database(
+        title="PTB-XL",
+        location="ptb-xl/1.0.3",
+        n_records=21_799,
+        credit="Wagner et al. 2020; CC BY 4.0",
+        files=r"(ptbxl_database|scp_statements)\.csv|records[15]00/\d+/\d+_[lh]r\.(hea|dat)",
+        is_large=True,
+    ),
 }

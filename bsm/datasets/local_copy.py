@@ -3,9 +3,11 @@
 import logging
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from bsm.datasets.databases import DATABASES
+from bsm.datasets.download import UNFINISHED, download_database
 from bsm.datasets.record import Record
 from bsm.datasets.splits import patient_of
 from bsm.datasets.wfdb_files import read_annotations, read_lead
@@ -17,8 +19,21 @@ log = logging.getLogger("bsm")
 
 
 def find_database(root: Path, name: str) -> Path:
-    """The database's folder under the data root."""
+    """The database's folder under the data root, downloaded first if it is missing and small."""
     folder = Path(root) / name
+    if not DATABASES[name].is_large:
+        if not any(folder.rglob("*.hea")):
+            return download_database(name, root)
+        if (folder / UNFINISHED).exists():
+            with suppress(InputError):  # Offline, the records that came may be all that is asked.
+                download_database(name, root)
+    if (folder / UNFINISHED).exists():
+        warnings.warn(
+            f"{folder}: the download has not finished. Run `bsm download {name}`, "
+            f"or delete {UNFINISHED} there if you mean to use this copy.",
+            InputWarning,
+            stacklevel=3,
+        )
     if not folder.is_dir():
         raise not_found(folder)
     return folder

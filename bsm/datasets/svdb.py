@@ -4,7 +4,7 @@ Known defects:
 
 - The leads are only called ECG1 and ECG2; their placement is not stated.
 - Supraventricular ectopic beats are nearly all ``S``, where MIT-BIH has ``A``.
-- Rhythms are almost never marked, so a record without episodes need not be in sinus rhythm.
+- A record without rhythm notes need not be in sinus rhythm.
 """
 
 from collections.abc import Iterable

@@ -1,0 +1,29 @@
+"""``bsm download``: fetch a public database."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bsm.datasets import location
+from bsm.datasets.databases import DATABASES
+
+
+def download(
+    name: Annotated[str, typer.Argument(help=f"One of {', '.join(DATABASES)}.")],
+    data_root: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Where databases live. Default: $BSM_DATA, else your cache folder."
+        ),
+    ] = None,
+) -> None:
+    """Download a public database, or resume or repair a copy.
+
+    Set BSM_MIRROR to use another address than https://physionet.org/files.
+    """
+    from bsm.datasets.download import download_database
+
+    folder = download_database(name, location.data_root(data_root))
+    print(f"{DATABASES[name].title} is in {folder}, and its checksums match.")
+    print(f"Credit and licence: {DATABASES[name].credit}")

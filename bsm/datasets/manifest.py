@@ -1,0 +1,112 @@
+"""Read a researcher's CSV of path, patient and label, however a spreadsheet saved it."""
+
+import codecs
+import csv
+import io
+import unicodedata
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+from bsm.errors import InputError, InputWarning
+
+_COLUMNS = ("path", "patient", "label")
+_DELIMITERS = ",;\t|"
+_END = "\uffff"
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it starts with.
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One recording. ``where`` names the file and line for messages; ``label`` may be empty."""
+
+    where: str
+    path: str
+    patient: str
+    label: str
+
+
+def read_manifest(path: Path) -> list[Row]:
+    """The rows under the header. Other columns, empty rows and any title above are ignored."""
+    lines = io.StringIO(_decode(path), newline=None).readlines()
+    start, delimiter, header = _find_header(lines, path)
+    # A quote that is never closed takes in every later row, and this last line with them.
+    body = [*lines[start + 1 :], "\n", _END]
+    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    try:
+        for raw in reader:
+            if raw == [_END]:
+                break
+            if raw and raw[-1].endswith(_END):
+                raise csv.Error("the last cell never ends")
+            where = f"{path}, line {start + 1 + reader.line_num}"
+            cells = [_trim(cell) for cell in raw]
+            if not any(cells) or [cell.casefold() for cell in cells] == header:
+                continue
+            if any(cells[len(header) :]):
+                raise InputError(
+                    f"{where}: more cells than the header has. "
+                    f"Put quotes round a value that holds {delimiter!r}."
+                )
+            named = dict(zip(header, cells, strict=False))
+            values = {column: named.get(column, "") for column in _COLUMNS}
+            for column, value in values.items():
+                if "\n" in value:
+                    raise InputError(f"{where}: the {column} spans lines. Close its quotes.")
+                if not value and column != "label":
+                    raise InputError(f"{where}: no {column}. Fill it in, or delete the row.")
+            patient, label = (unicodedata.normalize("NFC", values[c]) for c in _COLUMNS[1:])
+            rows.append(Row(where, values["path"], patient, label))
+    except csv.Error as error:
+        raise InputError(f"{path}: {error}. Look for quotes that are not closed.") from error
+    if not rows:
+        raise InputError(f"{path}: no rows under the header. List one recording on each line.")
+    return rows
+
+
+def _decode(path: Path) -> str:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path and its rights.") from error
+    encoding = next((name for bom, name in _BOMS if data.startswith(bom)), "utf-8")
+    if encoding == "utf-8" and b"p\0a\0t\0h" in data.lower():
+        encoding = "utf-16-be" if data.lower().index(b"p\0a\0t\0h") % 2 else "utf-16-le"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        pass
+    # A few accented letters are too little to detect a code page from, so say what we assume.
+    try:
+        text = data.decode("cp1252")
+        if "\0" in text:
+            raise ValueError("not text")
+    except ValueError as error:
+        raise InputError(f"{path}: not text that can be read. Save it as CSV UTF-8.") from error
+    message = f"{path}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8."
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return text
+
+
+def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
+    for number, line in enumerate(lines):
+        for delimiter in _DELIMITERS:
+            text = line.replace("\ufeff", "")[: csv.field_size_limit()]
+            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+            header = [_trim(cell).casefold() for cell in cells]
+            if "path" in header and "patient" in header:
+                if twice := [column for column in _COLUMNS if header.count(column) > 1]:
+                    raise InputError(f"{path}: two columns are called {twice[0]}. Rename one.")
+                return number, delimiter, header
+    raise InputError(f"{path}: no header found. Start the file with the line path,patient,label.")
+
+
+def _trim(cell: str) -> str:
+    # Invisible characters come with pasted text, and would make two patients of one.
+    return cell.strip().strip("\ufeff\u200b\x1a").strip()
