@@ -1,0 +1,171 @@
+"""Read one lead of an EDF, EDF+ or BDF file, slice by slice.
+
+edfio loads BDF whole and ignores the gaps of EDF+D, so it is given a few data records at a time.
+The patient and recording fields are blanked before it sees the header.
+"""
+
+import re
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bsm.errors import InputError
+from bsm.io import limits
+from bsm.io.lazy import LazySamples, Piece
+from bsm.io.leads import choose_lead, describe, millivolts_per
+from bsm.recording import FloatArray, Recording
+
+_BDF_MAGIC = b"\xffBIOSEMI"
+_ANNOTATION_LABELS = (b"EDF Annotations", b"BDF Annotations")
+_ONSET = re.compile(rb"[+-]\d+(?:\.\d*)?(?=[\x14\x15])")
+_BLOCK_BYTES = 1 << 23
+
+
+@dataclass(frozen=True)
+class _Layout:
+    path: Path
+    header: bytes
+    n_records: int
+    record_s: float
+    signal_bytes: tuple[int, ...]
+    """Each signal's share of a data record, annotation signals included."""
+
+    @property
+    def record_bytes(self) -> int:
+        return sum(self.signal_bytes)
+
+
+def is_edf(start: bytes) -> bool:
+    """Whether a file that begins with these bytes is EDF or BDF."""
+    # A padded column of text can begin with the same version field.
+    fixed_width = not re.search(rb"[\r\n]", start[:256]) or start[184:192].strip().isdigit()
+    return start.startswith(_BDF_MAGIC) or (start.startswith(b"0       ") and bool(fixed_width))
+
+
+def read_edf(path: Path, lead: str | int | None, fs: float | None) -> Recording:
+    """Open the file, and check that it holds every data record that it claims."""
+    try:
+        layout = _read_layout(path)
+        signals = _parse(layout, b"").signals
+        limits.check_channels(path, len(signals))
+        channels = [
+            describe(signal.label.strip() or f"signal {index}", signal.physical_dimension)
+            for index, signal in enumerate(signals)
+        ]
+        index = choose_lead(path, channels, lead)
+        per_record = signals[index].samples_per_data_record
+        own_fs = round(per_record / layout.record_s, 9)
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError, UnboundLocalError):
+        raise InputError(f"{path}: its EDF header is damaged. Export it again.") from None
+    limits.check_length(path, layout.n_records * per_record, own_fs)
+
+    read = partial(_read, layout, index, per_record)
+    if layout.header[192:197] in (b"EDF+D", b"BDF+D"):
+        pieces = [
+            Piece(start, start + (last - first) * per_record, read, first * per_record)
+            for start, first, last in _runs(path, layout, own_fs, per_record)
+        ]
+    else:
+        pieces = [Piece(0, layout.n_records * per_record, read)]
+    limits.warn_if_rate_unused(path, own_fs, fs)
+    return Recording(LazySamples(path, pieces[-1].stop, pieces), own_fs, channels[index].name)
+
+
+def _read_layout(path: Path) -> _Layout:
+    size = path.stat().st_size
+    limits.check_size(path, "the file", 256, size)
+    with path.open("rb") as file:
+        header = file.read(256)
+        n_signals = int(header[252:256])
+        # An annotation signal is not a channel.
+        limits.check_channels(path, n_signals - (n_signals == limits.MAX_CHANNELS + 1))
+        limits.check_size(path, "the file", 256 * (n_signals + 1), size)
+        # Some writers pad with NUL instead of spaces.
+        fields = file.read(256 * n_signals).replace(b"\0", b" ")
+    header = header[:8] + b" " * 160 + header[168:].replace(b"\0", b" ") + fields
+    sample_bytes = 3 if header.startswith(_BDF_MAGIC) else 2
+    counts = fields[216 * n_signals : 224 * n_signals]
+    signal_bytes = tuple(int(counts[at : at + 8]) * sample_bytes for at in range(0, len(counts), 8))
+    if min(signal_bytes) < 0 or int(header[184:192]) != len(header):
+        raise ValueError
+    n_records = int(header[236:244])
+    if n_records == -1:  # the recorder stopped before it could count them
+        n_records = (size - len(header)) // sum(signal_bytes)
+    limits.check_size(path, "the file", len(header) + n_records * sum(signal_bytes), size)
+    return _Layout(path.absolute(), header, n_records, float(header[244:252]), signal_bytes)
+
+
+def _parse(layout: _Layout, records: bytes) -> Any:
+    """An ``Edf`` or ``Bdf`` that holds only these data records."""
+    import edfio
+
+    count = b"%-8d" % (len(records) // layout.record_bytes)
+    content = layout.header[:236] + count + layout.header[244:] + records
+    read = edfio.read_bdf if content.startswith(_BDF_MAGIC) else edfio.read_edf
+    try:
+        layout.header[256:].decode()
+    except UnicodeDecodeError:
+        return read(content, header_encoding="latin-1")
+    return read(content, header_encoding="utf-8")
+
+
+def _read(layout: _Layout, index: int, per_record: int, start: int, stop: int) -> FloatArray:
+    first, last = start // per_record, -(-stop // per_record)
+    block = max(_BLOCK_BYTES // layout.record_bytes, 1)
+    parts = []
+    # edfio warns of a signal with no calibration, and gives its counts, which will do.
+    with layout.path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        file.seek(len(layout.header) + first * layout.record_bytes)
+        for at in range(first, last, block):
+            records = file.read(min(block, last - at) * layout.record_bytes)
+            signal = _parse(layout, records).signals[index]
+            parts.append(signal.data * (millivolts_per(signal.physical_dimension) or 1.0))
+    return np.concatenate(parts)[start - first * per_record : stop - first * per_record]
+
+
+def _runs(source: Path, layout: _Layout, fs: float, per_record: int) -> list[tuple[int, int, int]]:
+    """Each unbroken run of data records: its first sample, its first record, and one past."""
+    onsets_s = _onsets_s(source, layout)
+    starts = np.rint((onsets_s - onsets_s[0]) * fs)
+    limits.check_length(source, np.abs(starts).max() + per_record, fs)
+    excess = np.diff(starts) - per_record
+    # Onsets are rounded, so a sample either way is no gap.
+    if (excess < -1).any():
+        raise InputError(
+            f"{source}: its data records overlap or are out of order. Export it again."
+        )
+    edges = [0, *(np.flatnonzero(excess > 1) + 1).tolist(), layout.n_records]
+    runs, end = [], 0
+    for first, last in pairwise(edges):
+        start = max(int(starts[first]), end)
+        runs.append((start, first, last))
+        end = start + (last - first) * per_record
+    return runs
+
+
+def _onsets_s(source: Path, layout: _Layout) -> FloatArray:
+    """When each data record starts, which is the first thing in its annotation signal."""
+    untimed = InputError(
+        f"{source}: is discontinuous, but does not say when each part starts. Export it again."
+    )
+    labels = [layout.header[256 + 16 * at :][:16].strip() for at in range(len(layout.signal_bytes))]
+    index = next((at for at, label in enumerate(labels) if label in _ANNOTATION_LABELS), None)
+    if index is None:
+        raise untimed
+    offset, stride = len(layout.header) + sum(layout.signal_bytes[:index]), layout.record_bytes
+    onsets_s = np.empty(layout.n_records)
+    with layout.path.open("rb") as file:
+        for record in range(layout.n_records):
+            file.seek(offset + record * stride)
+            onset = _ONSET.match(file.read(min(layout.signal_bytes[index], 64)))
+            if onset is None:
+                raise untimed
+            onsets_s[record] = float(onset[0])
+    return onsets_s

@@ -1,0 +1,185 @@
+"""Name and write the files that annotating a recording gives."""
+
+import errno
+import hashlib
+import json
+import math
+import os
+import unicodedata
+import uuid
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bsm.errors import InputError
+from bsm.io.wfdb_annotations import encode_annotations
+from bsm.recording import Annotation
+
+FORMAT = 1
+
+TABLE_HEADERS = {
+    ".beats.csv": "sample,time_s,label,score",
+    ".rhythms.csv": "start_s,end_s,label,score",
+    ".events.csv": "start_s,end_s,label",
+}
+
+_MAX_NAME_BYTES = 230
+"""Leaves room for our longest ending within the 255 bytes that file systems allow."""
+
+
+class OutputPaths(NamedTuple):
+    """A recording's output files. ``summary`` exists only when the others are whole."""
+
+    beats: Path
+    rhythms: Path
+    events: Path
+    wfdb: Path
+    summary: Path
+
+
+def output_paths(folder: Path, name: str) -> OutputPaths:
+    """Where ``write_annotation`` puts the files of ``name``."""
+    endings = (*TABLE_HEADERS, ".bsm", ".summary.json")
+    return OutputPaths(*(folder / (name + ending) for ending in endings))
+
+
+def output_name(path: Path) -> str:
+    """The NAME of a recording's outputs when no other input competes for it."""
+    return _shortened(path.stem)
+
+
+def unique_names(paths: Sequence[Path], reserved: Collection[str] = ()) -> list[str]:
+    """A NAME for each path that differs from the others and ``reserved``, whatever the case.
+
+    Inputs that share a stem gain their extension, else their folder's name, else a digest of
+    their path. The order of ``paths`` changes nothing.
+    """
+    schemes: list[Callable[[Path], str]] = [
+        output_name,
+        lambda path: f"{path.stem}_{path.suffix[1:]}",
+        lambda path: f"{path.resolve().parent.name}_{path.stem}",
+        lambda path: f"{path.stem}_{_digest(str(path.absolute()))}",
+    ]
+    names: dict[Path, str] = {}
+    taken = {_folded(name) for name in reserved}
+    for scheme in schemes:
+        proposed = {path: _shortened(scheme(path)) for path in paths if path not in names}
+        counts = Counter(map(_folded, proposed.values()))
+        for path, name in proposed.items():
+            if scheme is schemes[-1] or (counts[_folded(name)] == 1 and _folded(name) not in taken):
+                names[path] = name
+        taken |= counts.keys()
+    return [names[path] for path in paths]
+
+
+def write_annotation(
+    annotation: Annotation,
+    folder: Path,
+    name: str,
+    *,
+    extra_summary: dict[str, Any] | None = None,
+    protected: Collection[Path] = (),
+) -> None:
+    """Write all of ``output_paths(folder, name)``, or none of them.
+
+    ``extra_summary`` adds keys to the summary. ``protected`` files, as ``source_files`` lists
+    them, are never replaced. A failure while writing leaves an earlier result as it was.
+    """
+    paths = output_paths(folder, name)
+    fs = annotation.summary.fs
+    summary = {"format": FORMAT, **vars(annotation.summary), **(extra_summary or {})}
+    contents = [
+        *_tables(annotation),
+        encode_annotations(annotation.beats, annotation.rhythms, fs),
+        (json.dumps(_plain(summary), indent=2) + "\n").encode(),
+    ]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in paths:
+            check_replaceable(path, protected)
+        _write_together(paths, contents)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            cause = "the disk is full. Free some space or choose another --out."
+        else:
+            cause = f"{error.strerror or 'the system refused'}. Choose another --out."
+        raise InputError(f"{folder}: cannot write the results of {name}: {cause}") from None
+
+
+def check_replaceable(path: Path, protected: Collection[Path]) -> None:
+    """Refuse to put an output where an input or a folder is."""
+    if not path.exists():
+        return
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder, where a result should go. Choose another --out.")
+    # Names are compared first, to spare a batch a system call for each of its inputs.
+    name = path.name.lower()
+    for other in protected:
+        if other.name.lower() == name and other.exists() and other.samefile(path):
+            raise InputError(f"{path}: is an input, and is not overwritten. Choose another --out.")
+
+
+def _tables(annotation: Annotation) -> list[bytes]:
+    beats, fs = annotation.beats, annotation.summary.fs
+    scores = np.full(len(beats), np.nan) if beats.scores is None else beats.scores
+    columns = (beats.samples.tolist(), beats.labels.tolist(), scores.tolist())
+    rows = (
+        [f"{at},{at / fs:.4f},{label},{_score(p)}" for at, label, p in zip(*columns, strict=True)],
+        [f"{e.start_s:.4f},{e.end_s:.4f},{e.label},{_score(e.score)}" for e in annotation.rhythms],
+        [f"{e.start_s:.4f},{e.end_s:.4f},{e.label}" for e in annotation.events],
+    )
+    tables = zip(TABLE_HEADERS.values(), rows, strict=True)
+    return ["\n".join([header, *lines, ""]).encode() for header, lines in tables]
+
+
+def _score(score: float) -> str:
+    return f"{score:.3f}" if math.isfinite(score) else ""
+
+
+def _plain(value: Any) -> Any:
+    """The same in Python's own types, with ``None`` for the NaN that JSON lacks."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _write_together(paths: OutputPaths, contents: Sequence[bytes]) -> None:
+    token = uuid.uuid4().hex
+    staged = [paths.summary.with_name(f".{token}.{index}.part") for index in range(len(paths))]
+    leftovers: Iterable[Path] = staged
+    try:
+        for temporary, content in zip(staged, contents, strict=True):
+            temporary.write_bytes(content)
+        # From here old and new files would mix. Even a kill leaves no summary to vouch for them.
+        leftovers = [*staged, *paths]
+        paths.summary.unlink(missing_ok=True)
+        for temporary, path in zip(staged, paths, strict=True):
+            os.replace(temporary, path)
+    except BaseException:
+        for path in leftovers:
+            with suppress(OSError):
+                path.unlink()
+        raise
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:10]
+
+
+def _shortened(name: str) -> str:
+    encoded = name.encode(errors="replace")
+    if len(encoded) <= _MAX_NAME_BYTES:
+        return name
+    return f"{encoded[: _MAX_NAME_BYTES - 11].decode(errors='ignore')}_{_digest(name)}"

@@ -1,0 +1,134 @@
+"""Parse a WFDB header without importing wfdb, which brings pandas with it.
+
+Comments, start times and dates are dropped here, so they cannot reach an output.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from bsm.errors import InputError
+from bsm.io import limits
+
+NO_FILE = "~"
+"""In place of a segment or a signal file: nothing was recorded."""
+
+_DEFAULT_GAIN = 200.0
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_COUNT = r"\d{1,30}"
+# Names stay inside the header's folder.
+_FILE = r"[^\s/\\\0]+"
+_RECORD_LINE = re.compile(
+    rf"[^\s/]+(?:/(?P<n_segments>{_COUNT}))?\s+(?P<n_signals>{_COUNT})"
+    rf"(?:\s+(?P<fs>{_NUMBER})(?:/\S*)?(?:\s+(?P<n_frames>{_COUNT})(?:\s.*)?)?)?"
+)
+_SEGMENT_LINE = re.compile(rf"({_FILE})\s+({_COUNT})")
+_SIGNAL_LINE = re.compile(
+    rf"(?P<file>{_FILE})\s+(?P<format>{_COUNT})(?:x(?P<per_frame>{_COUNT}))?"
+    rf"(?::(?P<skew>{_COUNT}))?(?:\+(?P<offset>{_COUNT}))?"
+    rf"(?:\s+(?P<gain>{_NUMBER})(?:\((?P<baseline>-?{_COUNT})\))?(?:/(?P<unit>\S*))?"
+    rf"(?:\s+\d+(?:\s+(?P<zero>-?{_COUNT})(?:\s+-?\d+){{0,3}})?)?(?:\s+(?P<name>.*))?)?"
+)
+
+
+class Signal(NamedTuple):
+    """A signal line. A sample is ``(stored - baseline) / gain`` in ``unit``."""
+
+    file: str
+    format: int
+    per_frame: int
+    skew: int
+    offset: int
+    gain: float
+    baseline: int
+    unit: str
+    name: str
+
+
+@dataclass(frozen=True)
+class Header:
+    """A record's signals or, if it has several segments, their names and lengths in frames."""
+
+    path: Path
+    frames_per_s: float | None
+    n_frames: int | None
+    signals: tuple[Signal, ...] = ()
+    segments: tuple[tuple[str, int], ...] = ()
+
+    def segment_path(self, name: str) -> Path:
+        return self.path.with_name(name + self.path.suffix)
+
+    @property
+    def named_files(self) -> set[str]:
+        """The names of its signal files and segment headers."""
+        segments = {name + self.path.suffix for name, _ in self.segments if name != NO_FILE}
+        return segments | {signal.file for signal in self.signals} - {NO_FILE}
+
+
+def is_header(path: Path) -> bool:
+    """WFDB itself finds headers by their extension."""
+    return path.suffix.lower() == ".hea"
+
+
+def read_header(path: Path) -> Header:
+    """Parse the header at ``path``. Signal files are not opened."""
+    if path.stat().st_size > limits.MAX_HEADER_BYTES:
+        raise _damaged(path, "it is far too large")
+    content = path.read_bytes()
+    try:
+        text = content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("latin-1")
+    lines = [
+        (number, line)
+        for number, raw in enumerate(re.split(r"\r\n?|\n", text), 1)
+        if (line := raw.strip(" \t\0\x1a")) and not line.startswith("#")
+    ]
+    if not lines:
+        raise _damaged(path, "it is empty")
+    record = _match(path, _RECORD_LINE, *lines[0])
+    limits.check_channels(path, int(record["n_signals"]))
+    n_lines = int(record["n_segments"] or record["n_signals"])
+    if not 0 < n_lines < len(lines):
+        parts = "segments" if record["n_segments"] else "signals"
+        raise _damaged(path, f"it claims {n_lines} {parts} and describes {len(lines) - 1}")
+    body = lines[1 : n_lines + 1]
+    frames_per_s = float(record["fs"]) if record["fs"] else None
+    n_frames = int(record["n_frames"] or 0) or None
+    if record["n_segments"]:
+        matches = (_match(path, _SEGMENT_LINE, *line) for line in body)
+        segments = tuple((match[1], int(match[2])) for match in matches)
+        return Header(path, frames_per_s, n_frames, segments=segments)
+    signals = tuple(_signal(path, index, *line) for index, line in enumerate(body))
+    return Header(path, frames_per_s, n_frames, signals)
+
+
+def _signal(path: Path, index: int, number: int, line: str) -> Signal:
+    match = _match(path, _SIGNAL_LINE, number, line)
+    gain = float(match["gain"] or 0) or _DEFAULT_GAIN
+    if not math.isfinite(gain) or abs(gain) < 1e-20:
+        raise _damaged(path, f"line {number} has an impossible gain")
+    return Signal(
+        file=match["file"],
+        format=int(match["format"]),
+        per_frame=int(match["per_frame"] or 0) or 1,
+        skew=int(match["skew"] or 0),
+        offset=int(match["offset"] or 0),
+        gain=gain,
+        baseline=int(match["baseline"] or match["zero"] or 0),
+        unit=match["unit"] or "mV",
+        name=match["name"] or f"signal {index}",
+    )
+
+
+def _match(path: Path, pattern: re.Pattern[str], number: int, line: str) -> re.Match[str]:
+    match = pattern.fullmatch(line) if len(line) < 1000 else None
+    if match is None:
+        raise _damaged(path, f"line {number} is malformed")
+    return match
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path}: is not a valid WFDB header: {cause}. Copy or export it again.")
