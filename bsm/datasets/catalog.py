@@ -52,4 +52,4 @@ def load_database(
             f"{name_or_path}: no such database, folder or file. "
             f"Choose one of {', '.join(NAMES)}, or give the path of your own data."
         )
-    return load_own(name_or_path, None if lead is None else str(lead), fs)
+    return load_own(name_or_path, lead, fs)

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 import unicodedata
 import warnings
 from dataclasses import dataclass
@@ -59,6 +60,8 @@ def read_manifest(path: Path) -> list[Row]:
             for column, value in values.items():
                 if "\n" in value:
                     raise InputError(f"{where}: the {column} spans lines. Close its quotes.")
+                if re.search(r"[\x00-\x08\x0b-\x1f]", value):
+                    raise InputError(f"{where}: control characters in {value!r}. Remove them.")
                 if not value and column != "label":
                     raise InputError(f"{where}: no {column}. Fill it in, or delete the row.")
             patient, label = (unicodedata.normalize("NFC", values[c]) for c in _COLUMNS[1:])
@@ -84,7 +87,9 @@ def _decode(path: Path) -> str:
         pass
     # A few accented letters are too little to detect a code page from, so say what we assume.
     try:
-        text = data.decode("cp1252")
+        # Byte by byte, since one line pasted into a UTF-8 file should not garble the others.
+        escaped = data.decode("utf-8", "surrogateescape")
+        text = re.sub("[\udc80-\udcff]", lambda stray: _as_cp1252(stray[0]), escaped)
         if "\0" in text:
             raise ValueError("not text")
     except ValueError as error:
@@ -92,6 +97,10 @@ def _decode(path: Path) -> str:
     message = f"{path}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8."
     warnings.warn(message, InputWarning, stacklevel=2)
     return text
+
+
+def _as_cp1252(escaped: str) -> str:
+    return escaped.encode("utf-8", "surrogateescape").decode("cp1252")
 
 
 def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
@@ -109,4 +118,4 @@ def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
 
 def _trim(cell: str) -> str:
     # Invisible characters come with pasted text, and would make two patients of one.
-    return cell.strip().strip("\ufeff\u200b\x1a").strip()
+    return cell.strip().strip("\ufeff\u200b\x1a\0").strip()

@@ -13,9 +13,12 @@ from bsm.datasets.manifest import Row, read_manifest
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import read_annotations
 from bsm.errors import InputError, InputWarning
+from bsm.io.reading import read
 
 
-def load_own(path: str | Path, lead: str | None = None, fs: float | None = None) -> list[Record]:
+def load_own(
+    path: str | Path, lead: str | int | None = None, fs: float | None = None
+) -> list[Record]:
     """Read a folder of WFDB records with ``.atr`` files, or a CSV of path, patient and label.
 
     In a folder, each record counts as a patient. A CSV's paths are relative to it, and a label
@@ -28,7 +31,7 @@ def load_own(path: str | Path, lead: str | None = None, fs: float | None = None)
     return records
 
 
-def _load_folder(folder: Path, lead: str | None) -> list[Record]:
+def _load_folder(folder: Path, lead: str | int | None) -> list[Record]:
     # macOS leaves a hidden "._" twin beside each file on other disks.
     headers = sorted(folder.rglob("[!.]*.hea"))
     annotated = [header for header in headers if header.with_suffix(".atr").exists()]
@@ -44,7 +47,7 @@ def _load_folder(folder: Path, lead: str | None) -> list[Record]:
     return [_read(file, name, name, None, lead) for file, name in zip(annotated, ids, strict=True)]
 
 
-def _load_listed(path: Path, lead: str | None, fs: float | None) -> list[Record]:
+def _load_listed(path: Path, lead: str | int | None, fs: float | None) -> list[Record]:
     rows = read_manifest(path)
     # Every row is checked before the first signal is read, which can take long.
     files = [_locate(row, path.parent) for row in rows]
@@ -105,13 +108,11 @@ def _read(
     record_id: str,
     patient: str,
     label: str | None,
-    lead: str | None,
+    lead: str | int | None,
     fs: float | None = None,
 ) -> Record:
-    from bsm.io.reading import read
-
     recording = read(file, lead=lead, fs=None if file.suffix == ".hea" else fs)
-    recording = replace(recording, signal=np.asarray(recording.signal[:], np.float32))
+    recording = replace(recording, signal=np.array(recording.signal[:], np.float32))
     if not file.with_suffix(".atr").exists():
         return Record(record_id, patient, recording, label=label)
     beats, episodes, flutter = read_annotations(file.with_suffix(""), recording)
