@@ -7,7 +7,7 @@ import numpy as np
 
 from bsm.evaluation.predictions import Predictions
 from bsm.evaluation.scores import Task, confusion_by, gross_scores, score_matrices
-from bsm.recording import IntArray, StrArray
+from bsm.recording import BoolArray, IntArray, StrArray
 
 N_RESAMPLES = 2000
 _RESAMPLES_AT_ONCE = 100
@@ -30,9 +30,11 @@ class Tally:
     def scores(self) -> dict[str, float]:
         return gross_scores(self.counts.sum(axis=0), self.labels, self.task)
 
-    def without(self, group: str) -> "Tally":
-        kept = self.groups != group
+    def only(self, kept: BoolArray) -> "Tally":
         return Tally(self.task, self.labels, self.groups[kept], self.counts[kept])
+
+    def without(self, group: str) -> "Tally":
+        return self.only(self.groups != group)
 
     def merged(self, owners: Mapping[str, str]) -> "Tally":
         """Add up groups that share an owner, such as a patient's records.

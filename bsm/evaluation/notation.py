@@ -1,7 +1,8 @@
 """Scores as a reader sees them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 NO_SCORE = "–"
 _NAMES = {
@@ -35,6 +36,13 @@ def number(value: float | None, digits: int = 1, signed: bool = False) -> str:
     return f"{value:{'+' if signed else ''}z.{digits}f}".replace("-", "−")
 
 
+def bounds(interval: Sequence[float] | None, digits: int = 1, signed: bool = False) -> str:
+    """Such as ``[85.0, 96.1]``."""
+    if interval is None:
+        return NO_SCORE
+    return f"[{number(interval[0], digits, signed)}, {number(interval[1], digits, signed)}]"
+
+
 def with_interval(
     value: float | None, interval: Sequence[float] | None, digits: int = 1, signed: bool = False
 ) -> str:
@@ -42,7 +50,22 @@ def with_interval(
     text = number(value, digits, signed)
     if interval is None or text == NO_SCORE:
         return text
-    return f"{text} [{number(interval[0], digits, signed)}, {number(interval[1], digits, signed)}]"
+    return f"{text} {bounds(interval, digits, signed)}"
+
+
+def spread(entry: Mapping[str, Any], digits: int = 1, interval: bool = True) -> str:
+    """A score over seeds, such as ``91.2 (90.1–92.0) [85.0, 96.1]``: mean, range and interval."""
+    text = number(entry["mean"], digits)
+    if entry["min"] != entry["max"]:
+        text += f" ({number(entry['min'], digits)}–{number(entry['max'], digits)})"
+    if interval and entry["mean"] is not None and entry.get("interval"):
+        text += f" {bounds(entry['interval'], digits)}"
+    return text
+
+
+def difference(entry: Mapping[str, Any], digits: int = 1) -> str:
+    """A paired difference, such as ``+1.2 [−0.4, +2.9]``."""
+    return with_interval(entry["difference"], entry["interval"], digits, signed=True)
 
 
 def headline_keys(task: str, labels: Sequence[str]) -> list[str]:
@@ -57,3 +80,9 @@ def headline_keys(task: str, labels: Sequence[str]) -> list[str]:
         # With two classes, F1 mostly reflects how rare one of them is.
         return ["mean_se", *(f"{label}_se" for label in labels), "macro_f1"]
     return ["macro_f1", "accuracy"]
+
+
+def some_of(names: Sequence[str], most: int = 8) -> str:
+    """The first few names, and how many more there are."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

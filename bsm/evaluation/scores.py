@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bsm.evaluation.predictions import Predictions
 from bsm.labels import NO_BEAT
@@ -59,7 +60,7 @@ def average_scores(counts: IntArray, labels: Sequence[str], task: Task) -> dict[
     """
     scores = score_matrices(counts, labels, task, tested=counts.sum(axis=(0, -1)) > 0)
     return {
-        key: float(percent(np.nansum(values) / 100, np.isfinite(values).sum()))
+        key: mean_of_defined(values)
         for key, values in scores.items()
         if key.endswith(("_se", "_ppv")) and key != "mean_se"
     }
@@ -118,6 +119,12 @@ def percent(
 ) -> FloatArray:
     """``100 * part / whole``, and NaN where ``whole`` is zero."""
     return 100 * np.asarray(part, float) / np.where(np.asarray(whole) > 0, whole, np.nan)
+
+
+def mean_of_defined(values: ArrayLike) -> float:
+    """The mean of the values that are not NaN; NaN when there are none."""
+    values = np.asarray(values, float)
+    return float(np.nanmean(values)) if np.isfinite(values).any() else np.nan
 
 
 def _positions(values: StrArray, labels: Sequence[str]) -> IntArray:

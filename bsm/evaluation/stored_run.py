@@ -1,11 +1,12 @@
-"""The two result files of a run folder: ``predictions.csv`` and ``metrics.json``."""
+"""The result files of a run folder: ``metrics.json`` and the tables of answers."""
 
 import csv
 import json
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -18,70 +19,72 @@ from bsm.evaluation.bootstrap import Tally
 from bsm.evaluation.predictions import Predictions
 from bsm.evaluation.scores import TASKS, Task
 from bsm.io.atomic import atomic_path
+from bsm.io.cells import text_cell
 
 FORMAT = 1
 METRICS = "metrics.json"
 PREDICTIONS = "predictions.csv"
+REFERENCES = "references.csv"
+COMMON_KEYS = (
+    *("format", "experiment", "seed", "overrides", "simulated", "notes"),
+    *("references", "provenance", "splits", "patients"),
+)
+"""The keys of every ``metrics.json``. Beside them are its tasks, and the method's own values."""
+
 _COLUMNS = ["task", "fold", "record", "time_s", "truth", "predicted"]
-_FORMULA = re.compile(r"\s*[=+\-@']|[\t\r]")
 _NUMBER_OR_DATE = re.compile(r"\d[\d\s./:,eE+-]*")
 
 
 @dataclass(frozen=True, eq=False)
 class StoredRun:
-    """A finished run: its ``metrics.json``, and each task's counts for each record."""
+    """A finished run: its ``metrics.json``, and each record's counts by task and by reference."""
 
     folder: Path
     metrics: dict[str, Any]
     records: dict[Task, Tally]
+    references: dict[str, Tally]
 
     def patients(self, task: Task, without: str = "") -> Tally:
         """A task's counts for each patient, optionally without one record."""
         return self.records[task].without(without).merged(self.metrics["patients"])
 
+    def reference(self, name: str) -> Tally:
+        """A reference point's counts for each patient."""
+        return self.references[name].merged(self.metrics["patients"])
+
 
 def read_run(folder: Path) -> StoredRun:
-    """Read a run folder, and check its format number and that its two files agree."""
+    """Read a run folder, and check its format number and that its files agree."""
     metrics = read_json(folder / METRICS, FORMAT)
-    wanted = {"experiment", "seed", "splits", "overrides", "patients", "notes", "provenance"}
-    if missing := sorted(wanted - set(metrics)):
+    if missing := [key for key in COMMON_KEYS if key not in metrics]:
         raise InputError(f"{folder / METRICS}: lacks {', '.join(missing)}. Repeat the run.")
-    path = folder / PREDICTIONS
-    try:
-        with path.open(encoding="utf-8", newline="") as file:
-            rows = csv.reader(file)
-            if next(rows, None) != _COLUMNS:
-                raise ValueError("the header is wrong")
-            cells = Counter((task, name, truth, call) for task, _, name, _, truth, call in rows)
-        tallies = {task: _tally(cells, task, metrics[task]) for task in TASKS if task in metrics}
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Restore it, or repeat the run.") from None
-    except (ValueError, KeyError, TypeError, csv.Error):
-        raise InputError(
-            f"{path}: does not agree with {METRICS}. Restore both, or repeat the run."
-        ) from None
-    return StoredRun(folder, metrics, tallies)
+    tasks = [task for task in TASKS if task in metrics]
+    with _blaming(folder / PREDICTIONS):
+        cells = _count_cells(folder / PREDICTIONS)
+        records = {task: _tally(cells, task, metrics[task], task, metrics) for task in tasks}
+    with _blaming(folder / REFERENCES):
+        cells = _count_cells(folder / REFERENCES) if metrics["references"] else Counter()
+        references = {
+            name: _tally(cells, name, entry, "rhythm", metrics)
+            for name, entry in metrics["references"].items()
+        }
+    return StoredRun(folder, metrics, records, references)
 
 
-def write_predictions(path: Path, tables: Mapping[Task, Predictions]) -> None:
-    """Write a row for each test beat or window."""
-    name, label = cache(_record_as_text), cache(as_text)
+def write_predictions(path: Path, tables: Iterable[tuple[str, Predictions]]) -> None:
+    """Write a row for each test beat or window, with its table's name in the first column."""
+    name, label = cache(_record_cell), cache(text_cell)
     with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(_COLUMNS)
-        for task, table in tables.items():
+        for task, table in tables:
             columns = (table.fold, table.record, table.time_s, table.truth, table.predicted)
             writer.writerows(
-                (task, fold, name(record), f"{time_s:.4f}", label(truth), label(call))
+                (label(task), fold, name(record), f"{time_s:.4f}", label(truth), label(call))
                 for fold, record, time_s, truth, call in zip(
                     *(column.tolist() for column in columns), strict=True
                 )
             )
-
-
-def as_text(cell: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return f"'{cell}" if _FORMULA.match(cell) else cell
 
 
 def read_json(path: Path, format_number: int) -> dict[str, Any]:
@@ -119,7 +122,7 @@ def plain(value: Any, digits: int | None = None) -> Any:
 
 def to_json(value: Any, indent: str = "") -> str:
     """JSON for people and diffs: a line for each key, with short or flat values kept whole."""
-    whole = json.dumps(value, ensure_ascii=False, allow_nan=False)
+    whole = json.dumps(value, allow_nan=False)
     inner = indent + "  "
     if len(whole) > 90 and isinstance(value, dict):
         lines = [f"{inner}{to_json(key)}: {to_json(item, inner)}" for key, item in value.items()]
@@ -129,21 +132,50 @@ def to_json(value: Any, indent: str = "") -> str:
     return whole
 
 
-def _record_as_text(record: str) -> str:
-    return f"'{record}" if _NUMBER_OR_DATE.fullmatch(record) else as_text(record)
+def _record_cell(record: str) -> str:
+    return f"'{record}" if _NUMBER_OR_DATE.fullmatch(record) else text_cell(record)
 
 
-def _tally(cells: Counter[tuple[str, str, str, str]], task: Task, stored: dict[str, Any]) -> Tally:
-    labels = tuple(stored["labels"])
+def _count_cells(path: Path) -> Counter[tuple[str, ...]]:
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = csv.reader(file)
+        if next(rows, None) != _COLUMNS:
+            raise ValueError("the header is wrong")
+        return Counter((table, record, truth, call) for table, _, record, _, truth, call in rows)
+
+
+def _tally(
+    cells: Counter[tuple[str, ...]],
+    table: str,
+    entry: dict[str, Any],
+    task: Task,
+    metrics: dict[str, Any],
+) -> Tally:
+    labels = tuple(metrics[task]["labels"])
+    position = {text_cell(label): i for i, label in enumerate(labels)}
+    named = {_record_cell(name): name for split in metrics["splits"] for name in split["test"]}
+    table = text_cell(table)
     ours = [
-        (*(text.removeprefix("'") for text in cell[1:]), n)
-        for cell, n in cells.items()
-        if cell[0] == task
+        (named.get(record, record), position[truth], position[call], n)
+        for (of_table, record, truth, call), n in cells.items()
+        if of_table == table
     ]
     records, index = np.unique(np.array([cell[0] for cell in ours], str), return_inverse=True)
     counts = np.zeros((len(records), len(labels), len(labels)), int)
-    for i, (_, truth, call, n) in zip(index, ours, strict=True):
-        counts[i, labels.index(truth), labels.index(call)] += n
-    if counts.sum(axis=0).tolist() != stored["confusion"]:
+    for i, (_, row, column, n) in zip(index, ours, strict=True):
+        counts[i, row, column] += n
+    if counts.sum(axis=0).tolist() != entry["confusion"]:
         raise ValueError("the confusion matrices differ")
     return Tally(task, labels, records, counts)
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Restore it, or repeat the run.") from None
+    except (ValueError, KeyError, TypeError, AttributeError, csv.Error):
+        raise InputError(
+            f"{path}: does not agree with {METRICS}. Restore both, or repeat the run."
+        ) from None

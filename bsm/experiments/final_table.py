@@ -3,10 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from bsm.evaluation.notation import NO_SCORE, digits_of, headline_keys, name_of, number
-from bsm.evaluation.notation import with_interval as bounded
+from bsm.evaluation.notation import NO_SCORE, difference, digits_of, headline_keys, name_of, number
 from bsm.evaluation.scores import TASKS
-from bsm.evaluation.terminal import print_table
+from bsm.evaluation.terminal import print_class_scores, print_table, score_cell
 
 _SUMMARIES = ("mean_se", "macro_f1", "challenge_score", "accuracy", "majority_rate")
 
@@ -20,7 +19,7 @@ def print_final_table(metrics: dict[str, Any], folder: Path) -> None:
     for task in TASKS:
         if entry := metrics.get(task):
             size = f"{entry['n_rows']:,} rows from {entry['n_patients']:,} patients"
-            _print_classes(f"{name}: {task} scores in % [95% interval], {size}", entry)
+            print_class_scores(f"{name}: {task} scores in % [95% interval], {size}", entry)
             _print_summary(task, entry, metrics["references"] if task == "rhythm" else {})
             _print_records(task, entry)
             if untested := ", ".join(entry["untested"]):
@@ -34,39 +33,16 @@ def print_final_table(metrics: dict[str, Any], folder: Path) -> None:
     print(f"Finished in {metrics['provenance']['elapsed_s']:.0f} s. The run is in {folder}")
 
 
-def _cell(entry: dict[str, Any], key: str) -> str:
-    return bounded(entry["scores"].get(key), entry["intervals"].get(key), digits_of(key))
-
-
-def _print_classes(title: str, entry: dict[str, Any]) -> None:
-    counts = dict(zip(entry["labels"], map(sum, entry["confusion"]), strict=True))
-    classes = [label for label in counts if f"{label}_se" in entry["scores"]]
-    lines = [(label, f"{counts[label]:,}", entry, label) for label in classes]
-    if "qrs_se" in entry["scores"]:
-        lines.insert(0, ("QRS", f"{sum(counts[label] for label in classes):,}", entry, "qrs"))
-    if rest := entry.get("without_top_s_record"):
-        lines.append((f"S without {rest['record']}", "", rest, "S"))
-    header = ["", "count", "Se", "+P", "F1"]
-    average = entry.get("average")
-    rows = []
-    for name, count, source, prefix in lines:
-        keys = [f"{prefix}_{measure}" for measure in ("se", "ppv", "f1")]
-        rows.append([name, count, *(_cell(source, key) for key in keys)])
-        if average and source is entry:
-            rows[-1] += [number(average[key], digits_of(key)) for key in keys[:2]]
-    print_table(title, header + (["avg Se", "avg +P"] if average else []), rows)
-
-
 def _print_summary(task: str, entry: dict[str, Any], references: dict[str, Any]) -> None:
     keys = [key for key in _SUMMARIES if key in entry["scores"]]
     rows = [
-        [name_of(key), *(_cell(source, key) for source in (entry, *references.values()))]
+        [name_of(key), *(score_cell(source, key) for source in (entry, *references.values()))]
         for key in keys
     ]
     if references:
         key = headline_keys(task, entry["labels"])[0]
         leads = [reference["ours_minus_reference"][key] for reference in references.values()]
-        cells = [bounded(lead["difference"], lead["interval"], signed=True) for lead in leads]
+        cells = [difference(lead) for lead in leads]
         rows.append([f"our lead in {name_of(key)}", "", *cells])
     print_table("Over all classes", ["", "ours", *map(name_of, references)], rows)
 

@@ -13,6 +13,7 @@ from bsm.evaluation.stored_run import (
     FORMAT,
     METRICS,
     PREDICTIONS,
+    REFERENCES,
     plain,
     to_json,
     write_predictions,
@@ -28,7 +29,7 @@ SIMULATED_NOTE = "Tested on simulated ECG: these scores say nothing about real r
 
 
 def record_outcome(run: Run, outcome: Outcome, elapsed_s: float) -> None:
-    """Write ``predictions.csv``, TensorBoard's final scores and ``metrics.json``; print a table.
+    """Write the answers, TensorBoard's final scores and ``metrics.json``; print a table.
 
     ``metrics.json`` comes last, so a folder that has one holds a finished run.
     """
@@ -39,7 +40,9 @@ def record_outcome(run: Run, outcome: Outcome, elapsed_s: float) -> None:
                 f"{run.experiment}: the test records hold no {task} to score. Add test records."
             )
     (run.folder / METRICS).unlink(missing_ok=True)
-    write_predictions(run.folder / PREDICTIONS, tables)
+    write_predictions(run.folder / PREDICTIONS, tables.items())
+    if outcome.references:
+        write_predictions(run.folder / REFERENCES, outcome.references.items())
     metrics = _metrics(run, outcome, tables, elapsed_s)
     log_final_scores(run.folder / "tensorboard", metrics)
     write_text(run.folder / METRICS, to_json(metrics) + "\n")

@@ -1,0 +1,60 @@
+"""``bsm results``: turn a folder of runs into tables and a plot."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bsm.errors import InputError
+
+
+def results(
+    runs_dir: Annotated[Path, typer.Argument(help="A folder with finished runs at any depth.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the tables and the plot here, not in RUNS_DIR."),
+    ] = None,
+    store: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also merge the summaries into this JSON file."),
+    ] = None,
+) -> None:
+    """Summarise runs over seeds, compare each λ2 with 0, and plot score and probe against λ2."""
+    from bsm.evaluation.terminal import print_table
+    from bsm.io.atomic import atomic_path, write_text
+    from bsm.report.results import find_runs, summarise
+    from bsm.report.results_plot import lambda2_figure
+    from bsm.report.results_store import merge_into_store
+    from bsm.report.results_table import notes, tables, to_csv, to_markdown
+
+    runs, warnings = find_runs(runs_dir)
+    groups = summarise(runs)
+    for table in tables(groups):
+        print_table(*table)
+    print()
+    for note in notes(groups):
+        print(f"Note: {note}")
+
+    folder = out or runs_dir
+    written = [folder / "results.md", folder / "results.csv"]
+    try:
+        write_text(written[0], to_markdown(groups))
+        write_text(written[1], to_csv(groups))
+        if figure := lambda2_figure(groups):
+            written.append(folder / "results.png")
+            with atomic_path(written[-1]) as temporary:
+                figure.savefig(temporary, dpi=120)
+        else:
+            print("No run has a λ2, so there is no plot.")
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Choose another with --out.") from None
+    if store is not None:
+        try:
+            warnings += merge_into_store(store, groups)
+        except OSError as error:
+            raise InputError(f"{store}: {error.strerror}. Choose another --store.") from None
+        written.append(store)
+    print(f"Wrote {', '.join(map(str, written))}", flush=True)
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)

@@ -1,0 +1,120 @@
+"""``bsm score``: compare an annotator's files with reference annotations."""
+
+import json
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bsm.errors import InputError
+
+
+def score(
+    reference_dir: Annotated[Path, typer.Argument(help="Folder of reference WFDB annotations.")],
+    annotated_dir: Annotated[Path, typer.Argument(help="Folder of the annotations to score.")],
+    reference: Annotated[str, typer.Option(help="Extension of the reference files.")] = "atr",
+    annotator: Annotated[str, typer.Option(help="Extension of the files to score.")] = "bsm",
+    ec57: Annotated[
+        bool,
+        typer.Option(
+            "--ec57", help="Skip the first 5 minutes, ventricular flutter and paced records."
+        ),
+    ] = False,
+    ignore_flutter: Annotated[
+        bool,
+        typer.Option(
+            "--ignore-flutter", help="Leave reference atrial flutter out, instead of calling it AF."
+        ),
+    ] = False,
+    model: Annotated[
+        Path | None,
+        typer.Option(metavar="RUN_DIR", help="The run that annotated, to check its training set."),
+    ] = None,
+    json_file: Annotated[
+        Path | None, typer.Option("--json", metavar="FILE", help="Also write every figure here.")
+    ] = None,
+) -> None:
+    """Score beats and AF episodes of any WFDB annotator against a reference."""
+    from bsm.evaluation.annotator import score_annotator
+    from bsm.evaluation.annotator_table import print_annotator_scores
+    from bsm.evaluation.stored_run import to_json
+    from bsm.io.atomic import write_text
+
+    if model is not None and not model.is_dir():
+        raise InputError(f"{model}: no such folder. Give --model the folder of a finished run.")
+    report = score_annotator(
+        reference_dir,
+        annotated_dir,
+        reference=reference.removeprefix("."),
+        annotator=annotator.removeprefix("."),
+        ec57=ec57,
+        ignore_flutter=ignore_flutter,
+    )
+    if report["annotator"] == "bsm":
+        report["trained_on"], warnings = _check_training(report["records"], annotated_dir, model)
+        report["warnings"] += warnings
+    print_annotator_scores(report)
+    sys.stdout.flush()
+    for warning in report["warnings"]:
+        print(f"Warning: {warning}", file=sys.stderr)
+    if json_file is not None:
+        try:
+            write_text(json_file, to_json(report) + "\n")
+        except OSError as error:
+            raise InputError(f"{json_file}: {error.strerror}. Choose another --json.") from None
+
+
+def _check_training(
+    names: Sequence[str], annotated_dir: Path, model_dir: Path | None
+) -> tuple[list[str], list[str]]:
+    """The records whose patients the model learned from, and what to tell the user."""
+    from bsm.datasets.splits import patient_of
+    from bsm.evaluation.notation import some_of
+
+    @cache
+    def training_side(model_id: str) -> tuple[set[str], set[str]] | None:
+        from bsm.inference.weights import training_records
+
+        ids = training_records(model_id, model_dir)
+        if ids is None:
+            return None
+        return {record.rpartition("/")[0] for record in ids}, set(map(patient_of, ids))
+
+    seen, unchecked = [], defaultdict(list)
+    for name in names:
+        summary = _read_summary(annotated_dir / f"{name}.summary.json")
+        model_id = summary.get("model")
+        if summary.get("trained_on_record") is True:
+            seen.append(name)
+        elif not isinstance(model_id, str):
+            unchecked["no readable summary names the model"].append(name)
+        elif (side := training_side(model_id)) is None:
+            unchecked[f"model {model_id} is unknown (give its run with --model)"].append(name)
+        else:
+            # A folder's name says little about its database, so a match in any of them counts.
+            databases, patients = side
+            if any(patient_of(f"{database}/{name}") in patients for database in databases):
+                seen.append(name)
+
+    warnings = [
+        f"Cannot tell whether the model was trained on {some_of(records)}: {why}."
+        for why, records in unchecked.items()
+    ]
+    if seen:
+        warnings.append(
+            f"The model was trained on {len(seen)} of the {len(names)} records scored, or on their "
+            f"patients: {some_of(seen)}. These scores overstate its accuracy on new patients."
+        )
+    return seen, warnings
+
+
+def _read_summary(path: Path) -> dict[str, Any]:
+    try:
+        summary = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return summary if isinstance(summary, dict) else {}

@@ -1,0 +1,83 @@
+"""Episode and duration statistics for atrial fibrillation."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+from bsm.evaluation.scores import percent
+from bsm.recording import Episode
+
+_Span = tuple[float, float]
+
+
+def af_counts(
+    reference: Sequence[Episode],
+    detected: Sequence[Episode],
+    *,
+    unscored: Sequence[Episode] = (),
+    ignore_flutter: bool = False,
+) -> dict[str, float]:
+    """Count one record's AF episodes and seconds. Counts of several records add up.
+
+    Any overlap is an episode hit. Flutter is AF, and touching stretches are one episode. With
+    ``ignore_flutter`` only fibrillation is AF, and a call during reference flutter costs nothing.
+    An episode that an ``unscored`` stretch interrupts is still one episode.
+    """
+    labels = {"AFIB"} if ignore_flutter else {"AFIB", "AFL"}
+    true, called = _spans(reference, labels), _spans(detected, labels)
+    skipped = _joined((stretch.start_s, stretch.end_s) for stretch in unscored)
+    excused = _joined([*skipped, *_spans(reference, {"AFL"} - labels)])
+    true_s, found_s = _scored_seconds(true, called, skipped)
+    called_s, right_s = _scored_seconds(called, true, excused)
+    return {
+        "reference_episodes": len(true_s),
+        "reference_episodes_found": sum(seconds > 0 for seconds in found_s),
+        "detected_episodes": len(called_s),
+        "detected_episodes_true": sum(seconds > 0 for seconds in right_s),
+        "reference_s": sum(true_s),
+        "detected_s": sum(called_s),
+        "overlap_s": sum(found_s),
+    }
+
+
+def af_scores(counts: Mapping[str, float]) -> dict[str, float]:
+    """Episode and duration Se and +P, and duration F1, in percent; NaN where undefined."""
+    both_s = counts["reference_s"] + counts["detected_s"] if counts["reference_s"] else 0
+    ratios = {
+        "episode_se": (counts["reference_episodes_found"], counts["reference_episodes"]),
+        "episode_ppv": (counts["detected_episodes_true"], counts["detected_episodes"]),
+        "duration_se": (counts["overlap_s"], counts["reference_s"]),
+        "duration_ppv": (counts["overlap_s"], counts["detected_s"]),
+        "duration_f1": (2 * counts["overlap_s"], both_s),
+    }
+    return {key: float(percent(part, whole)) for key, (part, whole) in ratios.items()}
+
+
+def _scored_seconds(
+    episodes: list[_Span], others: list[_Span], skipped: list[_Span]
+) -> tuple[list[float], list[float]]:
+    """For each episode with any scored time: that time, and how much of it ``others`` cover."""
+    edges = [-float("inf"), *(edge for span in skipped for edge in span), float("inf")]
+    scored = list(zip(edges[::2], edges[1::2], strict=True))
+    lengths, overlaps = [], []
+    for episode in episodes:
+        if pieces := _common([episode], scored):
+            lengths.append(sum(end - start for start, end in pieces))
+            overlaps.append(sum(end - start for start, end in _common(pieces, others)))
+    return lengths, overlaps
+
+
+def _common(first: list[_Span], second: list[_Span]) -> list[_Span]:
+    return [(max(a, c), min(b, d)) for a, b in first for c, d in second if max(a, c) < min(b, d)]
+
+
+def _spans(episodes: Sequence[Episode], labels: Collection[str]) -> list[_Span]:
+    return _joined((item.start_s, item.end_s) for item in episodes if item.label in labels)
+
+
+def _joined(spans: Iterable[_Span]) -> list[_Span]:
+    joined: list[_Span] = []
+    for start, end in sorted(spans):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = (joined[-1][0], max(joined[-1][1], end))
+        else:
+            joined.append((start, end))
+    return joined
