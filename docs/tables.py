@@ -20,9 +20,14 @@ DOCS = Path(__file__).parent
 
 
 def verdict(change: Mapping[str, Any]) -> str:
-    """How a paired difference reads, so that a sentence cannot outlive its figures."""
-    low, high = change["interval"] or (0, 0)
-    return "higher" if low > 0 else "lower" if high < 0 else "not clearly different"
+    """How a paired difference reads, so that a sentence cannot outlive its figures.
+
+    It is clear only when the interval over patients and every seed agree on its sign.
+    """
+    if change["difference"] is None or change["interval"] is None:
+        return "not clearly different"
+    ends = [*change["interval"], change["min"], change["max"]]
+    return "higher" if min(ends) > 0 else "lower" if max(ends) < 0 else "not clearly different"
 
 
 def render_pages(folder: Path = DOCS) -> dict[Path, str]:

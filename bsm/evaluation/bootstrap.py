@@ -79,18 +79,18 @@ def intervals(runs: Sequence[Tally], minus: Sequence[Tally] = ()) -> dict[str, I
 
 
 def differences(runs: Sequence[Tally], minus: Sequence[Tally]) -> dict[str, dict[str, object]]:
-    """For each score, the ``difference`` between the two means and its paired ``interval``."""
-    ours, theirs = [run.scores() for run in runs], [run.scores() for run in minus]
-    return {
-        key: {
-            "difference": float(
-                np.mean([scores[key] for scores in ours])
-                - np.mean([scores[key] for scores in theirs])
-            ),
+    """Each score's mean ``difference`` over the pairs, its ``min``, ``max`` and ``interval``."""
+    pairs = [(ours.scores(), theirs.scores()) for ours, theirs in zip(runs, minus, strict=True)]
+    found: dict[str, dict[str, object]] = {}
+    for key, interval in intervals(runs, minus).items():
+        gaps = np.array([ours[key] - theirs[key] for ours, theirs in pairs])
+        found[key] = {
+            "difference": gaps.mean(),
+            "min": gaps.min(),
+            "max": gaps.max(),
             "interval": interval,
         }
-        for key, interval in intervals(runs, minus).items()
-    }
+    return found
 
 
 def _resample(tallies: Sequence[Tally], groups: StrArray) -> list[np.ndarray]:

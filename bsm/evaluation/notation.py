@@ -43,14 +43,12 @@ def bounds(interval: Sequence[float] | None, digits: int = 1, signed: bool = Fal
     return f"[{number(interval[0], digits, signed)}, {number(interval[1], digits, signed)}]"
 
 
-def with_interval(
-    value: float | None, interval: Sequence[float] | None, digits: int = 1, signed: bool = False
-) -> str:
+def with_interval(value: float | None, interval: Sequence[float] | None, digits: int = 1) -> str:
     """Such as ``91.2 [85.0, 96.1]``."""
-    text = number(value, digits, signed)
+    text = number(value, digits)
     if interval is None or text == NO_SCORE:
         return text
-    return f"{text} {bounds(interval, digits, signed)}"
+    return f"{text} {bounds(interval, digits)}"
 
 
 def spread(entry: Mapping[str, Any], digits: int = 1, interval: bool = True) -> str:
@@ -64,8 +62,14 @@ def spread(entry: Mapping[str, Any], digits: int = 1, interval: bool = True) -> 
 
 
 def difference(entry: Mapping[str, Any], digits: int = 1) -> str:
-    """A paired difference, such as ``+1.2 [−0.4, +2.9]``."""
-    return with_interval(entry["difference"], entry["interval"], digits, signed=True)
+    """A paired difference, such as ``+1.2 (−0.1 to +2.0) [−0.4, +2.9]``, laid out as a spread."""
+    text = number(entry["difference"], digits, signed=True)
+    if entry["min"] != entry["max"]:
+        low, high = (number(entry[end], digits, signed=True) for end in ("min", "max"))
+        text += f" ({low} to {high})"
+    if entry["difference"] is not None and entry["interval"]:
+        text += f" {bounds(entry['interval'], digits, signed=True)}"
+    return text
 
 
 def headline_keys(task: str, labels: Sequence[str]) -> list[str]:

@@ -114,9 +114,7 @@ def score_matrices(
     return scores
 
 
-def percent(
-    part: float | IntArray | FloatArray, whole: float | IntArray | FloatArray
-) -> FloatArray:
+def percent(part: ArrayLike, whole: ArrayLike) -> FloatArray:
     """``100 * part / whole``, and NaN where ``whole`` is zero."""
     return 100 * np.asarray(part, float) / np.where(np.asarray(whole) > 0, whole, np.nan)
 

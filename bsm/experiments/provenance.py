@@ -20,7 +20,7 @@ _PACKAGES = (
 )
 _PLACES = {"run_dir", "data_root"}
 _ROOT = r"(?:(?:~\w*|\.\.)?/|[A-Za-z]:[\\/]|\\\\)"
-_WHOLE_PATH = re.compile(rf"{_ROOT}.+")
+_WHOLE_PATH = re.compile(rf"{_ROOT}\S.*[^.]")  # It may hold spaces; a sentence ends in a stop.
 _PATH_IN_TEXT = re.compile(rf"""(?<![^\s=,(\['"]){_ROOT}[\w.][^\s,)\]'"]*""")
 
 

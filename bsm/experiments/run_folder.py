@@ -66,14 +66,14 @@ def _metrics(
         references[name] = reference_metrics(
             tallies["rhythm"].merged(patients), tally_records(table, "rhythm").merged(patients)
         )
-    metrics = {
+    metrics: dict[str, Any] = {
         "format": FORMAT,
         "experiment": run.experiment,
         "seed": run.seed,
         "overrides": portable_overrides(run.overrides),
         "simulated": simulated,
         "notes": without_paths(_notes(outcome, simulated)),
-        **{task: task_metrics(tally, patients) for task, tally in tallies.items()},
+        **{str(task): task_metrics(tally, patients) for task, tally in tallies.items()},
         "references": references,
         "provenance": provenance(elapsed_s),
         "splits": [_split_entry(split) for split in outcome.splits],

@@ -21,6 +21,8 @@ Group = dict[str, Any]
 _RECORDED_SETTINGS = ("lambda2", "recipe")
 _MOST_RECORDS_NAMED = 5
 _LONGEST_EXTRA = 1000
+# Well beyond the digits shown, so that rounding twice does not change what a table prints.
+_DIGITS = 5
 
 
 class Identity(NamedTuple):
@@ -116,6 +118,7 @@ def _group(runs: Sequence[StoredRun]) -> Group:
         "seeds": [entry["seed"] for entry in metrics],
         "simulated": any(entry["simulated"] for entry in metrics),
         "notes": list(dict.fromkeys(note for entry in metrics for note in entry["notes"])),
+        "exemptions": sorted({split.get("exemption") for split in first["splits"]} - {None}),
         "n_folds": len(first["splits"]),
         **{
             f"n_{side}_records": len({name for split in first["splits"] for name in split[side]})
@@ -126,7 +129,7 @@ def _group(runs: Sequence[StoredRun]) -> Group:
         "cuda_devices": provenance[0]["cuda_devices"],
         "cpu_threads": provenance[0]["cpu_threads"],
         "git_commits": sorted({entry["git_commit"] for entry in provenance} - {None}),
-        **plain(scores, digits=3),
+        **plain(scores, digits=_DIGITS),
         "extra": {
             key: item for key, item in extra.items() if len(json.dumps(item)) <= _LONGEST_EXTRA
         },
@@ -231,7 +234,7 @@ def _versus_zero(key: Identity, sets: dict[Identity, list[StoredRun]]) -> dict[s
         found = differences(ours, theirs)
         tasks[task] = {name: found[name] for name in _compared_keys(ours[0])}
     seeds = [run.metrics["seed"] for run in runs]
-    return {**_settings(bases), "seeds": seeds, **plain(tasks, digits=3)}
+    return {**_settings(bases), "seeds": seeds, **plain(tasks, digits=_DIGITS)}
 
 
 def _are_paired(run: StoredRun, base: StoredRun) -> bool:

@@ -32,7 +32,9 @@ def lambda2_figure(groups: Sequence[Group]) -> Figure | None:
         _draw_score(score, sweep, task, key)
         _draw_difference(change, sweep, task, key)
         _draw_probe(probe, sweep)
-        row.suptitle(series_name(sweep[-1]), weight="bold", parse_math=False)
+        exemptions = [f"patients shared under {name}" for name in sweep[-1]["exemptions"]]
+        heading = "; ".join([series_name(sweep[-1]), *exemptions])
+        row.suptitle(heading, weight="bold", parse_math=False)
         for axes in (score, change, probe):
             # The values span zero and two decades, so they are spaced evenly.
             axes.set_xticks(range(len(sweep)), [f"{group['lambda2']:g}" for group in sweep])
@@ -82,6 +84,7 @@ def _draw_difference(axes: Axes, sweep: list[Group], task: str, key: str) -> Non
         return
     axes.axhline(0, color=_GREY, lw=1)
     axes.plot(_column(entries, "difference"), "o", color=_OURS, label="mean over seeds")
+    _draw_ranges(axes, entries)
     _draw_intervals(axes, entries)
 
 
@@ -98,6 +101,10 @@ def _draw_probe(axes: Axes, sweep: list[Group]) -> None:
 
 def _draw_means(axes: Axes, entries: list[Any]) -> None:
     axes.plot(_column(entries, "mean"), "o-", color=_OURS, label="mean over seeds")
+    _draw_ranges(axes, entries)
+
+
+def _draw_ranges(axes: Axes, entries: list[Any]) -> None:
     low, high = _column(entries, "min"), _column(entries, "max")
     if (high > low).any():
         axes.vlines(range(len(entries)), low, high, color=_OURS, lw=2, label="range over seeds")

@@ -167,7 +167,7 @@ def _difference_table(groups: Sequence[Group]) -> Table:
             change = difference(changes[key], digits_of(key))
             rows.append([*start, other, str(len(seeds)), f"{task} {name_of(key)}", change])
             start = ["", ""]
-    header = ["run", "λ2", "minus", "seeds", "score", "difference [95% interval]"]
+    header = ["run", "λ2", "minus", "seeds", "score", "difference (range) [95% interval]"]
     return Table("Paired differences in points", header, rows)
 
 

@@ -93,7 +93,7 @@ def test_runs_that_differ_only_by_seed_are_summarised_together(groups):
 def test_the_paired_difference_uses_shared_seeds_and_like_settings(groups):
     versus = groups[1]["versus_lambda2_0"]
     assert versus["seeds"] == [0, 1]
-    assert versus["rhythm"]["mean_se"] == {"difference": 3, "interval": [3, 3]}
+    assert versus["rhythm"]["mean_se"] == {"difference": 3, "min": 2, "max": 4, "interval": [3, 3]}
     assert groups[0]["versus_lambda2_0"] is groups[2]["versus_lambda2_0"] is None
 
 
@@ -112,7 +112,12 @@ def test_a_twin_experiment_on_the_same_split_is_the_baseline(tmp_path):
 def test_the_command_prints_and_writes_tables_a_plot_and_a_store(sweep, groups, tmp_path):
     words = [sweep, "--out", tmp_path, "--store", tmp_path / "results.json"]
     result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
-    for text in ("72.0 (67.0–79.0)", "+3.0 [+3.0, +3.0]", "74.0 (5.0)", "heart rate alone"):
+    for text in (
+        "72.0 (67.0–79.0)",
+        "+3.0 (+2.0 to +4.0) [+3.0, +3.0]",
+        "74.0 (5.0)",
+        "heart rate alone",
+    ):
         assert text in result.stdout
         assert text in (tmp_path / "results.md").read_text(encoding="utf-8")
     with (tmp_path / "results.csv").open() as file:
@@ -183,4 +188,4 @@ def test_a_template_gets_its_figures_from_the_store(groups, tmp_path):
         "{{ verdict(gain) }} by {{ difference(gain) }}"
     )
     page = render_pages(tmp_path)[tmp_path / "page.md"]
-    assert page.endswith("72.0 (67.0–79.0), higher by +3.0 [+3.0, +3.0]")
+    assert page.endswith("72.0 (67.0–79.0), higher by +3.0 (+2.0 to +4.0) [+3.0, +3.0]")

@@ -129,7 +129,7 @@ def test_nothing_names_the_machine(record, tmp_path):
         *("a='/private/my ecg/x'", "b=[~/private/x,/private/other/x]", r"c=C:\private\x", "d=n/x"),
     )
     outcome = replace(
-        OUTCOME, notes=["From /private/x, with N / S."], extra={"from": Path("/private/x")}
+        OUTCOME, notes=["/private/x was read, with N / S."], extra={"from": Path("/private/x")}
     )
     metrics = record(outcome, overrides)
     text = (tmp_path / "metrics.json").read_text()
