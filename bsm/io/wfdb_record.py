@@ -3,6 +3,7 @@
 Formats 16 and 212, which nearly all ECG is stored in, are decoded here; wfdb decodes the rest.
 """
 
+import warnings
 from collections.abc import Callable
 from functools import cached_property, partial
 from pathlib import Path
@@ -218,12 +219,16 @@ class _LibraryReader:
         return self._read(0, None)
 
     def _read(self, first: int, last: int | None) -> FloatArray:
-        import wfdb
+        # wfdb uses deprecated parts of pandas.
+        with warnings.catch_warnings(action="ignore"):
+            import wfdb
 
-        try:
-            record = wfdb.rdrecord(self._record, first, last, [self._index], smooth_frames=False)
-        # wfdb raises bare exceptions, whose text may quote the header.
-        except Exception:
-            raise ValueError from None
+            try:
+                record = wfdb.rdrecord(
+                    self._record, first, last, [self._index], smooth_frames=False
+                )
+            # wfdb raises bare exceptions, whose text may quote the header.
+            except Exception:
+                raise ValueError from None
         scale = millivolts_per(self._signal.unit) or 1.0
         return record.e_p_signal[0] * scale

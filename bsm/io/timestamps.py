@@ -1,0 +1,207 @@
+"""Put timestamped rows on a steady grid, so that every sample keeps its true time.
+
+Real stamps are rounded, jitter, or repeat for a whole packet, so no single step is trusted:
+the rate is the slope of a line through all of them, and a gap is a jump well beyond their scatter.
+"""
+
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from bsm.errors import InputError
+from bsm.io import limits
+from bsm.io.lazy import LazySamples, Piece
+from bsm.recording import FloatArray, IntArray, Samples
+
+_TOLERANCE_S = 0.025
+"""How far a sample may lie from its stamp before the signal is interpolated instead."""
+
+
+class UnusableTimes(InputError):
+    """Stamps that give no rate, though the rows could be read at a rate known otherwise."""
+
+
+def typical_step(times: FloatArray) -> float:
+    """The usual time from row to row, in the unit of ``times``; NaN if they hardly move."""
+    rows, stamps = _changes(times[:200_000])
+    if len(rows) < 3:
+        return np.nan
+    lag = int(np.clip(len(rows) // 8, 1, 256))
+    stride = len(rows) // 500 + 1
+    spans = stamps[lag::stride] - stamps[:-lag:stride]
+    return float(np.median(spans / (rows[lag::stride] - rows[:-lag:stride])))
+
+
+def place_by_time(
+    source: object, values: FloatArray, times_s: FloatArray, step_s: float, nominal_fs: float | None
+) -> tuple[Samples, float]:
+    """``(rows,)`` values as samples with NaN in the gaps, and their rate.
+
+    ``times_s`` may have NaN; ``step_s`` is its ``typical_step``. ``nominal_fs`` is preferred
+    to the measured rate if the stamps cannot tell the two apart.
+    """
+    if _is_steady(times_s):
+        rows = np.arange(0, len(times_s), len(times_s) // 4000 + 1)
+        fs, _, _ = _fit(rows, times_s[rows] - times_s[0], np.zeros(len(rows), int), nominal_fs)
+        limits.check_length(source, len(values), fs)
+        return values, fs
+
+    rows, stamps = _changes(times_s)
+    stamps = stamps - stamps[0]
+    if np.median(np.diff(stamps) / np.diff(rows)) < step_s / 2:
+        # Stamped on arrival, in bursts: only the first of each burst tells the time.
+        first = np.concatenate(([True], np.diff(stamps) > step_s))
+        rows, stamps = rows[first], stamps[first]
+    if len(rows) < 3:
+        raise UnusableTimes(f"{source}: its times are too coarse to give a sampling rate.")
+    coarse = np.median(np.diff(rows)) > 1
+    jumps, jitter_s = _jumps(source, rows, stamps, coarse)
+    run_rows = np.concatenate(([0], rows[jumps]))
+    run = np.searchsorted(run_rows, rows, "right") - 1
+    if coarse:
+        # A run may begin at any moment within its first tick.
+        first = np.concatenate(([0], jumps))
+        keep = np.ones(len(rows), bool)
+        keep[first[np.bincount(run) > 2]] = False
+        rows, stamps, run = rows[keep], stamps[keep], run[keep]
+    fs, offsets_s, spread = _fit(rows, stamps, run, nominal_fs)
+    if not spread or not fs > 0:
+        raise UnusableTimes(f"{source}: its times are too irregular to give a sampling rate.")
+    limits.check_length(source, len(values) + np.ptp(offsets_s) * fs, fs)
+
+    # A delay that is made up later lost no samples.
+    lost = np.minimum.accumulate(np.rint((offsets_s - offsets_s[0]) * fs)[::-1])[::-1]
+    lost = lost.clip(0).astype(np.int64)
+    errors_s = stamps - offsets_s[0] - (rows + lost[run]) / fs
+    real = np.concatenate(([True], np.diff(lost) > 0))
+    run_rows, lost = run_rows[real], lost[real]
+    knots, drift_s = _smoothed(rows, errors_s, fs)
+    if np.ptp(drift_s) <= max(_TOLERANCE_S, 2 * jitter_s):
+        return place_runs(source, values, run_rows, lost), fs
+    shifts = (np.interp(np.arange(len(values)), knots, drift_s) - drift_s[0]) * fs
+    return _interpolated(source, values, run_rows, lost, shifts), fs
+
+
+def place_by_counter(source: object, values: FloatArray, counts: FloatArray, fs: float) -> Samples:
+    """The same from a sample counter, whose skips are lost samples. It may wrap at 2ⁿ."""
+    steps = np.diff(counts)
+    steps[~np.isfinite(steps)] = 1
+    if np.count_nonzero(steps == 1) < 0.9 * len(steps):
+        return values
+    if (steps < 0).any():
+        cycle = np.nanmax(counts) - np.nanmin(counts) + 1
+        steps = steps % cycle if np.log2(cycle).is_integer() else np.ones_like(steps)
+    skips = np.flatnonzero(steps > 1)
+    lost = np.concatenate(([0], np.cumsum(np.rint(steps[skips]) - 1)))
+    limits.check_length(source, len(values) + lost[-1], fs)
+    return place_runs(source, values, np.concatenate(([0], skips + 1)), lost.astype(np.int64))
+
+
+def place_runs(source: object, values: FloatArray, run_rows: IntArray, lost: IntArray) -> Samples:
+    """Runs of rows that start at ``run_rows``, each after ``lost`` missing samples in all."""
+    if len(run_rows) == 1:
+        return values
+    bounds = zip(pairwise([*run_rows.tolist(), len(values)]), lost.tolist(), strict=True)
+    read = partial(_copy, values)
+    pieces = [Piece(first + gap, last + gap, read, first) for (first, last), gap in bounds]
+    return LazySamples(source, pieces[-1].stop, pieces)
+
+
+def _copy(values: FloatArray, start: int, stop: int) -> FloatArray:
+    return values[start:stop].copy()
+
+
+def _changes(times: FloatArray) -> tuple[IntArray, FloatArray]:
+    """The rows at which a new stamp appears, and those stamps."""
+    rows = np.flatnonzero(np.isfinite(times))
+    stamps = times[rows]
+    new = np.ones(len(rows), bool)
+    new[1:] = stamps[1:] != stamps[:-1]
+    return rows[new], stamps[new]
+
+
+def _is_steady(times_s: FloatArray) -> bool:
+    errors = np.linspace(times_s[0], times_s[-1], len(times_s))
+    step = errors[1] - errors[0]
+    errors -= times_s
+    return bool(np.ptp(errors) < 0.4 * step)
+
+
+def _jumps(
+    source: object, rows: IntArray, stamps: FloatArray, coarse: bool | np.bool_
+) -> tuple[IntArray, float]:
+    """The indices of the stamps that follow a gap, and the scatter of the others in seconds."""
+    steps, counts = np.diff(stamps), np.diff(rows)
+    period = np.median(steps / counts)
+    excess = steps - period * counts
+    jitter_s = float(np.quantile(np.abs(excess), 0.9, method="lower"))
+    if len(excess) < 50:
+        jitter_s = min(jitter_s, 3 * float(np.median(np.abs(excess))))
+    threshold = max((1.5 if coarse else 0.6) * period, 4 * jitter_s)
+    if steps.min() < -max(threshold, 0.25):
+        at_s = stamps[steps.argmin()]
+        raise UnusableTimes(f"{source}: its times run backwards, {at_s:.1f} s after the start.")
+    jumps = np.flatnonzero(excess > threshold)
+    single = jumps[excess[jumps] < 1.5 * period]
+    # One long step at even intervals is rounding: 950 Hz in whole milliseconds, say.
+    if len(single) > 5 and np.ptp(np.quantile(np.diff(single), [0.1, 0.9])) <= 1:
+        jumps = np.setdiff1d(jumps, single)
+    return jumps + 1, jitter_s
+
+
+def _fit(
+    rows: IntArray, stamps: FloatArray, run: IntArray, nominal_fs: float | None
+) -> tuple[float, FloatArray, float]:
+    """Parallel lines through the runs: the rate, each run's offset, and the spread of rows."""
+    sizes = np.bincount(run)
+    mean_rows, mean_stamps = np.bincount(run, rows) / sizes, np.bincount(run, stamps) / sizes
+    x, y = rows - mean_rows[run], stamps - mean_stamps[run]
+    spread = float(x @ x)
+    period = float(x @ y) / spread if spread else 0.0
+    if not period > 0:
+        return 0.0, mean_stamps, 0.0
+    # The roundest rate that the stamps allow is the one that the device was set to.
+    slack = 4 * float(np.std(y - period * x)) / spread**0.5 + 1e-6 / float(rows[-1])
+    fs = next(
+        (rate for digits in range(7) if _near(rate := round(1 / period, digits), period, slack)),
+        1 / period,
+    )
+    if nominal_fs and _near(nominal_fs, period, max(slack, _TOLERANCE_S / 2 / float(rows[-1]))):
+        fs = nominal_fs
+    return fs, mean_stamps - mean_rows / fs, spread
+
+
+def _near(fs: float, period: float, slack: float) -> bool:
+    return fs > 0 and abs(1 / fs - period) <= slack
+
+
+def _smoothed(rows: IntArray, errors_s: FloatArray, fs: float) -> tuple[FloatArray, FloatArray]:
+    """Medians of both over about two seconds each, carried on to the first and last row."""
+    size = int(np.clip(2 * fs * len(rows) / (rows[-1] + 1), min(7, len(rows)), len(rows)))
+    whole = len(rows) // size * size
+    knots, drift = (np.median(a[:whole].reshape(-1, size), axis=1) for a in (rows, errors_s))
+    if len(knots) < 2:
+        return knots, drift
+    slopes = np.diff(drift) / np.diff(knots)
+    ends = drift[0] - slopes[0] * knots[0], drift[-1] + slopes[-1] * (rows[-1] - knots[-1])
+    return np.r_[0, knots, rows[-1]], np.r_[ends[0], drift, ends[1]]
+
+
+def _interpolated(
+    source: object, values: FloatArray, run_rows: IntArray, lost: IntArray, shifts: FloatArray
+) -> Samples:
+    """For a rate that wanders: each run resampled from where its rows truly lie."""
+    lengths = np.diff(run_rows, append=len(values))
+    positions = np.maximum.accumulate(np.arange(len(values)) + np.repeat(lost, lengths) + shifts)
+    pieces: list[Piece] = []
+    for first, last in pairwise([*run_rows.tolist(), len(values)]):
+        start = max(round(positions[first]), pieces[-1].stop if pieces else 0)
+        stop = max(round(positions[last - 1]), start) + 1
+        read = partial(_interpolate, positions[first:last], values[first:last])
+        pieces.append(Piece(start, stop, read, start))
+    return LazySamples(source, pieces[-1].stop, pieces)
+
+
+def _interpolate(positions: FloatArray, values: FloatArray, start: int, stop: int) -> FloatArray:
+    return np.interp(np.arange(start, stop), positions, values)
