@@ -21,3 +21,22 @@ RHYTHMS = ("SR", "SB", "GSVT", "AFIB", "OTHER", "NOISE")
 """Chapman's four groups, everything else, and unreadable signal. AFIB includes flutter."""
 
 EVENTS = ("pause", "couplet", "run", "bigeminy", "trigeminy")
+
+SINUS_RHYTHMS = ("SB", "SR", "GSVT")
+"""Sinus rhythm, from slow to fast."""
+
+_SOURCE_RHYTHMS = {
+    ("SR",): "SI",
+    ("SB",): "SBRAD",
+    ("GSVT",): "ST SVT AT AVNRT AVRT SAAWR SVTA STACH SVTAC PSVT",
+    ("AFIB",): "AFL AFLT A",
+    ("OTHER",): "P PACE VT VFL IVR NOD BII",
+    ("NOISE",): "~",
+    SINUS_RHYTHMS: "N B T AB PREX SBR SARRH SVARR BIGU TRIGU",
+    (*SINUS_RHYTHMS, "OTHER"): "O",
+}
+
+RHYTHMS_OF = {name: (name,) for name in RHYTHMS} | {
+    source: rhythms for rhythms, sources in _SOURCE_RHYTHMS.items() for source in sources.split()
+}
+"""Which of ``RHYTHMS`` a label of MIT-BIH, Chapman, PTB-XL or CinC 2017 allows."""

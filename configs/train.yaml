@@ -1,3 +1,4 @@
+# An experiment adds a method (configs/method), and the recipe sizes its networks.
 defaults:
   - _self_
   - recipe: fast
@@ -7,9 +8,22 @@ seed: 0
 data_root: null
 run_dir: runs/${now:%Y-%m-%d_%H-%M-%S}
 
+trainer:
+  _target_: bsm.training.hardware.Hardware
+  accelerator: auto  # CUDA if there is one; or cpu, cuda, cuda:1
+  devices: 1  # GPUs on each node, or CPU processes
+  num_nodes: 1
+  precision: auto  # mixed on CUDA; or 32-true, bf16-mixed, 16-mixed
+  progress_bar: true
+
 hydra:
+  output_subdir: null
   run:
     dir: ${run_dir}
   sweep:
     dir: ${run_dir}
     subdir: ${hydra.job.num}
+  job_logging:
+    formatters:
+      simple:
+        format: "%(message)s"

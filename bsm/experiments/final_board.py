@@ -1,16 +1,10 @@
 """A run's test scores and confusion matrices in TensorBoard."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
-from numpy.typing import ArrayLike
+from typing import Any
 
 from bsm.evaluation.scores import TASKS
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from bsm.training.pictures import confusion_figure
 
 
 def log_final_scores(folder: Path, metrics: dict[str, Any]) -> None:
@@ -29,22 +23,3 @@ def log_final_scores(folder: Path, metrics: dict[str, Any]) -> None:
             writer.add_figure(f"{section}/confusion", figure, 0, close=False)
         if metrics["notes"]:
             writer.add_text("notes", "\n\n".join(metrics["notes"]), 0)
-
-
-def confusion_figure(confusion: ArrayLike, labels: Sequence[str]) -> "Figure":
-    """Counts with the truth in rows, shaded by their share of the row."""
-    from matplotlib.figure import Figure
-
-    counts = np.asarray(confusion)
-    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    side = 2 + 0.55 * len(labels)
-    figure = Figure(figsize=(side, side), layout="constrained")
-    axes = figure.subplots()
-    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
-    for (row, column), count in np.ndenumerate(counts):
-        colour = "white" if shares[row, column] > 0.6 else "black"
-        axes.text(column, row, f"{count:.0f}", ha="center", va="center", color=colour, size=9)
-    axes.set_xticks(range(len(labels)), labels, parse_math=False)
-    axes.set_yticks(range(len(labels)), labels, parse_math=False)
-    axes.set(xlabel="Predicted", ylabel="Truth")
-    return figure

@@ -1,0 +1,53 @@
+"""The continuous wavelet transform, batched, by FFT, on any device."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pywt
+import torch
+from torch import Tensor, nn
+
+from bsm.errors import InputError
+
+WAVELETS = ("mexh", "morl")
+
+
+def scales_for(wavelet: str, low_hz: float, high_hz: float, n_scales: int, fs: float) -> list[float]:
+    """PyWavelets scales whose centre frequencies fall geometrically from high to low."""
+    if wavelet not in WAVELETS:
+        raise InputError(f"Unknown wavelet {wavelet!r}. Choose mexh (Mexican hat) or morl (Morlet).")
+    return pywt.frequency2scale(wavelet, np.geomspace(high_hz, low_hz, n_scales) / fs).tolist()
+
+
+class CWT(nn.Module):
+    """Maps ``(..., samples)`` to ``(..., scales, samples)``, taking zeros beyond the ends.
+
+    The filters are the impulse responses of ``pywt.cwt``, so scale and alignment are the same.
+    They sample the wavelet at ``precision=16``, since the default leaves ripple on wide scales.
+    """
+
+    kernels: Tensor
+
+    def __init__(self, scales: Sequence[float], wavelet: str = "mexh") -> None:
+        super().__init__()
+        reach = int(8 * max(scales)) + 2
+        impulse = np.zeros(2 * reach + 1)
+        impulse[reach] = 1
+        kernels, _ = pywt.cwt(impulse, np.asarray(scales), wavelet, precision=16)
+        used = np.flatnonzero(np.abs(kernels).max(0) > 1e-7 * np.abs(kernels).max())
+        self.radius = int(np.abs(used - reach).max())
+        trimmed = kernels[:, reach - self.radius : reach + self.radius + 1]
+        self.register_buffer("kernels", torch.tensor(trimmed).float(), persistent=False)
+
+    def forward(self, signal: Tensor) -> Tensor:
+        n_samples = signal.shape[-1]
+        # What wraps around falls in the first `radius` outputs, which are dropped.
+        n_fft = _fast_length(max(n_samples + self.radius, 2 * self.radius + 1))
+        spectrum = torch.fft.rfft(signal.float(), n_fft).unsqueeze(-2)
+        rows = torch.fft.irfft(spectrum * torch.fft.rfft(self.kernels, n_fft), n_fft)
+        return rows[..., self.radius : self.radius + n_samples]
+
+
+def _fast_length(n: int) -> int:
+    """The first length from ``n`` on that is a small odd number times a power of two."""
+    return min(odd << (-(-n // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))

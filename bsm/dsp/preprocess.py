@@ -1,0 +1,95 @@
+"""Turn any lead into what the networks read: 360 Hz, denoised, with beats about 1 high."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bsm.dsp.denoise import bandpass, denoise_db4
+from bsm.dsp.resample import resample
+from bsm.dsp.spans import true_spans
+from bsm.errors import InputError
+from bsm.recording import BoolArray, FloatArray
+
+FS = 360
+"""The rate of every network, in Hz."""
+
+LIMIT = 6.0
+"""Prepared signals are clipped here, so that an electrode pop cannot swamp a network."""
+
+DENOISERS = {"db4": denoise_db4, "bandpass": bandpass}
+
+_BLOCK = 2 * FS
+_NEIGHBOUR_BLOCKS = 10
+_FLAT_S = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """``signal`` is 0 where ``dead``: the source had no samples there, or one constant value."""
+
+    signal: FloatArray
+    dead: BoolArray
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.signal) / FS
+
+
+def check_denoiser(name: str) -> None:
+    if name not in DENOISERS:
+        raise InputError(f"Unknown denoiser {name!r}. Choose {' or '.join(DENOISERS)}.")
+
+
+def prepare(signal: FloatArray, fs: float, denoise: str) -> Prepared:
+    """Resample, denoise and normalise ``(samples,)``. Unit, offset and polarity drop out."""
+    clean, dead = filter_lead(signal, fs, denoise)
+    clean /= _beat_height(clean, dead)
+    np.clip(clean, -LIMIT, LIMIT, out=clean)
+    if np.dot(clean * clean, clean) < 0:
+        np.negative(clean, out=clean)
+    return Prepared(clean, dead)
+
+
+def filter_lead(signal: FloatArray, fs: float, denoise: str) -> tuple[FloatArray, BoolArray]:
+    """The denoised lead at 360 Hz in its own unit, and the mask of its dead samples."""
+    n_samples = max(round(len(signal) * FS / fs), 1)
+    missing = ~np.isfinite(signal)
+    starts, ends = true_spans(signal[1:] == signal[:-1], min_length=round(_FLAT_S * fs))
+    for start, end in zip(starts, ends, strict=True):
+        missing[start : end + 1] = True
+    dead = np.zeros(n_samples, dtype=bool)
+    if missing.all() or n_samples < 2:
+        return np.zeros(n_samples, dtype=np.float32), ~dead
+    if missing.any():
+        # A straight line across a gap leaves the filters no step to ring on.
+        known, signal = np.flatnonzero(~missing), signal.copy()
+        signal[missing] = np.interp(np.flatnonzero(missing), known, signal[known])
+        # A dropout much shorter than a QRS complex is mended by that line.
+        for start, end in zip(*true_spans(missing, min_length=round(0.1 * fs)), strict=True):
+            dead[round(start * FS / fs) : round(end * FS / fs)] = True
+    # The offset goes first, while the source's precision is still there.
+    resampled = resample(signal - signal[0], fs, FS)[:n_samples]
+    resampled = np.pad(resampled, (0, n_samples - len(resampled)), mode="edge")
+    clean = DENOISERS[denoise](resampled, FS)
+    clean[dead] = 0
+    return clean, dead
+
+
+def _beat_height(signal: FloatArray, dead: BoolArray) -> FloatArray:
+    """For each sample, the median of the highest peaks of the 2 s blocks within 20 s.
+
+    It follows a change of gain, yet a pause of up to 20 s stays as quiet as it was.
+    """
+    starts = np.arange(0, max(len(signal) - _BLOCK // 2, 1), _BLOCK)
+    peaks = np.maximum.reduceat(np.abs(signal), starts)
+    peaks[np.logical_and.reduceat(dead, starts)] = np.inf
+    padded = np.pad(peaks, _NEIGHBOUR_BLOCKS, constant_values=np.inf)
+    windows = np.sort(sliding_window_view(padded, 2 * _NEIGHBOUR_BLOCKS + 1))
+    heights = windows[np.arange(len(peaks)), np.isfinite(windows).sum(1) // 2]
+    heights[~np.isfinite(heights) | (heights == 0)] = 1
+    # Each block ramps between the heights at its two edges, so that the gain has no steps.
+    padded = np.pad(heights, (1, 2), mode="edge")
+    edges = (padded[1:] + padded[:-1]) / 2
+    ramp = np.linspace(0, 1, _BLOCK, endpoint=False, dtype=np.float32)
+    return (edges[:-1, None] + np.diff(edges)[:, None] * ramp).reshape(-1)[: len(signal)]

@@ -1,0 +1,221 @@
+"""BSM, n-BSM and PI-BSM: a beat network, its maps, and a rhythm network that reads them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import torch
+
+from bsm.datasets.record import Record
+from bsm.datasets.splits import OVERLAPPING_WINDOWS_EXEMPTION, Split, hold_out, make_split
+from bsm.dsp.preprocess import check_denoiser
+from bsm.errors import InputError
+from bsm.evaluation.predictions import Predictions, concatenate
+from bsm.evaluation.references import reference_predictions
+from bsm.evaluation.scores import rhythm_scores
+from bsm.experiments.beat_training import BeatSettings, load_annotated, train_beat_network
+from bsm.experiments.map_outputs import beats_from_maps, log_example_maps, save_model
+from bsm.experiments.pipeline import Pipeline
+from bsm.experiments.rhythm_examples import Example
+from bsm.experiments.rhythm_task import RhythmTask, Sides, rarest_rhythm, scorable
+from bsm.experiments.rhythm_training import RhythmSettings, train_rhythm_network, varied_examples
+from bsm.experiments.run import Outcome, Run
+from bsm.inference.model import Model
+from bsm.nets.batching import score_windows
+from bsm.nets.beat_network import BeatNetwork
+from bsm.training.hardware import Hardware
+
+
+@dataclass(frozen=True)
+class MapMethod:
+    """See ``configs/method/maps.yaml``."""
+
+    task: RhythmTask
+    beat: BeatSettings
+    rhythm: RhythmSettings
+    hardware: Hardware
+    recipe: str
+    denoise: str = "db4"
+    noise: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        check_denoiser(self.denoise)
+        if self.beat.network["name"] == "windowed" and not (
+            self.rhythm.windowing.as_image or self.rhythm.aligned or self.beat.from_run
+        ):
+            raise InputError("A windowed beat network finds no beats. Read its maps with map_image.")
+
+    def __call__(self, run: Run) -> Outcome:
+        self.rhythm.check_network()
+        reused = Model.load(self.beat.from_run) if self.beat.from_run else None
+        pipeline = Pipeline(run, self.hardware, reused.denoise if reused else self.denoise, self.noise)
+        return _Job(self, pipeline, reused).run()
+
+
+@dataclass(frozen=True)
+class BeatSource:
+    """What a fold's beat network learns from. Folds with equal sources share one network."""
+
+    train: tuple[Record, ...]
+    val: tuple[Record, ...]
+
+
+class _Job:
+    """One run. Its constructor reads and checks everything, so nothing is refused mid-training."""
+
+    def __init__(self, method: MapMethod, pipeline: Pipeline, reused: Model | None) -> None:
+        self.method, self.pipeline, self.reused = method, pipeline, reused
+        task, windowing, seed = method.task, method.rhythm.windowing, pipeline.run.seed
+        records = task.load(pipeline, task.data)
+        test = task.load(pipeline, task.test_data) if task.test_data else []
+        self.records = records + test
+        if windowing.aligned and not all(record.beats for record in self.records):
+            raise InputError(f"{task.data}: aligned maps need beat annotations in every record.")
+        self.labels, self.notes = task.choose_labels(records, windowing)
+        stratum = rarest_rhythm(records, windowing, self.labels)
+        self.sides = task.split(records, test, stratum, method.rhythm.val_fraction, seed)
+        self.overlapping = task.protocol == "overlapping"
+        annotated = []
+        if reused is None:
+            loaded = load_annotated(pipeline, method.beat.sources, method.beat.lead_mixes > 0)
+            annotated = task.spoil(pipeline, loaded)
+        self.sources = [self._beat_source(annotated, sides) for sides in self.sides]
+        self._splits()
+
+    def _beat_source(self, annotated: list[Record], sides: Sides) -> BeatSource:
+        """The beat stage keeps off the fold's test patients, and shares its validation patients."""
+        tested = set() if self.overlapping else {record.patient for record in sides.test}
+        held = set() if self.overlapping else {record.patient for record in sides.val}
+        usable = [record for record in annotated if record.patient not in tested]
+        if self.reused is None and not usable:
+            raise InputError("Every patient in beat.data is a test patient. Choose other beat.data.")
+        train = [record for record in usable if record.patient not in held]
+        val = [record for record in usable if record.patient in held]
+        if usable and not (train and val):
+            train, val = hold_out(usable, self.method.beat.val_fraction, self.pipeline.run.seed)
+        return BeatSource(tuple(train), tuple(val))
+
+    def _splits(self) -> list[Split]:
+        exemption = OVERLAPPING_WINDOWS_EXEMPTION if self.overlapping else None
+        splits = []
+        for sides, source in zip(self.sides, self.sources, strict=True):
+            train, val = [*sides.train, *source.train], [*sides.val, *source.val]
+            also = self.pipeline.also_learned_from
+            if self.reused is not None:
+                # What the reused network saw is on the training side, wherever we would put it.
+                seen = {self.reused.patients.get(name, name) for name in self.reused.trained_on}
+                train += [r for r in [*val, *sides.test] if r.patient in seen]
+                val = [record for record in val if self.overlapping or record.patient not in seen]
+                also += self.reused.trained_on
+            elif not self.overlapping:
+                learned = {record.patient for record in train}
+                val = [record for record in val if record.patient not in learned]
+            splits.append(make_split(train, val, sides.test, also_train=also, exemption=exemption))
+        return splits
+
+    def run(self) -> Outcome:
+        method, pipeline = self.method, self.pipeline
+        leads = pipeline.prepare(self.records)
+        counts = scorable(self.records)
+        beats, rhythms, validation, probes = [], [], [], []
+        references: dict[str, list[Predictions]] = {}
+        for fold, (sides, source) in enumerate(zip(self.sides, self.sources, strict=True)):
+            suffix = f"_fold{fold}" if len(self.sides) > 1 else ""
+            if fold == 0 or source != self.sources[fold - 1]:
+                network, probe = self._beat_network(source, "beat" + suffix * bool(fold))
+                probes += [probe] if probe else []
+                clean = method.rhythm.windowing.examples(pipeline, network, leads, cache=True)
+                clean = self._draw_counts([e for e in clean if e.label in self.labels])
+                varied = varied_examples(pipeline, method.rhythm, network, self._learners(source))
+            train, val, test = self._deal(clean, fold)
+            learners = {record.id for record in sides.train} | set(pipeline.simulated_ids)
+            rhythm = train_rhythm_network(
+                pipeline,
+                method.rhythm,
+                self.labels,
+                lambda example: {example.label} & set(self.labels),
+                train + [example for example in varied if example.record in learners],
+                val,
+                "rhythm" + suffix,
+            )
+            val, test = ([e for e in side if counts(e.record)] for side in (val, test))
+            validation.append(self._predict(rhythm, val, fold))
+            rhythms.append(self._predict(rhythm, test, fold))
+            for name, answers in self._references([e for e in train if counts(e.record)], test).items():
+                references.setdefault(name, []).append(replace(rhythms[-1], predicted=answers))
+            tested = {record.id for record in sides.test}
+            tested_leads = [lead for lead in leads if lead.record.id in tested]
+            if not self.overlapping:
+                beats += beats_from_maps(pipeline, network, tested_leads, fold)
+            if fold == 0:
+                log_example_maps(pipeline, network, tested_leads, test, method.rhythm.aligned)
+            model = Model(pipeline.denoise, network, rhythm=rhythm)
+            save_model(pipeline, model, self._splits()[fold], [*self.records, *source.train], fold)
+        extra = {
+            "lambda2": None if self.reused else method.beat.lambda2,
+            "recipe": method.recipe,
+            "validation": rhythm_scores(concatenate(validation)),
+            "skipped_records": len(pipeline.skipped),
+            "patients": {record.id: record.patient for record in self.records},
+        }
+        if probes:
+            extra["probe"] = {key: np.mean([probe[key] for probe in probes]) for key in probes[0]}
+        return Outcome(
+            self._splits(),
+            concatenate(beats) if beats else None,
+            concatenate(rhythms),
+            {name: concatenate(parts) for name, parts in references.items()},
+            self.notes,
+            extra,
+        )
+
+    def _beat_network(self, source: BeatSource, name: str) -> tuple[BeatNetwork, dict[str, float]]:
+        if self.reused is not None:
+            return self.reused.beat.to(self.pipeline.hardware.device), {}
+        return train_beat_network(self.pipeline, self.method.beat, source.train, source.val, name)
+
+    def _learners(self, source: BeatSource) -> list[Record]:
+        """The records on the training side of any fold that shares this beat network."""
+        folds = (s for s, own in zip(self.sides, self.sources, strict=True) if own == source)
+        return list({record.id: record for sides in folds for record in sides.train}.values())
+
+    def _draw_counts(self, examples: list[Example]) -> list[Example]:
+        """At most ``task.counts[label]`` windows of each label, the same ones in every fold."""
+        limits, taken, kept = self.method.task.counts, Counter[str](), []
+        for index in self.pipeline.rng("counts").permutation(len(examples)):
+            label = examples[index].label
+            taken[label] += 1
+            kept += [index] if taken[label] <= limits.get(label, len(examples)) else []
+        return [examples[index] for index in sorted(kept)]
+
+    def _deal(self, examples: list[Example], fold: int) -> list[list[Example]]:
+        """The fold's training, validation and test examples."""
+        if not self.overlapping:
+            sides = self.sides[fold]
+            names = [{r.id for r in side} for side in (sides.train, sides.val, sides.test)]
+            return [[e for e in examples if e.record in side] for side in names]
+        rng = self.pipeline.rng("overlapping folds")
+        tested = rng.permutation(len(examples)) % len(self.sides) == fold
+        held = ~tested & (rng.random(len(examples)) < self.method.rhythm.val_fraction)
+        return [[examples[i] for i in np.flatnonzero(m)] for m in (~tested & ~held, held, tested)]
+
+    def _predict(self, network: torch.nn.Module, examples: Sequence[Example], fold: int) -> Predictions:
+        scores = score_windows(network, [example.input for example in examples])
+        return Predictions(
+            self.labels,
+            np.full(len(examples), fold),
+            np.array([example.record for example in examples], dtype=str),
+            np.array([example.window.start_s for example in examples]),
+            np.array([example.label for example in examples], dtype=str),
+            np.array([self.labels[int(row.argmax())] for row in scores], dtype=str),
+        )
+
+    def _references(self, train: Sequence[Example], test: Sequence[Example]) -> dict[str, np.ndarray]:
+        return reference_predictions(
+            [example.beats_s for example in train],
+            [example.label for example in train],
+            [example.beats_s for example in test],
+            self.labels,
+            balanced=self.method.rhythm.balance == 1,
+        )

@@ -1,0 +1,103 @@
+"""Cut records into labelled windows, and give each the part of the map that a network reads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from bsm.datasets.record import Record
+from bsm.dsp.preprocess import FS
+from bsm.experiments.pipeline import Pipeline
+from bsm.labels import NO_BEAT
+from bsm.maps.beats import class_scores, read_beats, tabulate
+from bsm.maps.build import COLUMNS_PER_S, keep_columns_at, nearest_columns
+from bsm.nets import beat_table as columns
+from bsm.nets.beat_network import BeatNetwork
+from bsm.recording import Episode, FloatArray
+from bsm.training.leads import Lead
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """``input`` is the window's beat table, or its map as ``(columns, rows)``."""
+
+    record: str
+    patient: str
+    window: Episode
+    input: Tensor
+    beats_s: FloatArray
+
+    @property
+    def label(self) -> str:
+        return self.window.label
+
+
+@dataclass(frozen=True)
+class Windowing:
+    """How records become examples.
+
+    ``as_image`` gives maps, not beat tables. ``aligned`` keeps only the reference beats' columns.
+    """
+
+    window_s: float
+    hop_s: float
+    as_image: bool = False
+    aligned: bool = False
+
+    def windows(self, record: Record) -> list[Episode]:
+        """A record with one label is one window. Otherwise each lies wholly inside an episode."""
+        if record.label is not None:
+            return [Episode(0, record.recording.duration_s, record.label)]
+        return [
+            Episode(start_s, start_s + self.window_s, episode.label)
+            for episode in record.episodes
+            for start_s in np.arange(
+                episode.start_s, episode.end_s - self.window_s + 1e-6, self.hop_s
+            ).tolist()
+        ]
+
+    def examples(
+        self, pipeline: Pipeline, network: BeatNetwork, leads: Sequence[Lead], cache: bool = False
+    ) -> list[Example]:
+        found = pipeline.read_maps(
+            network, leads, lambda lead, scores: self._cut(lead, scores, network.rows), cache
+        )
+        return [example for examples in found for example in examples]
+
+    def _cut(self, lead: Lead, scores: Tensor, rows: Sequence[str]) -> list[Example]:
+        record = lead.record
+        if self.aligned:
+            peaks = nearest_columns(torch.from_numpy(lead.beat_samples).to(scores.device), scores)
+            scores = keep_columns_at(scores, peaks)
+            classes = class_scores(scores, rows)
+            table = tabulate(classes, torch.zeros_like(classes[0]), lead.signal.to(scores.device), peaks)
+        else:
+            table = read_beats(scores, rows, lead.signal)
+        table = table.cpu()
+        time_s = table[:, columns.TIME].numpy()
+        beats_s = _beats_for_references(lead, time_s if NO_BEAT in rows else None)
+        image = scores.T.half().cpu() if self.as_image else None
+        examples = []
+        for window in self.windows(record):
+            span = [window.start_s, window.end_s]
+            if image is not None:
+                first = round(window.start_s * COLUMNS_PER_S)
+                rows_read = image[first : first + round(window.duration_s * COLUMNS_PER_S)]
+            else:
+                rows_read = table[slice(*np.searchsorted(time_s, span))]
+            inside = beats_s[slice(*np.searchsorted(beats_s, span))]
+            examples.append(Example(record.id, record.patient, window, rows_read, inside))
+        return examples
+
+
+def _beats_for_references(lead: Lead, detected_s: FloatArray | None) -> FloatArray:
+    """The best beat times to be had, so that the simple rivals are not handicapped."""
+    if lead.record.beats is not None:
+        return lead.beat_samples / FS
+    if detected_s is not None:
+        return detected_s
+    from wfdb.processing import xqrs_detect
+
+    return np.asarray(xqrs_detect(lead.signal.double().numpy(), FS, verbose=False)) / FS

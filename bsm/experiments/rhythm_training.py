@@ -1,0 +1,136 @@
+"""The rhythm stage: its settings, its varied and simulated examples, and its training."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from bsm.datasets.record import Record
+from bsm.errors import InputError
+from bsm.experiments.pipeline import Pipeline, by_id, check_number
+from bsm.experiments.rhythm_examples import Example, Windowing
+from bsm.nets.batching import batches_by_length
+from bsm.nets.beat_network import BeatNetwork
+from bsm.nets.catalog import build_network
+from bsm.training.leads import degrade, mix_leads
+from bsm.training.rhythm_stage import RhythmStage, RhythmWindows
+from bsm.training.stage import Schedule, StageData
+
+Allowed = Callable[[Example], Collection[str]]
+"""The answers that count as right for an example; none if it is not to be used."""
+
+_RECORDS_AT_ONCE = 400
+
+
+@dataclass(frozen=True)
+class RhythmSettings:
+    """See ``configs/method/rhythm_network.yaml``."""
+
+    network: dict[str, Any]
+    schedule: Schedule
+    window_s: float = 10.0
+    hop_s: float = 10.0
+    aligned: bool = False
+    val_fraction: float = 0.15
+    balance: float = 1.0
+    label_weights: dict[str, float] = field(default_factory=dict)
+    crops: list[int] = field(default_factory=list)
+    copies: int = 0
+    stretch: float = 0.0
+    simulated: int = 0
+    simulated_share: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("window_s", "hop_s"):
+            check_number(f"rhythm.{name}", getattr(self, name), low=0.1)
+        for name in ("balance", "stretch", "simulated_share"):
+            check_number(f"rhythm.{name}", getattr(self, name), high=1)
+        check_number("rhythm.val_fraction", self.val_fraction, 0.01, 0.9)
+        check_number("rhythm.copies", self.copies)
+        check_number("rhythm.simulated", self.simulated)
+        if self.network.get("name") not in ("rhythm", "map_image"):
+            raise InputError("rhythm.network.name must be rhythm or map_image.")
+
+    def check_network(self) -> None:
+        """Build it once, so that a bad setting or a failed download stops the run at its start."""
+        build_network(self.network, ("first", "second"))
+
+    @property
+    def windowing(self) -> Windowing:
+        as_image = self.network["name"] == "map_image"
+        return Windowing(self.window_s, self.hop_s, as_image, self.aligned)
+
+
+def varied_examples(
+    pipeline: Pipeline, settings: RhythmSettings, network: BeatNetwork, records: Sequence[Record]
+) -> list[Example]:
+    """``copies`` degraded versions of each record, and the simulated patients."""
+    rng = pipeline.rng("rhythm copies")
+    sources = list(by_id(records).values()) * settings.copies
+    sources += [[record] for record in pipeline.simulate(settings.simulated)]
+    examples = []
+    for first in range(0, len(sources), _RECORDS_AT_ONCE):
+        copies = [
+            degrade(mix_leads(leads, rng), pipeline.noise, rng, settings.stretch)
+            for leads in sources[first : first + _RECORDS_AT_ONCE]
+        ]
+        examples += settings.windowing.examples(pipeline, network, pipeline.prepare(copies))
+    return examples
+
+
+def train_rhythm_network(
+    pipeline: Pipeline,
+    settings: RhythmSettings,
+    labels: Sequence[str],
+    allowed: Allowed,
+    train: Sequence[Example],
+    val: Sequence[Example],
+    name: str = "rhythm",
+) -> nn.Module:
+    train, val = ([example for example in side if allowed(example)] for side in (train, val))
+    if not train or not val:
+        raise InputError(
+            f"No {'validation' if train else 'training'} window has one of the labels "
+            f"{', '.join(labels)}. Add patients, or shorten rhythm.window_s."
+        )
+
+    def masks(examples: Sequence[Example]) -> torch.Tensor:
+        return torch.tensor([[label in a for label in labels] for a in map(allowed, examples)])
+
+    network = pipeline.new_network(name, settings.network, labels)
+    windows = RhythmWindows(
+        [example.input for example in train],
+        masks(train),
+        _weights(train, settings),
+        settings.crops,
+        beat_tables=not settings.windowing.as_image,
+    )
+    val_allowed, val_weights = masks(val), _weights(val, settings).float() * len(val)
+    validation = [
+        {"input": batch, "allowed": val_allowed[chosen], "weight": val_weights[chosen]}
+        for chosen, batch in batches_by_length([e.input for e in val], torch.device("cpu"))
+    ]
+    stage = RhythmStage(name, network, labels, settings.schedule, pipeline.run.seed)
+    pipeline.fit(stage, StageData(windows, validation, settings.schedule))
+    return network
+
+
+def _weights(examples: Sequence[Example], settings: RhythmSettings) -> torch.Tensor:
+    """Sampling weights that sum to 1."""
+    # A patient's many windows are worth more than one, but far less than as many patients.
+    n_alike = Counter((example.patient, example.label) for example in examples)
+    weights = np.array([n_alike[example.patient, example.label] ** -0.5 for example in examples])
+    labels = np.array([example.label for example in examples])
+    simulated = np.array([example.record.startswith("simulated/") for example in examples])
+    simulated &= bool(settings.simulated) and not simulated.all()
+    for side, share in ((simulated, settings.simulated_share), (~simulated, 1 - settings.simulated_share)):
+        for label in np.unique(labels[side]):
+            group = side & (labels == label)
+            weights[group] *= settings.label_weights.get(label, 1) / weights[group].sum() ** settings.balance
+        if side.any():
+            weights[side] *= share / weights[side].sum()
+    return torch.from_numpy(weights / weights.sum())

@@ -1,0 +1,157 @@
+"""Annotate recordings of any length: long ones in chunks, short ones many at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+
+from bsm.dsp.preprocess import FS, filter_lead, prepare
+from bsm.errors import InputError
+from bsm.inference.conclusions import Findings, conclude
+from bsm.inference.episodes import spans_of
+from bsm.inference.evidence import CELL_S, Evidence, gather_evidence
+from bsm.inference.model import Model
+from bsm.io.reading import read
+from bsm.labels import NO_BEAT
+from bsm.maps.build import COLUMNS_PER_S, build_maps
+from bsm.nets.catalog import blueprint
+from bsm.nets.devices import choose_device
+from bsm.recording import Annotation, Recording, Strip
+
+CHUNK_S = 1800.0
+
+# Covers the reach of the gain control and of the rhythm windows. A whole number of cells.
+_MARGIN_S = 6 * CELL_S
+_SEAM_S = 0.05
+
+
+@dataclass(frozen=True)
+class _Chunk:
+    """The part of a recording that a chunk answers for, and the wider part that it reads."""
+
+    recording: Recording
+    start_s: float
+    end_s: float
+
+    @property
+    def samples(self) -> slice:
+        fs = self.recording.fs
+        return slice(round(max(self.start_s - _MARGIN_S, 0) * fs), round((self.end_s + _MARGIN_S) * fs))
+
+
+class Annotator:
+    """A model on a device, loaded once for any number of recordings."""
+
+    def __init__(self, model: Model | str | Path | None = None, device: str = "auto") -> None:
+        self.model = model if isinstance(model, Model) else Model.load(model)
+        rhythm = self.model.rhythm
+        if NO_BEAT not in self.model.beat.rows:
+            raise InputError(f"{model}: a recipe=paper network cannot find beats. Use a fast run.")
+        if rhythm is not None and blueprint(rhythm)["settings"]["name"] != "rhythm":
+            raise InputError(f"{model}: annotating needs a run with rhythm.network.name=rhythm.")
+        self.model_id = self.model.id
+        self._rhythm_labels = [] if rhythm is None else blueprint(rhythm)["labels"]
+        self.model.to(choose_device(device))
+
+    def annotate(self, recordings: Sequence[Recording], chunk_s: float = CHUNK_S) -> list[Annotation]:
+        """Memory grows with ``chunk_s``, a multiple of 5 s, and hardly with the recordings."""
+        chunks = [_chunks(recording, chunk_s) for recording in recordings]
+        parts = self._findings([chunk for own in chunks for chunk in own], chunk_s)
+        return [
+            conclude(recording, _join([next(parts) for _ in own]), self._rhythm_labels, self.model_id)
+            for recording, own in zip(recordings, chunks, strict=True)
+        ]
+
+    def _findings(self, chunks: Sequence[_Chunk], batch_s: float) -> Iterator[Findings]:
+        batch, filled_s = [], 0.0
+        for chunk in chunks:
+            batch.append(chunk)
+            filled_s += chunk.end_s - chunk.start_s
+            if filled_s >= batch_s or chunk is chunks[-1]:
+                stretches = [
+                    prepare(c.recording.signal[c.samples], c.recording.fs, self.model.denoise)
+                    for c in batch
+                ]
+                yield from map(_own_part, batch, gather_evidence(self.model, stretches))
+                batch, filled_s = [], 0.0
+
+    def strip(self, recording: Recording, start_s: float, end_s: float) -> Strip:
+        """The filtered ECG and the map between two times, for display."""
+        span = _Chunk(recording, start_s, end_s).samples
+        raw, offset_s = recording.signal[span], span.start / recording.fs
+        signal, dead = filter_lead(raw, recording.fs, self.model.denoise)
+        signal[dead] = np.nan
+        prepared = torch.from_numpy(prepare(raw, recording.fs, self.model.denoise).signal)
+        (scores,) = build_maps(self.model.beat, [prepared])
+        first, last = (round((time_s - offset_s) * COLUMNS_PER_S) for time_s in (start_s, end_s))
+        hop = round(FS / COLUMNS_PER_S)
+        return Strip(
+            offset_s + first / COLUMNS_PER_S,
+            signal[first * hop : last * hop],
+            FS,
+            scores[:, first:last].cpu().numpy(),
+            self.model.beat.rows,
+            COLUMNS_PER_S,
+        )
+
+
+def _chunks(recording: Recording, chunk_s: float) -> list[_Chunk]:
+    # A last few seconds join the chunk before them.
+    starts_s = np.arange(0, max(recording.duration_s - 2 * _MARGIN_S, 1e-9), chunk_s).tolist()
+    ends_s = [*starts_s[1:], recording.duration_s]
+    return [_Chunk(recording, *span) for span in zip(starts_s, ends_s, strict=True)]
+
+
+def _own_part(chunk: _Chunk, evidence: Evidence) -> Findings:
+    """The evidence without the chunk's margins, in the recording's time."""
+    offset_s = chunk.samples.start / chunk.recording.fs
+    beat_s = evidence.beat_s + offset_s
+    own = (beat_s > chunk.start_s - _SEAM_S) & (beat_s < chunk.end_s + _SEAM_S)
+    first_s, last_s = chunk.start_s - offset_s, chunk.end_s - offset_s
+    unreadable = evidence.unreadable[round(first_s * COLUMNS_PER_S) : round(last_s * COLUMNS_PER_S) + 1]
+    return Findings(
+        beat_s[own],
+        evidence.beat_scores[own],
+        spans_of(unreadable, 1 / COLUMNS_PER_S, chunk.start_s),
+        evidence.cell_scores[round(first_s / CELL_S) : max(round(last_s / CELL_S), 1)],
+        evidence.verdict if chunk.start_s == 0 and chunk.end_s == chunk.recording.duration_s else None,
+    )
+
+
+def _join(parts: Sequence[Findings]) -> Findings:
+    return Findings(
+        np.concatenate([part.beat_s for part in parts]),
+        np.concatenate([part.beat_scores for part in parts]),
+        [episode for part in parts for episode in part.unreadable],
+        np.concatenate([part.cell_scores for part in parts]),
+        parts[0].verdict,
+    )
+
+
+@cache
+def _shipped(device: str) -> Annotator:
+    return Annotator(None, device)
+
+
+def annotate(
+    recording: Recording | ArrayLike,
+    fs: float | None = None,
+    *,
+    model: str | Path | None = None,
+    device: str = "auto",
+) -> Annotation:
+    """Find and type the beats of one lead, and name its rhythms.
+
+    ``recording`` comes from ``bsm.read``, or is an array sampled at ``fs``, in any unit and
+    polarity. ``model`` is a run folder; the default is the shipped weights.
+    """
+    if not isinstance(recording, Recording):
+        recording = read(recording, fs=fs)
+    elif fs is not None and fs != recording.fs:
+        raise InputError(f"{recording.name}: it has its own rate. To change that, pass fs to bsm.read.")
+    annotator = _shipped(device) if model is None else Annotator(model, device)
+    return annotator.annotate([recording])[0]

@@ -1,0 +1,155 @@
+"""Weigh a recording's evidence into beats, episodes, events and a summary."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bsm.inference.episodes import as_rhythms, cover, inside, merged, smooth
+from bsm.inference.events import find_events, heart_rates, unbroken_intervals
+from bsm.inference.evidence import CELL_S
+from bsm.labels import BEAT_CLASSES, RHYTHMS
+from bsm.recording import Annotation, Beats, Episode, FloatArray, Recording, Summary
+
+_N, _S = BEAT_CLASSES.index("N"), BEAT_CLASSES.index("S")
+_NOISE, _OTHER = RHYTHMS.index("NOISE"), RHYTHMS.index("OTHER")
+
+_REFRACTORY_S = 0.18
+_LONGEST_PAUSE_S = 20.0
+_LONGEST_LEAD_IN_S = 3.0
+_SHORTEST_READABLE_S = 1.0
+_SURE_OF_BEATS = 0.85
+_PLAUSIBLE_BPM = (30, 190)
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """``Evidence`` for a whole recording, with its unreadable columns as stretches."""
+
+    beat_s: FloatArray
+    beat_scores: FloatArray
+    unreadable: list[Episode]
+    cell_scores: FloatArray
+    verdict: FloatArray | None
+
+
+def conclude(
+    recording: Recording, findings: Findings, rhythm_labels: Sequence[str], model_id: str
+) -> Annotation:
+    """``rhythm_labels`` name the columns of the cell scores; none if there is no rhythm network."""
+    duration_s = recording.duration_s
+    beat_s, scores = _accept_beats(findings)
+    noise = merged(findings.unreadable, _SHORTEST_READABLE_S)
+    noise = merged(noise + _silences(beat_s[~inside(beat_s, noise)], noise, duration_s), _SHORTEST_READABLE_S)
+    cell_scores, verdict = _rhythm_scores(findings, beat_s, rhythm_labels, duration_s)
+    cell_labels = smooth(cell_scores)
+    rhythms = cover(cell_labels, cell_scores * bool(rhythm_labels), noise, duration_s)
+
+    noise = [episode for episode in rhythms if episode.label == "NOISE"]
+    samples = np.minimum(np.round(beat_s * recording.fs), len(recording.signal) - 1).astype(np.int64)
+    readable = ~inside(samples / recording.fs, noise)
+    samples, scores = samples[readable], scores[readable]
+    beat_s = samples / recording.fs
+    # With no sinus rhythm to be early for, a supraventricular beat in AF is an ordinary one.
+    in_af = inside(beat_s, [episode for episode in rhythms if episode.label == "AFIB"])
+    scores[in_af, _N] += scores[in_af, _S]
+    scores[in_af, _S] = 0
+    beats = Beats(samples, np.array(BEAT_CLASSES)[scores.argmax(1)], scores.max(1).clip(max=1))
+
+    unbroken = unbroken_intervals(beat_s, noise)
+    time_in = Counter[str]()
+    for episode in rhythms:
+        time_in[episode.label] += episode.duration_s  # type: ignore[assignment]
+    noise_s = time_in.pop("NOISE", 0)
+    if not time_in or (verdict is not None and noise_s > duration_s / 2):
+        rhythm = "NOISE"
+    elif verdict is not None:
+        rhythm = max(time_in, key=lambda label: verdict[RHYTHMS.index(label)])
+    else:
+        rhythm = time_in.most_common(1)[0][0]
+    rates = heart_rates(beat_s, unbroken)
+    summary = Summary(
+        duration_s,
+        recording.fs,
+        recording.lead,
+        rhythm,
+        time_in["AFIB"] / time_in.total() if time_in else 0.0,
+        {label: int((beats.labels == label).sum()) for label in BEAT_CLASSES},
+        *rates,
+        model_id,
+        _warnings(recording, rates[0], bool(rhythm_labels)),
+    )
+    return Annotation(beats, rhythms, find_events(beat_s, beats.labels, unbroken), summary)
+
+
+def _accept_beats(findings: Findings) -> tuple[FloatArray, FloatArray]:
+    """The times and ``(beats, 5)`` class scores of the candidates that are likelier beats than not."""
+    real = findings.beat_scores[:, -1] < 0.5
+    beat_s, scores = findings.beat_s[real], findings.beat_scores[real, :-1]
+    # Two chunks can both report a beat at their seam.
+    first = np.diff(beat_s, prepend=-np.inf) > _REFRACTORY_S / 2
+    return beat_s[first], scores[first]
+
+
+def _silences(beat_s: FloatArray, noise: Sequence[Episode], duration_s: float) -> list[Episode]:
+    """Stretches with no beat that cannot be pauses: too long, or with no beat on one side."""
+    if not len(beat_s):
+        return [Episode(0, duration_s, "NOISE")]
+    edges_s = np.concatenate([[-_REFRACTORY_S], beat_s, [duration_s + _REFRACTORY_S]])
+    bounded = np.concatenate([[False], unbroken_intervals(beat_s, noise), [False]])
+    longest_s = np.where(bounded, _LONGEST_PAUSE_S, _LONGEST_LEAD_IN_S)
+    silences = []
+    for i in np.flatnonzero(np.diff(edges_s) > longest_s):
+        start_s, end_s = edges_s[i] + _REFRACTORY_S, edges_s[i + 1] - _REFRACTORY_S
+        touching = [e for e in noise if e.end_s > start_s and e.start_s < end_s]
+        # Where the unreadable stretch already explains the silence, keep its sharper edges.
+        if touching and touching[0].start_s - start_s < _LONGEST_LEAD_IN_S / 2 and i > 0:
+            start_s = touching[0].start_s
+        if touching and end_s - touching[-1].end_s < _LONGEST_LEAD_IN_S / 2 and i < len(beat_s):
+            end_s = touching[-1].end_s
+        silences.append(Episode(max(start_s, 0), min(end_s, duration_s), "NOISE"))
+    return silences
+
+
+def _rhythm_scores(
+    findings: Findings, beat_s: FloatArray, labels: Sequence[str], duration_s: float
+) -> tuple[FloatArray, FloatArray | None]:
+    """``(cells, RHYTHMS)`` probabilities, and those of the whole if it is a short strip."""
+    n_cells = len(findings.cell_scores)
+    if not labels:
+        return np.eye(len(RHYTHMS))[np.full(n_cells, _OTHER)], None
+    starts_s = np.arange(n_cells) * CELL_S
+    first, last = np.searchsorted(beat_s, [starts_s - CELL_S, starts_s + 2 * CELL_S])
+    padded_s = np.append(beat_s, duration_s)
+    span_s = padded_s[np.maximum(last - 1, first)] - padded_s[first]
+    rates_bpm = 60 * np.maximum(last - first - 1, 0) / np.maximum(span_s, 1e-3)
+    scores = as_rhythms(findings.cell_scores, labels, rates_bpm)
+
+    # To a rhythm network, NOISE is "cannot tell the rhythm". Clear beats are kept all the same.
+    cells = np.minimum(findings.beat_s // CELL_S, n_cells - 1).astype(int)
+    beat = 1 - findings.beat_scores[:, -1]
+    sureness = np.bincount(cells, beat**2, n_cells) + 1e-3
+    sureness /= np.bincount(cells, np.sqrt(beat.clip(0)), n_cells) + 1e-3
+    scores[sureness > _SURE_OF_BEATS, _NOISE] = 0
+    scores[last - first < 2] = np.arange(len(RHYTHMS)) != _NOISE
+
+    verdict = None
+    if findings.verdict is not None:
+        verdict = as_rhythms(findings.verdict[None], labels, np.median(rates_bpm, keepdims=True))[0]
+        # The whole strip says more than any part of it.
+        scores *= verdict + 0.02
+    scores += 1e-6 * (np.arange(len(RHYTHMS)) != _NOISE)
+    return scores / scores.sum(1, keepdims=True), verdict
+
+
+def _warnings(recording: Recording, rate_bpm: float | None, has_rhythm: bool) -> tuple[str, ...]:
+    warnings = []
+    if rate_bpm is not None and not _PLAUSIBLE_BPM[0] <= rate_bpm <= _PLAUSIBLE_BPM[1]:
+        warnings.append(
+            f"A mean heart rate of {rate_bpm:.0f} a minute is implausible. "
+            f"Check the sampling rate of {recording.fs:g} Hz; --fs corrects it."
+        )
+    if not has_rhythm:
+        warnings.append("This model has no rhythm network, so readable stretches are all OTHER.")
+    return tuple(warnings)

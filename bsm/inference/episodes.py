@@ -1,0 +1,98 @@
+"""From the rhythm network's scores, cell by cell, to episodes that cover a recording."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bsm.dsp.spans import true_spans
+from bsm.inference.evidence import CELL_S
+from bsm.labels import RHYTHMS, RHYTHMS_OF, SINUS_RHYTHMS
+from bsm.recording import BoolArray, Episode, FloatArray, IntArray
+
+# The evidence, in nats, that a change of rhythm must bring. Neighbouring windows overlap.
+_CHANGE_COST = 4.0
+_FLOOR = 0.01
+
+
+def sinus_label(rate_bpm: float) -> str:
+    return SINUS_RHYTHMS[int(rate_bpm >= 60) + int(rate_bpm > 100)]
+
+
+def as_rhythms(scores: FloatArray, labels: Sequence[str], rates_bpm: FloatArray) -> FloatArray:
+    """``(cells, RHYTHMS)`` from a network with labels of its own, such as a researcher's.
+
+    A label for sinus rhythm at any rate is settled by the rate, and an unknown one is OTHER.
+    """
+    result = np.zeros((len(scores), len(RHYTHMS)))
+    for column, label in zip(scores.T, labels, strict=True):
+        allowed = RHYTHMS_OF.get(label, ())
+        if allowed == SINUS_RHYTHMS:
+            sinus = [RHYTHMS.index(sinus_label(rate)) for rate in rates_bpm]
+            result[np.arange(len(scores)), sinus] += column
+        else:
+            result[:, RHYTHMS.index(allowed[0] if len(allowed) == 1 else "OTHER")] += column
+    return result
+
+
+def smooth(scores: FloatArray) -> IntArray:
+    """The likeliest label of each cell when every change has a cost (Viterbi)."""
+    gains = np.log(scores + _FLOOR).tolist()
+    totals, came_from = gains[0], []
+    for cell in gains[1:]:
+        best = max(totals)
+        leader, changed = totals.index(best), best - _CHANGE_COST
+        came_from.append([i if total >= changed else leader for i, total in enumerate(totals)])
+        totals = [max(total, changed) + gain for total, gain in zip(totals, cell, strict=True)]
+    path = [totals.index(max(totals))]
+    for previous in reversed(came_from):
+        path.append(previous[path[-1]])
+    return np.array(path[::-1])
+
+
+def cover(
+    cell_labels: IntArray, scores: FloatArray, noise: Sequence[Episode], duration_s: float
+) -> tuple[Episode, ...]:
+    """Join the cells into episodes without gaps, with the ``noise`` stretches laid over them."""
+    noise_edges_s = np.array([edge for e in noise for edge in (e.start_s, e.end_s)])
+    edges_s = np.concatenate([np.arange(len(cell_labels)) * CELL_S, noise_edges_s, [duration_s]])
+    edges_s = np.unique(np.minimum(edges_s.round(3), duration_s))
+    # Rounding must not leave a sliver at the end.
+    edges_s = np.append(edges_s[(edges_s < duration_s - 0.01) | (edges_s == 0)], duration_s)
+    middles_s = (edges_s[1:] + edges_s[:-1]) / 2
+    cells = np.minimum(middles_s // CELL_S, len(cell_labels) - 1).astype(int)
+    noisy = inside(middles_s, noise)
+    labels = np.where(noisy, RHYTHMS.index("NOISE"), cell_labels[cells])
+    confidence = np.where(noisy, 1.0, scores[cells, labels])
+    firsts = np.flatnonzero(np.diff(labels, prepend=-1))
+    bounds_s = np.append(edges_s[firsts], duration_s)
+    means = np.add.reduceat(confidence * np.diff(edges_s), firsts) / np.diff(bounds_s)
+    return tuple(
+        Episode(float(start_s), float(end_s), RHYTHMS[label], min(float(mean), 1.0))
+        for start_s, end_s, label, mean in zip(bounds_s, bounds_s[1:], labels[firsts], means, strict=False)
+    )
+
+
+def inside(times_s: FloatArray, episodes: Sequence[Episode]) -> BoolArray:
+    """Whether each time lies in one of the episodes, which are in order and do not overlap."""
+    edges_s = [edge for episode in episodes for edge in (episode.start_s, episode.end_s)]
+    return np.searchsorted(edges_s, times_s, side="right") % 2 == 1
+
+
+def spans_of(mask: BoolArray, step_s: float, start_s: float = 0.0) -> list[Episode]:
+    """The runs in a mask that has a value every ``step_s``, as NOISE."""
+    return [
+        Episode(start_s + first * step_s, start_s + last * step_s, "NOISE")
+        for first, last in zip(*(edges.tolist() for edges in true_spans(mask)), strict=True)
+    ]
+
+
+def merged(episodes: Sequence[Episode], gap_s: float) -> list[Episode]:
+    """Join the stretches that overlap, or are less than ``gap_s`` apart."""
+    joined: list[Episode] = []
+    for episode in sorted(episodes, key=lambda episode: episode.start_s):
+        if joined and episode.start_s < joined[-1].end_s + gap_s:
+            last = joined[-1]
+            joined[-1] = Episode(last.start_s, max(last.end_s, episode.end_s), last.label)
+        else:
+            joined.append(episode)
+    return joined

@@ -1,0 +1,52 @@
+"""Events and heart rates, which follow from the typed beats alone."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from bsm.recording import BoolArray, Episode, FloatArray, StrArray
+
+PAUSE_S = 2.0
+
+_RATE_BEATS = 8
+_PATTERNS = {
+    "couplet": re.compile(r"(?<!V)VV(?!V)"),
+    "run": re.compile(r"V{3,}"),
+    "bigeminy": re.compile(r"(?<!V)V(?:NV){2,}(?!V)"),
+    "trigeminy": re.compile(r"(?<!V)V(?:NNV){2,}(?!V)"),
+}
+
+
+def unbroken_intervals(beat_s: FloatArray, noise: Sequence[Episode]) -> BoolArray:
+    """For each pair of neighbouring beats, whether all of the signal between them was readable."""
+    return np.diff(np.searchsorted([episode.start_s for episode in noise], beat_s, "right")) == 0
+
+
+def find_events(beat_s: FloatArray, labels: StrArray, unbroken: BoolArray) -> tuple[Episode, ...]:
+    """Pauses and ventricular patterns in time order. None spans an unreadable stretch."""
+    times_s = beat_s.tolist()
+    pauses = np.flatnonzero(unbroken & (np.diff(beat_s) >= PAUSE_S))
+    events = [Episode(times_s[i], times_s[i + 1], "pause") for i in pauses]
+    text = "".join(labels.tolist())
+    bounds = [0, *(np.flatnonzero(~unbroken) + 1).tolist(), len(text)]
+    for first, last in zip(bounds, bounds[1:], strict=False):
+        for label, pattern in _PATTERNS.items():
+            events += [
+                Episode(times_s[first + found.start()], times_s[first + found.end() - 1], label)
+                for found in pattern.finditer(text[first:last])
+            ]
+    return tuple(sorted(events, key=lambda event: (event.start_s, event.end_s)))
+
+
+def heart_rates(
+    beat_s: FloatArray, unbroken: BoolArray
+) -> tuple[float, float, float] | tuple[None, None, None]:
+    """The mean rate a minute, and the lowest and highest over eight intervals."""
+    intervals_s = np.diff(beat_s)[unbroken]
+    if not len(intervals_s):
+        return None, None, None
+    n_beats = min(_RATE_BEATS, len(intervals_s))
+    rates = 60 * n_beats / np.convolve(intervals_s, np.ones(n_beats), "valid")
+    mean = float(60 / intervals_s.mean())
+    return mean, min(float(rates.min()), mean), max(float(rates.max()), mean)

@@ -1,0 +1,111 @@
+"""Run the networks over stretches of ECG, many at once. What they say is combined elsewhere."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from bsm.dsp.preprocess import Prepared
+from bsm.inference.model import Model
+from bsm.maps.beats import class_scores, find_peaks, tabulate, unreadable_scores
+from bsm.maps.build import build_maps
+from bsm.nets import beat_table as columns
+from bsm.nets.batching import score_windows
+from bsm.nets.beat_network import HOP
+from bsm.nets.beat_sequence import CONTEXT_BEATS
+from bsm.recording import BoolArray, FloatArray
+
+CELL_S = 5.0
+"""The rhythm is read once for each cell of this length, from a window centred on it."""
+
+SHORT_S = 65.0
+"""A strip up to this long is also read whole, for one verdict."""
+
+_WINDOW_S = 15.0
+_CONTEXT_MARGIN = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The networks' output for one stretch, with times counted from its start."""
+
+    beat_s: FloatArray
+    """``(candidates,)``"""
+    beat_scores: FloatArray
+    """``(candidates, 6)``: the five AAMI classes, and "not a beat"."""
+    unreadable: BoolArray
+    """``(columns,)``"""
+    cell_scores: FloatArray
+    """``(cells, the rhythm network's labels)``"""
+    verdict: FloatArray | None
+    """``(labels,)`` for the whole of a short strip."""
+
+
+@torch.inference_mode()
+def gather_evidence(model: Model, stretches: Sequence[Prepared]) -> list[Evidence]:
+    rows = model.beat.rows
+    signals = [torch.from_numpy(stretch.signal) for stretch in stretches]
+    tables, unreadable = [], []
+    for stretch, signal, scores in zip(stretches, signals, build_maps(model.beat, signals), strict=True):
+        classes, noise = class_scores(scores, rows), unreadable_scores(scores, rows)
+        peaks = find_peaks(classes.sum(0), columns.CANDIDATE)
+        tables.append(tabulate(classes, noise, signal.to(scores.device), peaks))
+        unreadable.append((noise > 0.5).cpu().numpy() | stretch.dead[::HOP])
+    beat_scores = type_beats(model.context, tables)
+    durations_s = [stretch.duration_s for stretch in stretches]
+    rhythms = _read_rhythms(model.rhythm, tables, durations_s)
+    return [
+        Evidence(table[:, columns.TIME].double().cpu().numpy(), scores.cpu().numpy(), mask, *rhythm)
+        for table, scores, mask, rhythm in zip(tables, beat_scores, unreadable, rhythms, strict=True)
+    ]
+
+
+def type_beats(context: nn.Module | None, tables: Sequence[Tensor]) -> list[Tensor]:
+    """``(candidates, 6)`` probabilities for each table; the map's own if there is no context."""
+    if context is None:
+        strengths = [table[:, columns.STRENGTH, None] for table in tables]
+        return [
+            torch.cat([table[:, columns.CLASSES] * strength, 1 - strength], 1)
+            for table, strength in zip(tables, strengths, strict=True)
+        ]
+    windows, kept = [], []
+    for index, table in enumerate(tables):
+        n_beats, hop = len(table), CONTEXT_BEATS - 2 * _CONTEXT_MARGIN
+        hop = CONTEXT_BEATS if n_beats <= CONTEXT_BEATS else hop
+        for start in range(0, max(n_beats, 1), hop):
+            first = max(min(start - _CONTEXT_MARGIN, n_beats - CONTEXT_BEATS), 0)
+            windows.append(table[first : first + CONTEXT_BEATS])
+            kept.append((index, slice(start - first, min(start + hop, n_beats) - first)))
+    parts: list[list[Tensor]] = [[] for _ in tables]
+    for (index, middle), scores in zip(kept, score_windows(context, windows), strict=True):
+        parts[index].append(scores[middle])
+    return [torch.cat(own) for own in parts]
+
+
+def _read_rhythms(
+    rhythm: nn.Module | None, tables: Sequence[Tensor], durations_s: Sequence[float]
+) -> list[tuple[FloatArray, FloatArray | None]]:
+    """The scores of each stretch's cells, and its verdict if it is short."""
+    n_cells = [max(round(duration_s / CELL_S), 1) for duration_s in durations_s]
+    if rhythm is None:
+        return [(np.zeros((n, 0)), None) for n in n_cells]
+    windows, places = [], []
+    for candidates, duration_s, n in zip(tables, durations_s, n_cells, strict=True):
+        table = candidates[candidates[:, columns.STRENGTH] >= columns.CONFIDENT]
+        starts_s = (np.arange(n) + 0.5) * CELL_S - _WINDOW_S / 2
+        starts_s = starts_s.clip(0, max(duration_s - _WINDOW_S, 0))
+        spans_s = np.column_stack([starts_s, starts_s + _WINDOW_S])
+        if duration_s <= SHORT_S:
+            spans_s = np.vstack([spans_s, [0, np.inf]])
+        spans = np.searchsorted(table[:, columns.TIME].cpu().numpy(), spans_s)
+        # The cells at the ends, and all those of a short strip, share their window.
+        distinct, place = np.unique(spans, axis=0, return_inverse=True)
+        places.append(len(windows) + place.reshape(-1))
+        windows += [table[first:last] for first, last in distinct.tolist()]
+    scores = torch.stack(score_windows(rhythm, windows)).cpu().numpy()
+    return [
+        (scores[place[:n]], scores[place[n]] if len(place) > n else None)
+        for place, n in zip(places, n_cells, strict=True)
+    ]

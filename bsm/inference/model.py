@@ -1,0 +1,77 @@
+"""Trained networks, together with the preprocessing and labels that they expect."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import torch
+from torch import nn
+
+from bsm.dsp.preprocess import FS
+from bsm.errors import InputError
+from bsm.inference.weights import SHIPPED
+from bsm.io.cache import Arrays, digest
+from bsm.io.weights import read_weights, write_weights
+from bsm.nets.beat_network import BeatNetwork
+from bsm.nets.catalog import blueprint, build_network
+
+_STAGES = ("beat", "context", "rhythm")
+
+
+@dataclass(eq=False)
+class Model:
+    """A beat network, and the later stages if the run trained them."""
+
+    denoise: str
+    beat: BeatNetwork
+    context: nn.Module | None = None
+    rhythm: nn.Module | None = None
+    trained_on: tuple[str, ...] = ()
+    """Every record that shaped the weights, validation records included."""
+    patients: dict[str, str] = field(default_factory=dict)
+    """The patient of each such record whose id does not tell it."""
+
+    @property
+    def id(self) -> str:
+        return digest([self.arrays()])[:12]
+
+    def networks(self) -> dict[str, nn.Module]:
+        return {name: net for name in _STAGES if (net := getattr(self, name)) is not None}
+
+    def arrays(self) -> Arrays:
+        weights = nn.ModuleDict(self.networks()).state_dict()
+        return {name: value.cpu().contiguous().numpy() for name, value in weights.items()}
+
+    def to(self, device: torch.device) -> Self:
+        nn.ModuleDict(self.networks()).to(device).eval()
+        return self
+
+    def save(self, path: Path) -> None:
+        description = {
+            "preprocessing": {"fs": FS, "denoise": self.denoise},
+            "networks": {name: blueprint(network) for name, network in self.networks().items()},
+            "trained_on": self.trained_on,
+            "patients": self.patients,
+        }
+        write_weights(path, self.arrays(), description)
+
+    @classmethod
+    def load(cls, path: str | Path | None = None) -> Self:
+        """Load a run folder or a weights file; by default, the shipped weights."""
+        path = SHIPPED if path is None else Path(path).expanduser()
+        arrays, description = read_weights(path)
+        try:
+            networks: dict[str, Any] = {
+                name: build_network(stored["settings"], tuple(stored["labels"]))
+                for name, stored in description["networks"].items()
+            }
+            weights = {name: torch.from_numpy(array) for name, array in arrays.items()}
+            nn.ModuleDict(networks).eval().load_state_dict(weights)
+            return cls(
+                description["preprocessing"]["denoise"],
+                trained_on=tuple(description["trained_on"]),
+                patients=description["patients"],
+                **networks,
+            )
+        except (KeyError, TypeError, RuntimeError):
+            raise InputError(f"{path}: its weights do not fit its networks. Train it again.") from None

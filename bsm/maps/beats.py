@@ -1,0 +1,89 @@
+"""Read beats from a map."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from bsm.dsp.preprocess import FS
+from bsm.labels import BEAT_CLASS, BEAT_CLASSES, UNREADABLE
+from bsm.nets import beat_table as columns
+from bsm.nets.beat_network import HOP
+
+# Two beats are at least 7 columns (194 ms) apart.
+_REFRACTORY_COLUMNS = 6
+_NEARBY_COLUMNS = FS // HOP
+
+
+def class_scores(scores: Tensor, rows: Sequence[str]) -> Tensor:
+    """Sum a ``(rows, columns)`` map into ``(5, columns)``, a row for each AAMI class."""
+    member = [[float(BEAT_CLASS.get(row) == name) for row in rows] for name in BEAT_CLASSES]
+    return torch.tensor(member, device=scores.device) @ scores.float()
+
+
+def unreadable_scores(scores: Tensor, rows: Sequence[str]) -> Tensor:
+    """The map's "unreadable" row, averaged over a second on either side."""
+    if UNREADABLE not in rows:
+        return scores.new_zeros(scores.shape[1], dtype=torch.float32)
+    return _nearby_mean(scores[rows.index(UNREADABLE)].float())
+
+
+def find_peaks(beat: Tensor, threshold: float) -> Tensor:
+    """The columns where ``(columns,)`` beat probability peaks above ``threshold``."""
+    padded = F.pad(beat, (1, 1))
+    mass = padded[:-2] + beat + padded[2:]
+    peaks = torch.nonzero(mass > threshold)[:, 0]
+    around = F.pad(mass, (_REFRACTORY_COLUMNS,) * 2).unfold(0, 2 * _REFRACTORY_COLUMNS + 1, 1)
+    # argmax takes the first of equal values, so a flat top gives one peak.
+    peaks = peaks[around[peaks].argmax(1) == _REFRACTORY_COLUMNS]
+    return peaks[_strength(beat, peaks) > threshold]
+
+
+def _around(values: Tensor, peaks: Tensor) -> Tensor:
+    """The five columns centred on each peak: ``(..., peaks, 5)``."""
+    return F.pad(values, (2, 2)).unfold(-1, 5, 1)[..., peaks, :]
+
+
+def _strength(beat: Tensor, peaks: Tensor) -> Tensor:
+    # A beat's target sums to 2, which unsure placement spreads but does not lower.
+    around = _around(beat, peaks)
+    return torch.maximum(around.sum(-1) / 2, around.amax(-1)).clamp(max=1)
+
+
+def _nearby_mean(values: Tensor) -> Tensor:
+    padded = F.pad(values, (_NEARBY_COLUMNS,) * 2)
+    return padded.unfold(0, 2 * _NEARBY_COLUMNS + 1, 1).mean(1)
+
+
+def tabulate(classes: Tensor, unreadable: Tensor, signal: Tensor, peaks: Tensor) -> Tensor:
+    """The beat table (see ``bsm.nets.beat_table``) of the given peaks of a map."""
+    beat = classes.sum(0)
+    around = _around(beat, peaks)
+    mass = around.sum(-1).clamp(min=1e-6)
+    # The target is a trapezoid around the R peak, whose centroid falls between the columns.
+    offsets = torch.arange(-2.0, 3.0, device=beat.device)
+    position = (HOP * (peaks + around @ offsets / mass)).clamp(0, len(signal) - 1)
+    strength = _strength(beat, peaks).clamp(min=1e-3)
+    claimed = torch.zeros_like(beat).index_copy_(0, peaks, (strength >= columns.CONFIDENT).float())
+    doubt = beat * (1 - F.max_pool1d(claimed[None], 5, 1, 2)[0])
+    steps = torch.arange(columns.WAVE_SAMPLES, device=beat.device) - columns.WAVE_BEFORE
+    margin = columns.WAVE_SAMPLES * columns.WAVE_STEP
+    at = position.round().long()[:, None] + columns.WAVE_STEP * steps + margin
+    scalars = [
+        position / FS,
+        strength,
+        *(_around(classes, peaks).sum(-1) / mass),
+        unreadable[peaks],
+        (_NEARBY_COLUMNS * _nearby_mean(doubt)[peaks]).tanh(),
+    ]
+    return torch.cat([torch.stack(scalars, 1), F.pad(signal, (margin, margin))[at]], 1)
+
+
+def read_beats(
+    scores: Tensor, rows: Sequence[str], signal: Tensor, threshold: float = columns.CONFIDENT
+) -> Tensor:
+    """Find the beats in the ``(rows, columns)`` map of ``signal``, and return their table."""
+    classes = class_scores(scores, rows)
+    peaks = find_peaks(classes.sum(0), threshold)
+    return tabulate(classes, unreadable_scores(scores, rows), signal.to(scores.device), peaks)

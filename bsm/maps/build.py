@@ -1,0 +1,54 @@
+"""Build beat-score maps in batches, on the network's device."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from bsm.dsp.preprocess import FS
+from bsm.nets.beat_network import HOP, BeatNetwork
+
+COLUMNS_PER_S = FS / HOP
+
+# About what stays in a CPU's cache; a GPU wants far more at once.
+_BATCH_S = {"cpu": 120, "other": 3600}
+
+
+@torch.no_grad()
+def build_maps(
+    network: BeatNetwork, signals: Sequence[Tensor], chunk_s: float = 100
+) -> list[Tensor]:
+    """A ``(rows, columns)`` map for each prepared ``(samples,)`` signal; column i is sample 10 i.
+
+    The signals are laid end to end with silence between them, and cut into chunks that overlap
+    by the network's reach. So neither the chunk size nor the company changes a map.
+    """
+    device, radius = network.head.weight.device, network.radius
+    n_columns = [-(-len(signal) // HOP) for signal in signals]
+    pieces = [
+        F.pad(signal.to(device), (radius, columns * HOP - len(signal)))
+        for signal, columns in zip(signals, n_columns, strict=True)
+    ]
+    tape = torch.cat(pieces)
+    n_scored = len(tape) - radius
+    n_chunks = -(-n_scored // (HOP * max(round(chunk_s * COLUMNS_PER_S), 1)))
+    step = HOP * -(-n_scored // (HOP * n_chunks))
+    chunks = F.pad(tape, (0, n_chunks * step - n_scored + radius)).unfold(0, step + 2 * radius, step)
+    at_once = max(_BATCH_S.get(device.type, _BATCH_S["other"]) * FS // chunks.shape[1], 1)
+    scores = torch.cat([network(some).transpose(1, 2) for some in chunks.split(at_once)])
+    scores, maps, first = scores.flatten(0, 1), [], 0
+    for columns in n_columns:
+        maps.append(scores[first : first + columns].T)
+        first += columns + radius // HOP
+    return maps
+
+
+def nearest_columns(samples: Tensor, scores: Tensor) -> Tensor:
+    """The column of the map ``scores`` that is nearest to each sample."""
+    return (samples / HOP).round().long().clamp(0, scores.shape[1] - 1)
+
+
+def keep_columns_at(scores: Tensor, peaks: Tensor) -> Tensor:
+    """The original BSM: the scores in the R peaks' columns, and zeros between."""
+    return torch.zeros_like(scores).index_copy_(1, peaks, scores[:, peaks])

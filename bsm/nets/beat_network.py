@@ -1,0 +1,35 @@
+"""What every beat network offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from torch import Tensor, nn
+
+HOP = 10
+"""Samples from one column of a map to the next: 36 columns a second."""
+
+
+class BeatNetwork(nn.Module, ABC):
+    """A trunk that turns prepared ECG into features, and a linear head that scores ``rows``."""
+
+    radius: int
+    """How many samples on either side of a column can change it. A multiple of ``HOP``."""
+    strip_samples: int
+    """The length of a training example."""
+
+    def __init__(self, rows: Sequence[str], n_features: int) -> None:
+        super().__init__()
+        self.rows = tuple(rows)
+        self.head = nn.Linear(n_features, len(self.rows))
+
+    @abstractmethod
+    def features(self, strips: Tensor) -> Tensor:
+        """``(batch, strip_samples)`` to ``(batch, scored positions, features)``, for training."""
+
+    @abstractmethod
+    def column_features(self, padded: Tensor) -> Tensor:
+        """``(batch, radius + columns * HOP + radius)`` to ``(batch, columns, features)``."""
+
+    def forward(self, padded: Tensor) -> Tensor:
+        """The map ``(batch, rows, columns)`` of strips with ``radius`` more samples at each end."""
+        return self.head(self.column_features(padded)).transpose(1, 2).float().softmax(1)

@@ -1,0 +1,39 @@
+"""Networks by name, so that a config or a weights file can ask for one without naming code."""
+
+import importlib
+from collections.abc import Mapping
+from typing import Any
+
+from torch import nn
+
+from bsm.errors import InputError
+
+# Imported on demand: torchvision alone would double the start-up time of `bsm annotate`.
+NETWORKS = {
+    "one_pass": ("one_pass", "OnePassNet"),
+    "windowed": ("windowed", "WindowedNet"),
+    "context": ("beat_sequence", "ContextNet"),
+    "rhythm": ("beat_sequence", "RhythmNet"),
+    "map_image": ("map_image", "MapImageNet"),
+}
+
+
+def build_network(settings: Mapping[str, Any], labels: tuple[str, ...]) -> Any:
+    """Build the network ``settings["name"]``; the other settings are its keyword arguments."""
+    arguments = dict(settings)
+    name = arguments.pop("name", None)
+    if name not in NETWORKS:
+        raise InputError(f"Unknown network {name!r}. Choose from {', '.join(NETWORKS)}.")
+    module, class_name = NETWORKS[name]
+    kind = getattr(importlib.import_module(f"bsm.nets.{module}"), class_name)
+    try:
+        network = kind(labels, **arguments)
+    except (TypeError, RuntimeError) as error:
+        raise InputError(f"Network {name}: bad settings: {error}") from None
+    network._blueprint = {"settings": dict(settings), "labels": list(labels)}
+    return network
+
+
+def blueprint(network: nn.Module) -> dict[str, Any]:
+    """The ``settings`` and ``labels`` from which ``build_network`` made this network."""
+    return vars(network)["_blueprint"]

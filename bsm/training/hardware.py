@@ -1,0 +1,76 @@
+"""Where a run trains, in what precision, and how its processes share work."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import torch
+from torch import distributed
+
+from bsm.errors import InputError
+from bsm.nets.devices import choose_device, has_fast_bfloat16
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+_PRECISIONS = ("auto", "32-true", "bf16-mixed", "16-mixed")
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """``devices`` counts processes on each node: GPUs, or CPU processes."""
+
+    accelerator: str = "auto"
+    devices: int = 1
+    num_nodes: int = 1
+    precision: str = "auto"
+    progress_bar: bool = True
+
+    def __post_init__(self) -> None:
+        if self.precision not in _PRECISIONS:
+            raise InputError(f"trainer.precision must be one of {', '.join(_PRECISIONS)}.")
+        if not all(isinstance(n, int) and n >= 1 for n in (self.devices, self.num_nodes)):
+            raise InputError("trainer.devices and trainer.num_nodes must be whole numbers from 1.")
+        if self.device.type == "cuda" and self.devices > torch.cuda.device_count():
+            raise InputError(f"trainer.devices is more than the {torch.cuda.device_count()} GPUs.")
+
+    @property
+    def device(self) -> torch.device:
+        """This process's device."""
+        device = choose_device(self.accelerator)
+        if device.type != "cuda" or device.index is not None:
+            return device
+        return torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)))
+
+    def trainer_arguments(self, convolutional: bool) -> dict[str, Any]:
+        """For a ``Trainer``. On a CPU, bfloat16 pays only for large convolutions."""
+        device, precision = self.device, self.precision
+        if precision == "auto" and device.type == "cuda":
+            precision = "bf16-mixed" if has_fast_bfloat16(device) else "16-mixed"
+        elif precision == "auto":
+            precision = "bf16-mixed" if convolutional and has_fast_bfloat16(device) else "32-true"
+        alone = not distributed.is_initialized()
+        return {
+            "accelerator": device.type,
+            "devices": [device.index] if alone and device.type == "cuda" else self.devices,
+            "num_nodes": self.num_nodes,
+            "strategy": "auto" if alone else "ddp",
+            "precision": precision,
+            "enable_progress_bar": self.progress_bar,
+        }
+
+
+def rank() -> int:
+    """This process's number in the run. Number 0 writes the run folder."""
+    return distributed.get_rank() if distributed.is_initialized() else 0
+
+
+def share(work: Callable[[T], U], items: Sequence[T]) -> list[U]:
+    """``[work(item) for item in items]`` in every process, with each item done by only one."""
+    if not distributed.is_initialized():
+        return [work(item) for item in items]
+    n_processes = distributed.get_world_size()
+    gathered: list[Any] = [None] * n_processes
+    distributed.all_gather_object(gathered, [work(item) for item in items[rank() :: n_processes]])
+    return [gathered[i % n_processes][i // n_processes] for i in range(len(items))]

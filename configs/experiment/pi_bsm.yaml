@@ -1,0 +1,17 @@
+# @package _global_
+# Jeong et al. 2024, experiment 1: learn from DS2, and tell AF from normal rhythm in DS1.
+defaults:
+  - /method: maps
+
+beat:
+  data: mitdb:DS2
+  types: ["N", L, R, V, A, a, J, F, j, E, Q]
+task:
+  data: mitdb:DS2
+  test_data: mitdb:DS1
+  # The same person as 201, who has many of DS1's AF windows.
+  exclude: [mitdb/202]
+  labels: ["N", AFIB]
+rhythm:
+  stretch: 0.3
+  simulated_share: 0.5

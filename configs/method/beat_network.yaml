@@ -1,0 +1,20 @@
+# @package _global_
+# The stage that every map method starts with. The recipe holds its network and schedule.
+
+# The weight of the patient adversary; 0 turns it off.
+lambda2: 0.075
+denoise: db4  # or bandpass
+# Real noise to train with, from nstdb. Hiss and hum are always there.
+noise: [bw, em, ma]
+
+beat:
+  _target_: bsm.experiments.beat_training.BeatSettings
+  # One or a list of: mitdb, mitdb:DS1, mitdb:DS2, svdb, simulated:0-19, or a path.
+  data: mitdb
+  # The map's rows: WFDB symbols, or class names, which also take in their class's other symbols.
+  types: ["N", L, R, V, A, a, J, F, j, E, Q, /, f, e, S]
+  lambda2: ${lambda2}
+  from_run: null  # a finished run whose beat network is used instead of training one
+  val_fraction: 0.15
+  schedule:
+    _target_: bsm.training.stage.Schedule

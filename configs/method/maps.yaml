@@ -1,0 +1,28 @@
+# @package _global_
+defaults:
+  - beat_network
+  - rhythm_network
+
+task:
+  _target_: bsm.experiments.rhythm_task.RhythmTask
+  # mitdb, mitdb:DS1, mitdb:DS2, chapman, cinc2017, ptbxl, simulated:0-19, or a path.
+  data: ???
+  test_data: null  # null cross-validates task.data
+  folds: 5
+  protocol: patient  # or overlapping, which deals out windows with no regard to patients
+  lead: null  # null is the database's usual lead
+  exclude: []  # record ids that no stage may use
+  labels: null  # null takes every label found
+  counts: {}  # at most this many windows of a label, drawn by the seed
+  added_noise: null  # white, nstdb, bw, em or ma: added to every record, in both stages
+  snr_db: 6.0
+
+method:
+  _target_: bsm.experiments.map_method.MapMethod
+  task: ${task}
+  beat: ${beat}
+  rhythm: ${rhythm}
+  hardware: ${trainer}
+  recipe: ${hydra:runtime.choices.recipe}
+  denoise: ${denoise}
+  noise: ${noise}

@@ -1,0 +1,16 @@
+# @package _global_
+# The stage that reads maps. The recipe holds its network and schedule.
+rhythm:
+  _target_: bsm.experiments.rhythm_training.RhythmSettings
+  # Windows within annotated episodes. A record with one label is one window.
+  window_s: 10.0
+  hop_s: 10.0
+  aligned: false  # keep only the columns at reference R peaks, as the original BSM does
+  val_fraction: 0.15
+  balance: 1.0  # 0 draws rhythms as they come, and 1 equally
+  label_weights: {}  # further factors on how often a label is drawn
+  crops: []  # lengths, in beats or map columns, to crop training batches to
+  stretch: 0.0  # how much slower or faster a copy may be; 0 when a label depends on the rate
+  simulated_share: 0.2
+  schedule:
+    _target_: bsm.training.stage.Schedule
