@@ -96,7 +96,7 @@ def _read_layout(path: Path) -> _Layout:
     if min(signal_bytes) < 0 or int(header[184:192]) != len(header):
         raise ValueError
     n_records = int(header[236:244])
-    if n_records == -1:  # the recorder stopped before it could count them
+    if n_records in (-1, 0):  # the recorder stopped before it could count them
         n_records = (size - len(header)) // sum(signal_bytes)
     limits.check_size(path, "the file", len(header) + n_records * sum(signal_bytes), size)
     return _Layout(path.absolute(), header, n_records, float(header[244:252]), signal_bytes)

@@ -21,14 +21,14 @@ LEAD_WORD = re.compile(
     r"|отведение|відведення|导联|導程|誘導|유도"
 )
 _LEAD = re.compile(
-    r"(?:ml|d)?(i{1,3})|(av[rlf])|m?(v[1-9]?r?)|(mcl[1-6]?|c[cms][1-6]|d[1-3]|v[xyz])"
+    r"(?:ml|d)?(i{1,3})|(av[rlf])|m?(v[1-9]?r?)|(mc?l[1-6]|mcl|c[cms][1-6]|d[1-3]|v[xyz])"
 )
 _OTHER_WORD = re.compile(
     r"(?:eeg|eog|emg|eda|gsr|ppg|bvp|pleth|resp|pzt|thor|abd|chin|snor|flow|airflow|nasal|therm"
     r"|temp(?!o|s|la)|acc|gyr|mag|press|puls|sound|audio|pcg|batt|marker|event|annot|label|status"
     r"|trig|quality|flag|activ|oxy|imped|ambient|light).*"
     r"|abp|art|n?i?bp|cvp|pap|icp|s[ap]?o2|(?:et)?co2|hrv?|bpm|rri?|ibi|rate|peaks?|beats?|off"
-    r"|pos|position|leg|lux|xyz|rip|fp[12z]|(?:af|f|fc|c|cp|p|po|o)z|[fcpo][34]|[ft][78]"
+    r"|pos|position|leg|lux|xyz|rip|fp[12z]|(?:af|f|fc|c|cp|p|po|o)z|[fcp][34]|o[12]|[ft][78]"
 )
 _MILLIVOLTS = {
     **dict.fromkeys(("v", "volt", "volts", "в"), 1e3),

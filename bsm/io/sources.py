@@ -32,9 +32,10 @@ def find_recordings(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
             found += list(_search(path)) or [header_of(path) or path]
         else:
             found.append(header_of(path) or path)
-    distinct: dict[str, Path] = {}
+    real = {folder: os.path.realpath(folder) for folder in {path.parent for path in found}}
+    distinct: dict[tuple[str, str], Path] = {}
     for path in found:
-        distinct.setdefault(os.path.realpath(path), path)
+        distinct.setdefault((real[path.parent], path.name), path)
     # A shell pattern such as `100.*` brings a record's segments and annotations along.
     headers = [path for path in distinct.values() if is_header(path)]
     parts = {path.parent / name for path in headers for name in _named_files(path) - {path.name}}
@@ -55,7 +56,7 @@ def source_files(path: str | os.PathLike[str]) -> list[Path]:
             files.append(part := first.parent / name)
             if is_header(part):
                 files += [first.parent / inner for inner in sorted(_named_files(part))]
-    return list(dict.fromkeys(file.resolve() for file in files if _is_file(file)))
+    return list(dict.fromkeys(Path(os.path.realpath(file)) for file in files if _is_file(file)))
 
 
 def header_of(path: Path) -> Path | None:
@@ -69,7 +70,10 @@ def header_of(path: Path) -> Path | None:
     start = _start(path)
     if is_edf(start) or start.startswith(NPY_MAGIC):
         return None
-    if path.name in _named_files(sibling := path.with_suffix(".hea")):
+    sibling = path.with_suffix(".hea")
+    named = _named_files(sibling)
+    # If the header is damaged, that is what the user needs to hear.
+    if path.name in named or (not named and path.suffix in (".dat", ".mat") and _is_file(sibling)):
         return sibling
     # Reading every header in the folder is too slow to do for each text file of a batch.
     if path.suffix.lower() in (".csv", ".tsv", ".txt"):

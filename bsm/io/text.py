@@ -18,7 +18,13 @@ from bsm.io.text_header import Preamble, Role, read_preamble
 from bsm.io.text_layout import Content, Layout, find_layout, split_line
 from bsm.io.text_numbers import TEXT, settle_thousands
 from bsm.io.text_table import Rows, column_cells, join_rows, parse_rows, text_blocks
-from bsm.io.timestamps import UnusableTimes, place_by_counter, place_by_time, typical_step
+from bsm.io.timestamps import (
+    ContraryTimes,
+    UnusableTimes,
+    place_by_counter,
+    place_by_time,
+    typical_step,
+)
 from bsm.recording import BoolArray, FloatArray, Recording, Samples
 
 _PASS_FS = "Pass it with --fs, such as --fs 250."
@@ -45,7 +51,7 @@ def read_text(path: Path, lead: str | int | None, fs: float | None) -> Recording
         numeric = [
             at for at, c in enumerate(layout.contents) if c in (Content.NUMBER, Content.NOTHING)
         ]
-        parsed = [parse_rows(text, layout, numeric or [0])]
+        parsed = [parse_rows(text, layout, numeric)]
         following = next(blocks, None)
         choice = _choose(path, layout, stated, parsed[0], lead, is_whole=following is None)
         # The first column is where a totals row has its label.
@@ -59,7 +65,8 @@ def read_text(path: Path, lead: str | int | None, fs: float | None) -> Recording
         rows.comment[-1] = True
 
     values = settle_thousands(rows.columns[choice.signal])
-    values *= layout.columns[choice.signal].scale or stated.millivolts or 1.0
+    column = layout.columns[choice.signal]
+    values *= (column.role == Role.SIGNAL and column.scale) or stated.millivolts or 1.0
     signal, own_fs = _place(path, layout, rows, choice, values, stated.fs, fs)
     _check_unreadable(path, layout, rows, choice.signal)
     limits.warn_if_rate_unused(path, own_fs, fs)
@@ -77,15 +84,17 @@ def _choose(
         known = values[np.isfinite(values)]
         if not len(known) and (is_whole or not column.named):
             continue
-        if column.role == Role.TIME:
+        # Above a lone column, "Time series" is a title.
+        if column.role == Role.TIME and len(layout.columns) > 1:
             times.append(at)
         elif is_counter(known[:3000]) and (len(known) <= 3000 or is_counter(known[-3000:])):
-            if column.role == Role.COUNTER:
+            steps = np.diff(known[:3000])
+            if column.role == Role.COUNTER or (np.median(steps) == 1 and steps.min() < 0):
                 counters.append(at)
             elif column.channel.kind == Kind.UNKNOWN and column.scale is None:
                 times.append(at)
         # "sample" may head the samples, but "nSeq" heads nothing else.
-        elif column.role == Role.SIGNAL or column.channel.kind != Kind.OTHER:
+        elif column.role != Role.COUNTER or column.channel.kind != Kind.OTHER:
             signals.append(at)
     if any(layout.columns[at].role == Role.SIGNAL for at in signals):
         signals = [
@@ -168,7 +177,7 @@ def _place(
         raise InputError(
             f"{path}: no sampling rate found (no time column, none in the header). {_PASS_FS}"
         )
-    if failures and "backwards" in str(failures[0]):
+    if failures and isinstance(failures[0], ContraryTimes):
         _warn(f"{failures[0]} The rows were read in their order, at {nominal_fs:g} Hz.")
     keep = _untimed_rows(rows)
     if counter is not None:
@@ -213,11 +222,15 @@ def _unit_of(path: Path, times: FloatArray, step: float, nominal_fs: float | Non
         return 1.0
     for name, unit_s in _TIME_UNITS.items():
         # At 1000 Hz, a step in one unit is a step of one in the next: a counter, perhaps.
-        if nominal_fs is None and slowest <= 1 / (step * unit_s) < 950:
+        if slowest <= (fs := 1 / (step * unit_s)) < 950:
+            if nominal_fs is not None:
+                raise ContraryTimes(
+                    f"{path}: its times have no unit; as {name} they give {fs:.4g} Hz."
+                )
             _warn(f"{path}: its times have no unit, and were read as {name}. If wrong, pass --fs.")
             return unit_s
     if 1 / slowest < step < 0.99:
-        raise UnusableTimes(
+        raise ContraryTimes(
             f"{path}: its times have no unit; as seconds they give {1 / step:.3g} Hz, "
             "which is too low for ECG."
         )

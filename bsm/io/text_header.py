@@ -8,6 +8,7 @@ import re
 from collections.abc import Sequence
 from enum import Enum, auto
 from functools import lru_cache
+from itertools import permutations
 from typing import NamedTuple
 
 from bsm.io.leads import (
@@ -54,7 +55,7 @@ _RATE_WITH_UNIT = re.compile(rf"{_FIGURE}[ ,;\t]?({_HERTZ})")
 _RANGE = re.compile(r"\d ?(?:hz)? ?(?:-|–|~|to|\.\.) ?[\d.,]+ ?k?hz")
 _RATE_WITHOUT_UNIT = re.compile(
     r"(?:sampl\w*[ _-]?(?:rate|freq\w*)|abtast(?:rate|frequenz)|messrate"
-    rf"|(?<![a-z])(?:fs|srate|sfreq)(?![a-z]))[ _(\[]*(k?hz)?[)\] :=,;\t]*{_FIGURE}(?![\d.]| ?\w)"
+    rf"|(?<![a-z])(?:fs|srate|sfreq)(?![a-z]))[ _(\[]*(k?hz)?[)\] :=,;\t]*{_FIGURE}(?![.,]\d| ?\w)"
 )
 _INTERVAL = re.compile(
     rf"(?:sampl\w*[ _-]?(?:interval|period)|^\W*interval)[ :=,;\t]*{_FIGURE} ?([mμu]?s)(?:ec\w*)?\b"
@@ -121,13 +122,24 @@ def name_columns(names: tuple[str, ...], units: tuple[str, ...]) -> tuple[Column
     """Columns from a header row, in which any name or unit may be empty.
 
     The row above a table can as well be a patient's name. Unless it names a time or a counter,
-    which shows it to be a header, only words that we know are shown.
+    which shows it to be a header, only words that we know are shown. Nothing that looks like a
+    date or a person is.
     """
     columns = [_column(name, unit) for name, unit in zip(names, units, strict=True)]
-    is_header = len(columns) > 1 and any(column.role != Role.SIGNAL for column in columns)
+    is_header = (
+        any(
+            column.role != Role.SIGNAL and not re.search(r"(?i)dat[eu]|id\b|n[or]\b|num", name)
+            for name, column in zip(names, columns, strict=True)
+        )
+        and len(columns) > 1
+    )
     for index, (name, column) in enumerate(zip(names, columns, strict=True)):
         known = all(map(_is_vocabulary, words(name))) and column.named
-        if not name or _DATE.search(name) or not (is_header or known):
+        unknown = [
+            word for word in re.findall(r"[^\W\d_]{2,}", name) if not _is_vocabulary(fold(word))
+        ]
+        personal = _DATE.search(name) or sum(not word.islower() for word in unknown) > 1
+        if not name or personal or not (is_header or known):
             kind = column.channel.kind
             shown = _lead_name(name) or ("ECG" if kind == Kind.ECG else f"column {index + 1}")
             columns[index] = column._replace(channel=Channel(shown, kind, (name,)))
@@ -167,7 +179,7 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
 
 
 def _column(name: str, unit: str) -> Column:
-    parts = words(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name))
+    parts = words(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", re.sub(r"\b(\w) V", r"\1V", name)))
     stated = words(unit) + parts[::-1]
     seconds = next(filter(None, map(seconds_per, stated)), None)
     # "V" alone is a lead.
@@ -197,6 +209,7 @@ def _is_vocabulary(word: str) -> bool:
         or LEAD_WORD.match(word)
         or standard_lead(word)
         or is_unit(word)
+        or word in ("sensor", "phone", "sample", "index")
         or word in ("resp", "ppg", "pleth", "acc", "eda", "emg", "eeg", "abp", "hr", "marker")
     )
 
@@ -224,8 +237,9 @@ def _lead_name(text: str) -> str | None:
 def _stated_lead(cells: list[str]) -> str | None:
     """The lead in ``Lead,Lead I``: by a word that we know, or by a value that repeats its key."""
     filled = [cell for cell in cells if cell]
-    if len(filled) == 2 and (LEAD_WORD.search(filled[0]) or filled[0] in filled[1]):
-        return _lead_name(filled[1])
+    for key, value in permutations(filled[:3], 2):
+        if (LEAD_WORD.search(key) or key in value) and (lead := _lead_name(value)):
+            return lead
     return None
 
 

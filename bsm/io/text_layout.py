@@ -71,12 +71,12 @@ def find_layout(source: object, text: str) -> Layout:
     delimiter = _delimiter(samples)
     rows = [split_line(line, delimiter) for line in samples]
     contents = _contents(rows)
-    if Content.NUMBER not in contents and Content.CLOCK not in contents:
+    if Content.NUMBER not in contents:
         raise InputError(
             f"{source}: holds no table of numbers, so no ECG. "
             "Pass a WFDB, EDF or .npy file, or text with one sample a row."
         )
-    limits.check_channels(source, contents.count(Content.NUMBER) or 1)
+    limits.check_channels(source, contents.count(Content.NUMBER))
     preamble = _preamble(source, text, delimiter, contents)
     columns = _columns(preamble, delimiter, contents, rows[len(rows) // 2])
 
@@ -171,19 +171,22 @@ def _preamble(
         ):
             real = Content.NUMBER in found or Content.CLOCK in found
             # "NaN" is a missing sample; a rule of dashes is not.
-            missing = re.fullmatch(r'(?:\W*(?:nan|n/?a|null)\W*)+|""', line.lower())
+            missing = re.search(r"[^\W_]", line)
             return Content.NUMBER if real or missing else Content.NOTHING
         return Content.NOTHING if Content.NUMBER in found else Content.WORDS
 
     for limit in (30, _MAX_PREAMBLE_LINES):
-        lines = text[: limit * 5000].split("\n", limit + 4)[:-1]
+        lines = text.split("\n", limit + 4)[: limit + 4]
         for index, line in enumerate(lines[:limit]):
+            if line == '""' == lines[min(index + 1, len(lines) - 1)]:  # pandas' missing samples
+                return tuple(lines[:index])
             # A number amid prose, such as a date of birth, is not yet the table.
             if fit(line) != Content.NUMBER or Content.WORDS in map(fit, lines[index + 1 :][:3]):
                 continue
             # pandas numbers the columns of a frame that has no names.
-            numbers = [cell for cell in split_line(line, delimiter) if cell]
-            numbered = len(numbers) > 1 and numbers == [str(n) for n in range(len(numbers))]
+            cells = split_line(line, delimiter)
+            numbers = [cell for cell in cells if cell]
+            numbered = len(cells) > 1 and numbers == [str(n) for n in range(len(numbers))]
             return tuple(lines[: index + (numbered and "." in "".join(lines[index + 1 :][:3]))])
     raise InputError(
         f"{source}: no table of numbers starts in its first {_MAX_PREAMBLE_LINES} lines. "
@@ -219,7 +222,8 @@ def _header_cells(line: str, delimiter: str | None, width: int) -> list[str] | N
     line = re.sub(r"^\s*(?:#+|%|//)(?![,;\t])\s*", "", line)
     if delimiter is None:
         cells = [cell for cell in re.split(r"[,;\t]", line) if cell.strip()]
-        return [cells[0].strip('" ')] if len(cells) == 1 else None
+        is_name = len(cells) == 1 and not re.search(r"[:=]", line)
+        return [cells[0].strip('" ')] if is_name else None
     attempts = [split_line(line, delimiter)]
     if delimiter == " ":
         # Names have spaces of their own, and a comment above the table may use commas.

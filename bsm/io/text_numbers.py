@@ -99,50 +99,63 @@ def parse_plain(text: str, delimiter: str | None, width: int) -> Numbers | None:
     if not data.endswith(b"\n") or data.translate(None, b"0123456789-\n" + separator + mark):
         return None
 
-    codes = np.frombuffer(data, np.uint8)
+    shapes = _cell_shapes(np.frombuffer(data, np.uint8), ord(separator), ord(mark), width)
+    if shapes is None:
+        return None
+    filled, marked, decimals = shapes
+
+    spaced = data.translate(bytes.maketrans(separator, b" "), mark)
+    integers = np.fromstring(spaced, np.int64, np.count_nonzero(filled), sep=" ")
+    if not -(9 * 10**18) < integers.min(initial=0) <= integers.max(initial=0) < 9 * 10**18:
+        return None  # it saturates
+    if len(integers) == len(filled):
+        values = integers.astype(np.float64)
+    else:
+        values = np.full(len(filled), np.nan)
+        values[filled] = integers
+    spellings = ~filled * np.int8(MISSING)
+    if marked.any():
+        sizes = np.abs(values)
+        doubtful = (decimals == 3) & (sizes >= 1e3) & (sizes < 1e6)
+        spellings += marked * np.int8(POINT if mark == b"." else COMMA)
+        spellings += doubtful * np.int8(POINT_OR_THOUSANDS - POINT)
+        values /= _POWERS_OF_TEN.take(decimals, out=sizes, mode="clip")
+    return Numbers(values.reshape(-1, width), spellings.reshape(-1, width))
+
+
+def _cell_shapes(
+    codes: np.ndarray, separator: int, mark: int, width: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """For each cell: whether it is filled, whether it has a mark, and the digits after that.
+
+    ``None`` unless every line has ``width`` cells, each empty or a number that fits 64 bits.
+    """
     newlines = codes == ord("\n")
-    ends = np.flatnonzero(newlines | (codes == ord(separator)))
+    is_end = newlines | (codes == separator)
+    ends = np.flatnonzero(is_end).astype(np.int32)
     if len(ends) != width * np.count_nonzero(newlines):
         return None
     if not newlines[ends[width - 1 :: width]].all():
         return None
-    starts = np.concatenate(([0], ends[:-1] + 1))
-    negative = codes[starts] == ord("-")
-    if np.count_nonzero(negative) != np.count_nonzero(codes == ord("-")):
+    is_minus = codes == ord("-")
+    if (is_minus[1:] & ~is_end[:-1]).any():
         return None
 
-    marks = np.flatnonzero(codes == ord(mark))
+    sizes = np.diff(ends, prepend=np.int32(-1)) - 1
+    marks = np.flatnonzero(codes == mark).astype(np.int32)
     if len(marks) == len(ends):
         decimals = ends - marks - 1
-        marked = (marks >= starts) & (decimals >= 0)
-        if not marked.all():
-            return None
+        marked = (decimals >= 0) & (decimals < sizes)
     else:
         owners = np.searchsorted(ends, marks)
-        marked, decimals = np.zeros(len(ends), bool), np.zeros(len(ends), np.intp)
+        marked, decimals = np.zeros(len(ends), bool), np.zeros_like(ends)
         marked[owners], decimals[owners] = True, ends[owners] - marks - 1
-        if np.count_nonzero(marked) != len(marks):
-            return None
-    filled = ends > starts
-    n_digits = ends - starts - negative - marked
-    if n_digits.max() > 19 or np.count_nonzero(n_digits) != np.count_nonzero(filled):
+    if np.count_nonzero(marked) != len(marks):
         return None
-
-    spaced = data.translate(bytes.maketrans(separator, b" "), mark)
-    if filled.all():
-        integers = np.fromstring(spaced, np.int64, len(ends), sep=" ")
-    else:
-        integers = np.zeros(len(ends), np.int64)
-        integers[filled] = np.fromstring(spaced, np.int64, int(filled.sum()), sep=" ")
-    if not -(9 * 10**18) < integers.min() <= integers.max() < 9 * 10**18:  # it saturates
+    n_digits = sizes - marked - is_minus.take(ends - sizes)
+    if n_digits.max() > 19 or np.count_nonzero(n_digits) != np.count_nonzero(sizes):
         return None
-    values = integers / _POWERS_OF_TEN[decimals]
-    spellings = marked.view(np.int8) * np.int8(POINT if mark == b"." else COMMA)
-    sizes = np.abs(integers)
-    doubtful = (decimals == 3) & (sizes >= 10**3) & (sizes < 10**6)
-    spellings += doubtful.view(np.int8) * np.int8(POINT_OR_THOUSANDS - POINT)
-    values[~filled], spellings[~filled] = np.nan, MISSING
-    return Numbers(values.reshape(-1, width), spellings.reshape(-1, width))
+    return sizes > 0, marked, decimals
 
 
 def settle_thousands(column: Numbers) -> np.ndarray:

@@ -24,11 +24,12 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_TOTAL = re.compile(r"(?i)(?:(?:grand )?totale?s?|sum(?:me)?|gesamt|mean|average|итого|合[计計]):?")
 _CONTROLS = bytes({*range(32)} - {*b"\t\n\r\0"})
 
 
 class Rows(NamedTuple):
-    """A row for each line: some columns' numbers, and which lines are blank or comments."""
+    """A row for each line: some columns' numbers, and which lines are blank, or comments or totals."""
 
     columns: dict[int, Numbers]
     blank: BoolArray
@@ -76,6 +77,8 @@ def parse_rows(text: str, layout: Layout, wanted: Iterable[int]) -> Rows:
     for at in np.flatnonzero(unread).tolist():
         blank[at] = not "".join(rows[at]).strip()
         comment[at] = COMMENT.match(lines[at]) is not None
+    for at in range(len(lines))[-10:]:
+        comment[at] |= any(_TOTAL.fullmatch(cell.strip()) for cell in rows[at])
     return Rows(columns, blank, comment)
 
 

@@ -22,6 +22,10 @@ class UnusableTimes(InputError):
     """Stamps that give no rate, though the rows could be read at a rate known otherwise."""
 
 
+class ContraryTimes(UnusableTimes):
+    """The same, where the stamps speak against reading the rows at that rate."""
+
+
 def typical_step(times: FloatArray) -> float:
     """The usual time from row to row, in the unit of ``times``; NaN if they hardly move."""
     rows, stamps = _changes(times[:200_000])
@@ -43,7 +47,7 @@ def place_by_time(
     """
     if _is_steady(times_s):
         rows = np.arange(0, len(times_s), len(times_s) // 4000 + 1)
-        fs, _, _ = _fit(rows, times_s[rows] - times_s[0], np.zeros(len(rows), int), nominal_fs)
+        fs, _ = _fit(rows, times_s[rows] - times_s[0], np.zeros(len(rows), int), nominal_fs)
         limits.check_length(source, len(values), fs)
         return values, fs
 
@@ -65,8 +69,14 @@ def place_by_time(
         keep = np.ones(len(rows), bool)
         keep[first[np.bincount(run) > 2]] = False
         rows, stamps, run = rows[keep], stamps[keep], run[keep]
-    fs, offsets_s, spread = _fit(rows, stamps, run, nominal_fs)
-    if not spread or not fs > 0:
+    fs, offsets_s = _fit(rows, stamps, run, nominal_fs)
+    if fs:
+        # Again without the stamps that came late, which would tilt the line.
+        errors_s = np.abs(stamps - offsets_s[run] - rows / fs)
+        keep = errors_s <= 5 * np.median(errors_s) + 0.5 / fs
+        keep |= np.bincount(run, keep)[run] == 0
+        fs, offsets_s = _fit(rows[keep], stamps[keep], run[keep], nominal_fs)
+    if not fs:
         raise UnusableTimes(f"{source}: its times are too irregular to give a sampling rate.")
     limits.check_length(source, len(values) + np.ptp(offsets_s) * fs, fs)
 
@@ -141,8 +151,12 @@ def _jumps(
     threshold = max((1.5 if coarse else 0.6) * period, 4 * jitter_s)
     if steps.min() < -max(threshold, 0.25):
         at_s = stamps[steps.argmin()]
-        raise UnusableTimes(f"{source}: its times run backwards, {at_s:.1f} s after the start.")
-    jumps = np.flatnonzero(excess > threshold)
+        raise ContraryTimes(f"{source}: its times run backwards, {at_s:.1f} s after the start.")
+    jumped = excess > threshold
+    if coarse:
+        # The first tick of a run has too few rows, and is no gap for that.
+        jumped &= ~(np.r_[True, jumped[:-1]] & (steps < 1.5 * np.median(steps)))
+    jumps = np.flatnonzero(jumped)
     single = jumps[excess[jumps] < 1.5 * period]
     # One long step at even intervals is rounding: 950 Hz in whole milliseconds, say.
     if len(single) > 5 and np.ptp(np.quantile(np.diff(single), [0.1, 0.9])) <= 1:
@@ -152,15 +166,15 @@ def _jumps(
 
 def _fit(
     rows: IntArray, stamps: FloatArray, run: IntArray, nominal_fs: float | None
-) -> tuple[float, FloatArray, float]:
-    """Parallel lines through the runs: the rate, each run's offset, and the spread of rows."""
+) -> tuple[float, FloatArray]:
+    """Parallel lines through the runs: the rate, or 0 if they give none, and their offsets."""
     sizes = np.bincount(run)
     mean_rows, mean_stamps = np.bincount(run, rows) / sizes, np.bincount(run, stamps) / sizes
     x, y = rows - mean_rows[run], stamps - mean_stamps[run]
     spread = float(x @ x)
     period = float(x @ y) / spread if spread else 0.0
     if not period > 0:
-        return 0.0, mean_stamps, 0.0
+        return 0.0, mean_stamps
     # The roundest rate that the stamps allow is the one that the device was set to.
     slack = 4 * float(np.std(y - period * x)) / spread**0.5 + 1e-6 / float(rows[-1])
     fs = next(
@@ -169,7 +183,7 @@ def _fit(
     )
     if nominal_fs and _near(nominal_fs, period, max(slack, _TOLERANCE_S / 2 / float(rows[-1]))):
         fs = nominal_fs
-    return fs, mean_stamps - mean_rows / fs, spread
+    return fs, mean_stamps - mean_rows / fs
 
 
 def _near(fs: float, period: float, slack: float) -> bool:

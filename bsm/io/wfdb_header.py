@@ -28,8 +28,8 @@ _SEGMENT_LINE = re.compile(rf"({_FILE})\s+({_COUNT})")
 _SIGNAL_LINE = re.compile(
     rf"(?P<file>{_FILE})\s+(?P<format>{_COUNT})(?:x(?P<per_frame>{_COUNT}))?"
     rf"(?::(?P<skew>{_COUNT}))?(?:\+(?P<offset>{_COUNT}))?"
-    rf"(?:\s+(?P<gain>{_NUMBER})(?:\((?P<baseline>-?{_COUNT})\))?(?:/(?P<unit>\S*))?"
-    rf"(?:\s+\d+(?:\s+(?P<zero>-?{_COUNT})(?:\s+-?\d+){{0,3}})?)?(?:\s+(?P<name>.*))?)?"
+    rf"(?:\s+(?P<gain>{_NUMBER})(?:\((?P<baseline>-?\d{{1,10}})\))?(?:/(?P<unit>\S*))?"
+    rf"(?:\s+\d+(?:\s+(?P<zero>-?\d{{1,10}})(?:\s+-?\d+){{0,3}})?)?(?:\s+(?P<name>.*))?)?"
 )
 
 
