@@ -114,6 +114,7 @@ def _slice(open_map: Callable[[], np.ndarray], index: int, start: int, stop: int
 
 def _as_floats(values: np.ndarray) -> FloatArray:
     """A copy that is wide enough to lose nothing to an offset, with NaN for infinity."""
-    floats = np.array(values, np.float32 if np.can_cast(values.dtype, np.float32) else np.float64)
+    dtype: type[np.floating] = np.float32 if np.can_cast(values.dtype, np.float32) else np.float64
+    floats = np.array(values, dtype)
     floats[np.isinf(floats)] = np.nan
     return floats

@@ -108,6 +108,8 @@ def _is_recording(path: Path, beside_header: bool) -> bool:
     for ending, header in TABLE_HEADERS.items():
         if path.name.endswith(ending) and _start(path).startswith(header.encode()):
             return False
+    if suffix == ".csv" and b"af_burden" in _start(path).partition(b"\n")[0]:  # a batch's table
+        return False
     if suffix in _RECORDING_SUFFIXES:
         return True
     start = _start(path)

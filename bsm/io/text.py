@@ -96,11 +96,13 @@ def _choose(
         # "sample" may head the samples, but "nSeq" heads nothing else.
         elif column.role != Role.COUNTER or column.channel.kind != Kind.OTHER:
             signals.append(at)
-    if any(layout.columns[at].role == Role.SIGNAL for at in signals):
+    # An "id" that does not count is still no signal, where there is a likelier one.
+    doubtful = [at for at in signals if layout.columns[at].role == Role.COUNTER]
+    if any(layout.columns[at].channel.kind != Kind.OTHER for at in {*signals} - {*doubtful}):
         signals = [
             at
             for at in signals
-            if layout.columns[at].role == Role.SIGNAL or layout.columns[at].channel.kind <= Kind.ECG
+            if at not in doubtful or layout.columns[at].channel.kind <= Kind.ECG
         ]
     if not signals:
         raise InputError(
@@ -161,7 +163,8 @@ def _place(
             times, unit_s = clock_seconds(_cells(path, layout, at)), 1.0
         keep = _timed_rows(rows, values, times)
         try:
-            signal, fs = _by_time(path, _kept(values, keep), _kept(times, keep), unit_s, nominal_fs)
+            times, named = _kept(times, keep), layout.columns[at].role == Role.TIME
+            signal, fs = _by_time(path, _kept(values, keep), times, unit_s, named, nominal_fs)
         except UnusableTimes as failure:
             failures.append(failure)
             if counter is None and at in rows.columns:
@@ -173,7 +176,9 @@ def _place(
 
     if nominal_fs is None:
         if failures:
-            raise InputError(f"{failures[0]} Correct them, or pass the sampling rate with --fs.")
+            raise InputError(
+                f"{failures[0]} Correct the times and their unit, or pass the rate with --fs."
+            )
         raise InputError(
             f"{path}: no sampling rate found (no time column, none in the header). {_PASS_FS}"
         )
@@ -195,6 +200,7 @@ def _by_time(
     values: FloatArray,
     times: FloatArray,
     unit_s: float | None,
+    named: bool,
     nominal_fs: float | None,
 ) -> tuple[Samples, float]:
     step = typical_step(times)
@@ -203,14 +209,16 @@ def _by_time(
     if not 0 < step < math.inf:
         raise UnusableTimes(f"{path}: its times are too few or too coarse to give a sampling rate.")
     matching = [s for s in _TIME_UNITS.values() if abs(step * s * (nominal_fs or 0) - 1) < 0.05]
-    unit_s = next(iter(matching), unit_s) or _unit_of(path, times, step, nominal_fs)
+    unit_s = next(iter(matching), unit_s) or _unit_of(path, times, step, named, nominal_fs)
     if step * unit_s > 2 / limits.MIN_FS:
         limits.check_rate(path, 1 / (step * unit_s))
     times_s = times if unit_s == 1 else (times - np.nanmin(times)) * unit_s
     return place_by_time(path, values, times_s, step * unit_s, nominal_fs)
 
 
-def _unit_of(path: Path, times: FloatArray, step: float, nominal_fs: float | None) -> float:
+def _unit_of(
+    path: Path, times: FloatArray, step: float, named: bool, nominal_fs: float | None
+) -> float:
     """Seconds per unit of times that state none, if only one unit makes sense."""
     slowest = limits.MIN_FS * (1 - limits.RATE_TOLERANCE)
     start = np.nanmin(times)
@@ -220,9 +228,11 @@ def _unit_of(path: Path, times: FloatArray, step: float, nominal_fs: float | Non
             return unit_s
     if slowest <= 1 / step <= limits.MAX_FS:
         return 1.0
+    # 0, 4, 8 are milliseconds only under a name that says time.
+    could_count = not named and step.is_integer()
     for name, unit_s in _TIME_UNITS.items():
         # At 1000 Hz, a step in one unit is a step of one in the next: a counter, perhaps.
-        if slowest <= (fs := 1 / (step * unit_s)) < 950:
+        if not could_count and slowest <= (fs := 1 / (step * unit_s)) < 950:
             if nominal_fs is not None:
                 raise ContraryTimes(
                     f"{path}: its times have no unit; as {name} they give {fs:.4g} Hz."
@@ -235,7 +245,7 @@ def _unit_of(path: Path, times: FloatArray, step: float, nominal_fs: float | Non
             "which is too low for ECG."
         )
     raise UnusableTimes(
-        f"{path}: no sampling rate found: its times have no unit and could be a counter."
+        f"{path}: no sampling rate found: its rising column has no unit and could be a counter."
     )
 
 

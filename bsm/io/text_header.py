@@ -42,7 +42,10 @@ _PLAIN_WORD = re.compile(
     r"(?:ch|chan|channel|col|column|kanal|sig|signal|adc|a|ai|ain|exg|e[ck]g|lead)?\d{0,2}"
     r"|values?|wert|valeur|valor|voltage|spannung|amplitude|raw|filtered|clean|data|counts?|[xyz]"
 )
-_HERTZ = r"k?hz|her[tcz]\w*|гц|герц\w*|赫[兹茲]?|ヘルツ|헤르츠|هرتز|הרץ|χερτζ|เฮิรตซ์|हर्ट्ज़|sps|samples ?(?:/|per) ?s"
+_HERTZ = (
+    r"k?hz|her[tcz]\w*|sps|samples ?(?:/|per) ?s|гц|герц\w*|赫[兹茲]?|ヘルツ|헤르츠"
+    r"|هرتز|הרץ|χερτζ|เฮิรตซ์|हर्ट्ज़"
+)
 _RATE_WORD = re.compile(
     r"sampl|abtast|messrate|chantillon|muestr|campion|amostr|próbkow|дискрет|выборк|采样|取樣"
     r"|サンプ|샘플|(?<![a-z])(?:fs|sr|srate|sfreq)(?![a-z])"
@@ -245,7 +248,8 @@ def _stated_lead(cells: list[str]) -> str | None:
 
 def _stated_rate(lines: Sequence[str]) -> float | None:
     """The one rate that is called a sampling rate, else the only frequency that is no filter's."""
-    called, others = set(), set()
+    called: set[float] = set()
+    others: set[float] = set()
     for line in lines:
         if not re.search(r"\d", line):
             continue

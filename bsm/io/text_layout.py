@@ -21,6 +21,8 @@ COMMENT = re.compile(r"""\s*"?(?:#(?![A-Z/0]+[!?]|N/[AV]\b|NV\b)|%|//|```)""")
 _MAX_PREAMBLE_LINES = 2000
 _BARE_NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
+# More empty rows than anyone leaves for spacing, and then numbers: samples missing at the start.
+_GAP = re.compile(r"""(?:(?:""\n){2,}+|(?:[,;\t]*\n){20,}+)"?-?\d""")
 _SPLIT_NUMBER = re.compile(r'^[" ]*(-?\d+)[" ]*(?:[,;\t|][" ]*(\d*).*)?$', re.MULTILINE)
 
 
@@ -178,7 +180,7 @@ def _preamble(
     for limit in (30, _MAX_PREAMBLE_LINES):
         lines = text.split("\n", limit + 4)[: limit + 4]
         for index, line in enumerate(lines[:limit]):
-            if line == '""' == lines[min(index + 1, len(lines) - 1)]:  # pandas' missing samples
+            if not line.strip('",;\t') and _GAP.match(text, sum(map(len, lines[:index])) + index):
                 return tuple(lines[:index])
             # A number amid prose, such as a date of birth, is not yet the table.
             if fit(line) != Content.NUMBER or Content.WORDS in map(fit, lines[index + 1 :][:3]):

@@ -24,12 +24,12 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_TOTAL = re.compile(r"(?i)(?:(?:grand )?totale?s?|sum(?:me)?|gesamt|mean|average|итого|合[计計]):?")
+_TOTAL = re.compile(r"(?i)(?:(?:grand )?totale?s?|sum(?:me)?|gesamt|mean|average|合[计計]):?")
 _CONTROLS = bytes({*range(32)} - {*b"\t\n\r\0"})
 
 
 class Rows(NamedTuple):
-    """A row for each line: some columns' numbers, and which lines are blank, or comments or totals."""
+    """Some columns, with a row for each line. ``comment`` also marks a row of totals."""
 
     columns: dict[int, Numbers]
     blank: BoolArray

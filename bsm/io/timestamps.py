@@ -46,7 +46,7 @@ def place_by_time(
     to the measured rate if the stamps cannot tell the two apart.
     """
     if _is_steady(times_s):
-        rows = np.arange(0, len(times_s), len(times_s) // 4000 + 1)
+        rows: IntArray = np.arange(0, len(times_s), len(times_s) // 4000 + 1)
         fs, _ = _fit(rows, times_s[rows] - times_s[0], np.zeros(len(rows), int), nominal_fs)
         limits.check_length(source, len(values), fs)
         return values, fs
@@ -78,7 +78,7 @@ def place_by_time(
         fs, offsets_s = _fit(rows[keep], stamps[keep], run[keep], nominal_fs)
     if not fs:
         raise UnusableTimes(f"{source}: its times are too irregular to give a sampling rate.")
-    limits.check_length(source, len(values) + np.ptp(offsets_s) * fs, fs)
+    limits.check_length(source, len(values) + float(np.ptp(offsets_s)) * fs, fs)
 
     # A delay that is made up later lost no samples.
     lost = np.minimum.accumulate(np.rint((offsets_s - offsets_s[0]) * fs)[::-1])[::-1]

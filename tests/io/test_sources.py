@@ -21,6 +21,7 @@ FILES = {
     ".git/a.csv": "1\n",
     "out/100.beats.csv": "sample,time_s,label,score\n",
     "out/100.summary.json": "{}",
+    "out/table.csv": "file,rhythm,af_burden\n",
     "out/100.bsm": "\0\0",
     "out/own.events.csv": "time,ecg\n",
 }

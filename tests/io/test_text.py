@@ -161,6 +161,7 @@ def test_opensignals_with_two_devices(read_lines, ecg):
         (["0,1"], "{t:.3f},{v}", None, 1),
         (["sample"], "{v}", 250, 1),
         (["Time series"], "{v}", 250, 1),
+        (["time,sample,ppg"], "{t:.3f},{v},{slow}", None, 1),
         (["sample,value"], "{n},{v}", 250, 1),
         (["# time,ecg"], "{t:.6e} {v:.6e}", None, 1),
         (["t,ECG", "ms,uV"], "{ms},{count}", None, 1),
@@ -211,6 +212,12 @@ def test_missing_samples_keep_their_place(read_lines, monkeypatch, ecg, block_ch
     assert_allclose(read_lines(*lines, fs=250).signal[:], expected)
 
 
+@pytest.mark.parametrize("hole", ["", '""', "nan"])
+def test_samples_missing_at_the_start(read_lines, ecg, hole):
+    recording = read_lines("ecg", [hole] * 2500, bare(ecg()), fs=250)
+    assert_allclose(recording.signal[:], np.r_[np.full(2500, np.nan), ecg()])
+
+
 def test_blank_lines_that_are_only_spacing(read_lines, ecg):
     assert_allclose(read_lines([f"{value}\n" for value in ecg()], fs=250).signal[:], ecg())
 
@@ -240,7 +247,7 @@ def test_doubts_about_the_rate_are_reported(read_lines, ecg):
         assert read_lines(timed(ecg()), fs=360).fs == 250
     with pytest.warns(InputWarning, match="not its stated 500 Hz"):
         assert read_lines("# fs=500", "time_s,ecg", timed(ecg())).fs == 250
-    unitless = [f"{4 * n},{value}" for n, value in enumerate(ecg())]
+    unitless = ["time,ecg", *(f"{4 * n},{value}" for n, value in enumerate(ecg()))]
     with pytest.warns(InputWarning, match="read as ms"):
         assert read_lines(unitless).fs == 250
     with pytest.warns(InputWarning, match="as ms they give 250 Hz"):
@@ -255,6 +262,7 @@ def test_doubts_about_the_rate_are_reported(read_lines, ecg):
         ("ecg", "{v}", "--fs"),
         ("sample,ecg", "{n},{v}", "--fs"),
         ("time,ecg", "{n},{v}", "--fs"),
+        ("", "{n}0,{v}", "could be a counter"),
         ("time,ecg", "{tenths},{v}", "too low"),
         ("time_s,ecg", "{tenths},{v}", "too low"),
         ("time,ecg", "09:15,{v}", "too coarse"),
