@@ -1,0 +1,150 @@
+"""Ten features of a beat and a class-balanced linear discriminant (Dias et al. 2021)."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from bsm.baselines.checks import class_indices, finite_array, not_fitted, some_of
+from bsm.baselines.weights import read_weights, write_weights
+from bsm.errors import InputError
+from bsm.recording import FloatArray, IntArray, Recording, StrArray
+
+FEATURE_GROUPS = {"rr": (0, 1, 2, 3), "morphology": (4, 5, 6, 7), "hos": (8, 9)}
+"""The columns of ``beat_features`` in each of the paper's groups."""
+
+_WINDOW_S = 256 / 360
+_MEDIAN_BEATS = 31
+
+
+def beat_features(recording: Recording, peaks: ArrayLike) -> FloatArray:
+    """``(beats, 10)`` features of the beats at ``peaks``, which count samples and ascend."""
+    samples = np.asarray(peaks)
+    if (
+        samples.ndim != 1
+        or samples.dtype.kind not in "iu"
+        or len(samples) < 2
+        or samples.min() < 0
+        or samples.max() >= len(recording.signal)
+        or (samples[1:] < samples[:-1]).any()
+    ):
+        raise InputError(
+            f"{recording.name}: the R peaks cannot be used. "
+            "Give two or more whole sample numbers inside the recording, in order."
+        )
+    samples = samples.astype(np.int64)
+    return np.hstack([rr_features(samples, recording.fs), shape_features(recording, samples)])
+
+
+def rr_features(peaks: IntArray, fs: float) -> FloatArray:
+    """Logs of the previous, next, local median and record's mean RR interval: ``(beats, 4)``.
+
+    The first and last beats use their one interval twice.
+    """
+    intervals = np.maximum(np.diff(peaks), 1) / fs
+    logs = np.log(intervals)
+    before, after = np.r_[logs[0], logs], np.r_[logs, logs[-1]]
+    reach = _MEDIAN_BEATS // 2
+    local = ndimage.median_filter(np.pad(after, reach, "symmetric"), _MEDIAN_BEATS)[reach:-reach]
+    return np.column_stack([before, after, local, np.full(len(peaks), np.log(intervals.mean()))])
+
+
+def shape_features(recording: Recording, centres: IntArray) -> FloatArray:
+    """Maximum, minimum, variance, RMS, kurtosis and skewness of the 711 ms round each centre.
+
+    ``centres`` has any shape, and the result has one more axis, of 6. Past the recording's ends
+    the signal is taken to be at its baseline.
+    """
+    fs = recording.fs
+    signal = finite_array(recording.name, recording.signal[:], "samples").astype(float)
+    baseline = signal
+    for width_s in (0.2, 0.6):
+        baseline = ndimage.uniform_filter1d(baseline, max(1, round(width_s * fs)))
+    signal -= baseline
+
+    size = max(2, round(_WINDOW_S * fs))
+    centres = np.clip(centres, 0, len(signal) - 1)
+    highest = ndimage.maximum_filter1d(signal, size, mode="constant")[centres]
+    lowest = ndimage.minimum_filter1d(signal, size, mode="constant")[centres]
+    square = signal * signal
+    mean, m2, m3, m4 = (
+        ndimage.uniform_filter1d(power, size, mode="constant")[centres]
+        for power in (signal, square, square * signal, square * square)
+    )
+    # In a flat window only rounding is left, and its ratios would be huge.
+    spread = m2 - mean**2
+    varies = spread > 1e-6 * square.mean()
+    divisor = np.where(varies, spread, np.inf)
+    kurtosis = (m4 - 4 * mean * m3 + 6 * mean**2 * m2 - 3 * mean**4) / divisor**2
+    skewness = (m3 - 3 * mean * m2 + 2 * mean**3) / divisor**1.5
+    variance, rms = spread * size / (size - 1), np.sqrt(np.maximum(m2, 0))
+    return np.stack([highest, lowest, variance, rms, kurtosis, skewness], axis=-1)
+
+
+def class_moments(features: FloatArray, classes: IntArray, n_classes: int) -> FloatArray:
+    """Each class's sum of ``[x, 1]ᵀ[x, 1]``: ``(n_classes, features + 1, features + 1)``.
+
+    These hold all that the discriminant needs, and they add up over records.
+    """
+    rows = np.column_stack([features, np.ones(len(features))])
+    return np.stack([(own := rows[classes == k]).T @ own for k in range(n_classes)])
+
+
+def discriminant(moments: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Weights ``(..., classes, features)`` and biases from ``(..., classes, _, _)`` moments.
+
+    Priors are equal, and the covariance is the plain mean of the classes' own.
+    """
+    averages = moments / moments[..., -1:, -1:]
+    means = averages[..., -1, :-1]
+    covariance = (averages[..., :-1, :-1] - means[..., :, None] * means[..., None, :]).mean(-3)
+    # Scaling first makes the cut-off for a constant feature independent of the signal's unit.
+    size = np.sqrt(np.diagonal(averages[..., :-1, :-1].mean(-3), axis1=-2, axis2=-1))
+    size = np.where(size > 0, size, 1)
+    scale = size[..., :, None] * size[..., None, :]
+    weights = means @ (np.linalg.pinv(covariance / scale, 1e-12, hermitian=True) / scale)
+    return weights, -0.5 * (weights * means).sum(-1)
+
+
+class Lda:
+    """Classify rows of ``beat_features``, from all the feature groups or some."""
+
+    def __init__(self, groups: Sequence[str] = tuple(FEATURE_GROUPS)) -> None:
+        self.groups = some_of("features", groups, FEATURE_GROUPS)
+        self.columns = [column for group in self.groups for column in FEATURE_GROUPS[group]]
+        self.labels = np.array([], str)
+        self.weights: FloatArray = np.empty((0, len(self.columns)))
+        self.biases: FloatArray = np.empty(0)
+
+    def fit(self, features: ArrayLike, labels: ArrayLike) -> Self:
+        rows = self._rows(features)
+        self.labels, classes = class_indices(labels, len(rows))
+        self.weights, self.biases = discriminant(class_moments(rows, classes, len(self.labels)))
+        return self
+
+    def predict(self, features: ArrayLike) -> StrArray:
+        if not len(self.labels):
+            raise not_fitted(self)
+        return self.labels[(self._rows(features) @ self.weights.T + self.biases).argmax(1)]
+
+    def save(self, path: Path) -> None:
+        if not len(self.labels):
+            raise not_fitted(self)
+        settings = {"groups": self.groups, "labels": self.labels.tolist()}
+        write_weights(path, "lda", {"weights": self.weights, "biases": self.biases}, settings)
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        arrays, settings = read_weights(path, "lda")
+        loaded = cls(settings["groups"])
+        loaded.labels = np.array(settings["labels"])
+        loaded.weights, loaded.biases = arrays["weights"], arrays["biases"]
+        return loaded
+
+    def _rows(self, features: ArrayLike) -> FloatArray:
+        if (width := finite_array("features", features, "beats", "10").shape[1]) != 10:
+            raise InputError(f"features: {width} columns, not 10. Make them with beat_features.")
+        return np.asarray(features, float)[:, self.columns]

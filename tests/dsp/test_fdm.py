@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bsm.dsp import fdm
+
+
+def plain_bands(signal):
+    """The paper's equations 7 to 13, with an inverse FFT for every candidate."""
+    n = len(signal)
+    spectrum = 2 * np.fft.fft(signal)
+    if n % 2 == 0:
+        spectrum[n // 2] /= 2
+
+    def band(low, top):
+        return np.fft.ifft(np.where((np.arange(n) >= low) & (np.arange(n) <= top), spectrum, 0))
+
+    def advances(z):
+        return (np.angle(np.roll(z, -1) / z) >= 0).all()
+
+    bands, top = [], n // 2
+    while top >= 1:
+        low = next((low for low in range(1, top) if advances(band(low, top))), top)
+        bands.append(band(low, top))
+        top = low - 1
+    return np.array(bands)
+
+
+def plain_time_frequency(signal, fs):
+    image = np.zeros((60, len(signal)))
+    for band in plain_bands(signal):
+        hz = np.abs(np.angle(np.roll(band, -1) / band)) * fs / (2 * np.pi)
+        for column, row in enumerate((hz + 0.01).astype(int)):
+            if row < 60:
+                image[row, column] += abs(band[column])
+    return image
+
+
+def walks(seed, n_signals, n_samples):
+    return np.random.default_rng(seed).standard_normal((n_signals, n_samples)).cumsum(1)
+
+
+@given(st.integers(0, 2**32), st.integers(1, 4), st.integers(2, 90))
+def test_bands_sum_to_the_signal_and_equal_the_plain_ones(seed, n_signals, n_samples):
+    signals = walks(seed, n_signals, n_samples)
+    bands = fdm.decompose(torch.tensor(signals)).numpy()
+    centred = signals - signals.mean(1, keepdims=True)
+    np.testing.assert_allclose(bands.real.sum(1), centred, atol=1e-9)
+    for ours, signal in zip(bands, signals, strict=True):
+        expected = plain_bands(signal)
+        np.testing.assert_allclose(ours[: len(expected)], expected, atol=1e-9)
+        assert not ours[len(expected) :].any()
+
+
+@pytest.mark.parametrize(("n_samples", "fs"), [(301, 360), (600, 100), (601, 500)])
+def test_time_frequency_equals_the_plain_one(n_samples, fs):
+    signals = walks(0, 2, n_samples)
+    expected = [plain_time_frequency(signal, fs) for signal in signals]
+    np.testing.assert_allclose(fdm.time_frequency(torch.tensor(signals), fs), expected, atol=1e-9)
+
+
+def test_batching_leaves_the_bands_unchanged(monkeypatch):
+    signals = torch.tensor(walks(1, 9, 151))
+    whole = fdm.band_edges(signals)
+    monkeypatch.setattr(fdm, "_SEARCH_SAMPLES", 4 * 151)
+    monkeypatch.setattr(fdm, "_CPU_SAMPLES", 3 * 64)
+    assert torch.equal(fdm.band_edges(signals), whole)
+
+
+def test_a_tone_lies_in_its_row():
+    tone = 3 * torch.cos(2 * torch.pi * 17 * torch.arange(200) / 100)[None]
+    image = fdm.time_frequency(tone, fs=100)[0]
+    torch.testing.assert_close(image[17], torch.full((200,), 3.0), atol=1e-3, rtol=0)
+    assert image.sum() - image[17].sum() < 0.1
+
+
+def test_a_flat_signal_has_an_empty_image():
+    assert not fdm.time_frequency(torch.zeros(2, 50), fs=100).any()
