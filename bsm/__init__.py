@@ -1,3 +1,45 @@
-"""ECG arrhythmia analysis with beat-score maps."""
+"""ECG arrhythmia analysis with beat-score maps. A research tool, not a medical device.
+
+>>> annotation = bsm.annotate(bsm.read("night.edf"))
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "Annotation",
+    "Beats",
+    "Episode",
+    "InputError",
+    "InputWarning",
+    "Recording",
+    "Summary",
+    "annotate",
+    "read",
+]
+
+if TYPE_CHECKING:
+    from bsm.errors import InputError, InputWarning
+    from bsm.inference.annotator import annotate
+    from bsm.io.reading import read
+    from bsm.recording import Annotation, Beats, Episode, Recording, Summary
+
+# Each name is imported on first use, so that `bsm --help` does not wait for torch.
+_MODULES = {
+    "annotate": "inference.annotator",
+    "read": "io.reading",
+    "InputError": "errors",
+    "InputWarning": "errors",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'bsm' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"bsm.{_MODULES.get(name, 'recording')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

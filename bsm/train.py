@@ -1,47 +1,82 @@
-"""Run an experiment: ``python -m bsm.train +experiment=NAME``."""
+"""Run an experiment: ``python -m bsm.train +experiment=NAME``. Only this module knows Hydra."""
 
 import sys
-import time
+from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
+from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import InstantiationException
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import OmegaConfBaseException
 
 from bsm.datasets.location import data_root
 from bsm.errors import InputError
 from bsm.experiments.run import Method, Run
-from bsm.experiments.run_folder import record_outcome
-from bsm.io.atomic import write_text
+
+_COMMON_KEYS = {"seed", "data_root", "run_dir", "trainer", "method"}
+_SHARED_BY_RECIPES = {"beat", "rhythm"}
+
+
+def build(node: DictConfig) -> Any:
+    """Build the object that a node describes. Its constructor checks the settings."""
+    try:
+        return hydra.utils.instantiate(node, _convert_="all")
+    except InstantiationException as error:
+        cause = error.__cause__ or error
+        if isinstance(cause, InputError):
+            raise cause from None
+        raise InputError(f"Bad settings: {str(cause).splitlines()[0]}") from None
+
+
+def settle_recipe(config: DictConfig, recipe: str, overrides: Sequence[str]) -> DictConfig:
+    """Apply what the experiment sets for this recipe alone, unless the command line says otherwise."""
+    config = deepcopy(config)
+    with open_dict(config):
+        special = config.pop("when_recipe", {}).get(recipe, {})
+        keys = [override.partition("=")[0].lstrip("+") for override in overrides]
+        typed = {key: OmegaConf.select(config, key, default=...) for key in keys}
+        typed = deepcopy({key: value for key, value in typed.items() if value is not ...})
+        config.merge_with(special)
+        for key, value in typed.items():
+            OmegaConf.update(config, key, value)
+    return config
 
 
 def build_method(config: DictConfig) -> Method:
-    """Build the experiment's method, which checks its own settings."""
     if "method" not in config:
         raise InputError("No experiment chosen. Add one, such as +experiment=pi_bsm.")
-    try:
-        method: Method = hydra.utils.instantiate(config.method, _convert_="all")
-    except InstantiationException as error:
-        cause = error.__cause__
-        raise InputError(str(cause or error)) from None
-    return method
+    if not isinstance(config.seed, int) or config.seed < 0:
+        raise InputError(f"seed must be a whole number from 0, not {config.seed!r}.")
+    # Hydra lets +key=value add anything, and a key that nothing reads would be ignored.
+    unresolved = OmegaConf.to_yaml(config)
+    for key in config.keys() - _COMMON_KEYS - _SHARED_BY_RECIPES:
+        if "${" + str(key) not in unresolved:
+            raise InputError(f"This experiment has no setting {key!r}. List them with --cfg job.")
+    return build(config.method)
 
 
 def run_experiment(config: DictConfig) -> None:
+    # Imported late, so that --help and a mistyped name answer at once.
+    from bsm.experiments.launch import launch
+
     job = HydraConfig.get()
+    try:
+        config = settle_recipe(config, job.runtime.choices["recipe"], job.overrides.task)
+        settings = OmegaConf.to_yaml(config, resolve=True)
+    except OmegaConfBaseException as error:
+        raise InputError(f"Bad settings: {str(error).splitlines()[0]}") from None
     method = build_method(config)
     run = Run(
         experiment=job.runtime.choices["experiment"],
         seed=config.seed,
-        data_root=data_root(config.data_root),
+        data_root=data_root(config.data_root and str(config.data_root)),
         folder=Path(job.runtime.output_dir),
         overrides=tuple(job.overrides.task),
     )
-    write_text(run.folder / "config.yaml", OmegaConf.to_yaml(config, resolve=True))
-    started = time.monotonic()
-    outcome = method(run)
-    record_outcome(run, outcome, elapsed_s=time.monotonic() - started)
+    launch(method, run, build(config.trainer), settings)
 
 
 @hydra.main(config_path="pkg://bsm.configs", config_name="train", version_base="1.3")

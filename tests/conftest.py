@@ -5,9 +5,16 @@ import pytest
 from hypothesis import settings
 
 from bsm.datasets.location import data_root
+from tests.datasets.mirror import offline
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _never_reach_physionet():
+    with offline():
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,10 @@ import sys
 
 import typer
 
+from bsm.cli.annotate import annotate
+from bsm.cli.download import download
+from bsm.cli.results import results
+from bsm.cli.score import score
 from bsm.errors import InputError
 
 app = typer.Typer(
@@ -14,9 +18,8 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _group() -> None:
-    pass
+for command in (annotate, score, results, download):
+    app.command()(command)
 
 
 def main() -> None:

@@ -59,12 +59,25 @@ def _cut_beats(record: Record) -> _Beats:
         fade = np.clip((end_s - _TIME_S) / 0.08, 0, 1)
         # Filtering moved the isoelectric line off zero; it is where the beat ends.
         ending = (fade > 0) & (fade < 1)
-        return (waves - (waves * ending).sum(1, keepdims=True) / ending.sum(1, keepdims=True)) * fade
+        return (
+            waves - (waves * ending).sum(1, keepdims=True) / ending.sum(1, keepdims=True)
+        ) * fade
 
     normal = (classes == "N") & sinus & (before_s > 0.62) & (after_s > 0.62)
     ventricular = (classes == "V") & (before_s > 0.42) & (after_s > 0.7)
     usual_s = float(np.median(before_s[normal])) if normal.any() else 1.0
     return _Beats(cut(normal), usual_s, cut(ventricular) * _ramp(-0.16, -0.1))
+
+
+def _widened(normal: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Ventricular beats that resemble the patient's own: wider, with no P wave and another T."""
+    slower, gain = rng.uniform(1.2, 2), log_uniform(rng, 0.7, 1.7)
+    inner_s = np.clip(_TIME_S, -0.05 * slower, 0.05 * slower)
+    warped_s = _TIME_S - inner_s + inner_s / slower
+    waves = np.stack([np.interp(warped_s, _TIME_S, wave * _VENTRICULAR) for wave in normal[:20]])
+    area = waves.mean(0)[np.abs(_TIME_S) < 0.08].sum()
+    t_wave = -np.sign(area) * rng.uniform(0, 0.35) * np.exp(-0.5 * ((_TIME_S - 0.24) / 0.08) ** 2)
+    return gain * (waves + t_wave)
 
 
 class _RecordedPatient:
@@ -73,7 +86,9 @@ class _RecordedPatient:
     def __init__(self, own: _Beats, donors: Sequence[_Beats], rng: np.random.Generator) -> None:
         self.own, self.rng = own, rng
         self.foci = [
-            donors[i].ventricular * rng.choice([-1, 1]) * log_uniform(rng, 0.6, 1.5)
+            _widened(own.normal, rng)
+            if rng.random() < 0.45
+            else donors[i].ventricular * rng.choice([-1, 1]) * log_uniform(rng, 0.6, 1.5)
             for i in rng.integers(len(donors), size=rng.integers(1, 3))
         ]
         # An ectopic P wave is anything from the sinus one's twin to its inverse.
@@ -96,10 +111,14 @@ class _RecordedPatient:
             return "N", wave
         if origin == "conducted":
             return "N", wave - self.sinus_p
-        return "A", wave - self.sinus_p + self.atrial_gain * np.roll(self.sinus_p, self.atrial_shift)
+        return "A", wave - self.sinus_p + self.atrial_gain * np.roll(
+            self.sinus_p, self.atrial_shift
+        )
 
 
-def remix_records(records: Sequence[Record], n_records: int, rng: np.random.Generator) -> list[Record]:
+def remix_records(
+    records: Sequence[Record], n_records: int, rng: np.random.Generator
+) -> list[Record]:
     """Simulated records, each made of one of these records' beats. All must be training records."""
     cuts = [_cut_beats(record) for record in records if n_records and record.beats]
     hosts = [beats for beats in cuts if len(beats.normal) >= _MIN_BEATS]

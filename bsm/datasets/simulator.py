@@ -110,7 +110,10 @@ def _atrial_waves(heart: Heart, rhythm: str, time_s: FloatArray) -> FloatArray:
         phase, height = 2 * np.pi * time_s / heart.flutter_s, log_uniform(rng, 0.04, 0.2)
     else:
         wobble = np.cumsum(rng.normal(0, 2.5 * np.sqrt(np.diff(time_s, prepend=time_s[:1]))))
-        phase, height = 2 * np.pi * rng.uniform(4.5, 8) * time_s + wobble, log_uniform(rng, 0.01, 0.08)
+        phase, height = (
+            2 * np.pi * rng.uniform(4.5, 8) * time_s + wobble,
+            log_uniform(rng, 0.01, 0.08),
+        )
     return height * (np.sin(phase) + np.sin(2 * phase) / 3)
 
 
@@ -139,7 +142,10 @@ def play(
     start_s, beat_s = 0.0, -rng.uniform(0, 0.2)
     while start_s < duration_s:
         if rhythms:
-            rhythm, end_s = rhythms[len(episodes)], duration_s * ((len(episodes) + 1) / len(rhythms))
+            rhythm, end_s = (
+                rhythms[len(episodes)],
+                duration_s * ((len(episodes) + 1) / len(rhythms)),
+            )
         else:
             rhythm = str(rng.choice(list(RHYTHMS), p=list(RHYTHMS.values())))
             end_s = min(start_s + rng.uniform(*_SHORT_RHYTHMS_S.get(rhythm, (20, 240))), duration_s)

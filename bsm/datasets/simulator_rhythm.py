@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-RHYTHMS = {"N": 0.56, "AFIB": 0.2, "AFL": 0.04, "SVTA": 0.03, "B": 0.05, "T": 0.03, "AB": 0.04,
-           "VT": 0.02, "SBR": 0.03}  # fmt: skip
+RHYTHMS = {"N": 0.53, "AFIB": 0.2, "AFL": 0.04, "SVTA": 0.03, "B": 0.05, "T": 0.03, "AB": 0.04,
+           "VT": 0.02, "SBR": 0.06}  # fmt: skip
 """MIT-BIH's names for the simulated rhythms, and how often each is drawn."""
 
 Step = tuple[float, str]

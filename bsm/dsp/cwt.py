@@ -12,10 +12,14 @@ from bsm.errors import InputError
 WAVELETS = ("mexh", "morl")
 
 
-def scales_for(wavelet: str, low_hz: float, high_hz: float, n_scales: int, fs: float) -> list[float]:
+def scales_for(
+    wavelet: str, low_hz: float, high_hz: float, n_scales: int, fs: float
+) -> list[float]:
     """PyWavelets scales whose centre frequencies fall geometrically from high to low."""
     if wavelet not in WAVELETS:
-        raise InputError(f"Unknown wavelet {wavelet!r}. Choose mexh (Mexican hat) or morl (Morlet).")
+        raise InputError(
+            f"Unknown wavelet {wavelet!r}. Choose mexh (Mexican hat) or morl (Morlet)."
+        )
     return pywt.frequency2scale(wavelet, np.geomspace(high_hz, low_hz, n_scales) / fs).tolist()
 
 

@@ -44,11 +44,12 @@ class BeatSettings:
     lead_mixes: int = 0
     simulated: int = 0
     simulated_share: float = 0.0
+    tall_t_share: float = 0.0
     sources: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
         check_number("lambda2", self.lambda2)
-        for name in ("normal_share", "balance", "simulated_share"):
+        for name in ("normal_share", "balance", "simulated_share", "tall_t_share"):
             check_number(f"beat.{name}", getattr(self, name), high=1)
         check_number("beat.val_fraction", self.val_fraction, 0.01, 0.9)
         check_number("beat.lead_mixes", self.lead_mixes)
@@ -76,7 +77,9 @@ def load_annotated(pipeline: Pipeline, sources: Sequence[str], all_leads: bool) 
     return records + others
 
 
-def mixed_excerpts(records: Sequence[Record], n_each: int, rng: np.random.Generator) -> list[Record]:
+def mixed_excerpts(
+    records: Sequence[Record], n_each: int, rng: np.random.Generator
+) -> list[Record]:
     """For each record, ``n_each`` stretches that tile it, each along a new axis."""
     mixes = []
     for leads in by_id(records).values():
@@ -113,9 +116,15 @@ def train_beat_network(
         settings.normal_share,
         settings.balance,
         settings.simulated_share if settings.simulated else None,
+        settings.tall_t_share,
     )
     unseen = BeatStrips(
-        pipeline.prepare(usual_leads(val)), network, (), None, settings.normal_share, settings.balance
+        pipeline.prepare(usual_leads(val)),
+        network,
+        (),
+        None,
+        settings.normal_share,
+        settings.balance,
     )
     del leads, mixes
     schedule = settings.schedule
@@ -139,7 +148,9 @@ def _probe(network: BeatNetwork, leads: Sequence[Lead]) -> dict[str, float]:
     features = {}
     for lead in leads:
         assert lead.record.beats is not None
-        normal = lead.beat_samples[[BEAT_CLASS[symbol] == "N" for symbol in lead.record.beats.labels]]
+        normal = lead.beat_samples[
+            [BEAT_CLASS[symbol] == "N" for symbol in lead.record.beats.labels]
+        ]
         # One window for every 4 s at most: neighbours would only repeat each other.
         n_beats = min(_PROBED_BEATS, len(normal), max(len(lead.signal) // (4 * FS), 2))
         if n_beats >= 2 and lead.record.patient not in features:

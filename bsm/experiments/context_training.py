@@ -7,7 +7,6 @@ from typing import Any
 from torch import Tensor, nn
 
 from bsm.datasets.record import Record
-from bsm.datasets.remix import remix_records
 from bsm.errors import InputError
 from bsm.experiments.beat_training import mixed_excerpts, usual_leads
 from bsm.experiments.pipeline import Pipeline, check_number
@@ -45,12 +44,14 @@ class ContextSettings:
         build_network(self.network, LABELS)
 
 
-def context_leads(pipeline: Pipeline, settings: ContextSettings, train: Sequence[Record]) -> list[Lead]:
+def context_leads(
+    pipeline: Pipeline, settings: ContextSettings, train: Sequence[Record]
+) -> list[Lead]:
     """The usual leads, and versions that are new to the beat network, so that it errs on them."""
     rng = pipeline.rng("context")
     mixes = pipeline.prepare(mixed_excerpts(train, settings.lead_mixes, rng))
     sources = [lead.record for lead in mixes if shows_its_beats(lead)]
-    remixes = remix_records(sources, settings.remixed, rng)
+    remixes = pipeline.remix(sources, settings.remixed)
     sources += pipeline.simulate(settings.simulated) + remixes
     degraded = [degrade(record, pipeline.noise, rng, stretch=0.15) for record in sources]
     return pipeline.prepare(usual_leads(train) + degraded)
@@ -78,7 +79,9 @@ def train_context_network(
 ) -> nn.Module:
     leads = context_leads(pipeline, settings, train)
     shares = lead_shares(leads, settings.simulated_share).tolist()
-    windows = ContextWindows(*labelled_tables(pipeline, beat_network, leads), shares, settings.balance, True)
+    windows = ContextWindows(
+        *labelled_tables(pipeline, beat_network, leads), shares, settings.balance, True
+    )
     leads = pipeline.prepare(usual_leads(val))
     shares = lead_shares(leads, None).tolist()
     unseen = ContextWindows(*labelled_tables(pipeline, beat_network, leads), shares)

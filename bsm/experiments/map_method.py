@@ -44,12 +44,16 @@ class MapMethod:
         if self.beat.network["name"] == "windowed" and not (
             self.rhythm.windowing.as_image or self.rhythm.aligned or self.beat.from_run
         ):
-            raise InputError("A windowed beat network finds no beats. Read its maps with map_image.")
+            raise InputError(
+                "A windowed beat network finds no beats. Read its maps with map_image."
+            )
 
     def __call__(self, run: Run) -> Outcome:
         self.rhythm.check_network()
         reused = Model.load(self.beat.from_run) if self.beat.from_run else None
-        pipeline = Pipeline(run, self.hardware, reused.denoise if reused else self.denoise, self.noise)
+        pipeline = Pipeline(
+            run, self.hardware, reused.denoise if reused else self.denoise, self.noise
+        )
         return _Job(self, pipeline, reused).run()
 
 
@@ -89,7 +93,9 @@ class _Job:
         held = set() if self.overlapping else {record.patient for record in sides.val}
         usable = [record for record in annotated if record.patient not in tested]
         if self.reused is None and not usable:
-            raise InputError("Every patient in beat.data is a test patient. Choose other beat.data.")
+            raise InputError(
+                "Every patient in beat.data is a test patient. Choose other beat.data."
+            )
         train = [record for record in usable if record.patient not in held]
         val = [record for record in usable if record.patient in held]
         if usable and not (train and val):
@@ -127,7 +133,9 @@ class _Job:
                 probes += [probe] if probe else []
                 clean = method.rhythm.windowing.examples(pipeline, network, leads, cache=True)
                 clean = self._draw_counts([e for e in clean if e.label in self.labels])
-                varied = varied_examples(pipeline, method.rhythm, network, self._learners(source))
+                varied = varied_examples(
+                    pipeline, method.rhythm, network, self._learners(source), source.train
+                )
             train, val, test = self._deal(clean, fold)
             learners = {record.id for record in sides.train} | set(pipeline.simulated_ids)
             rhythm = train_rhythm_network(
@@ -142,7 +150,9 @@ class _Job:
             val, test = ([e for e in side if counts(e.record)] for side in (val, test))
             validation.append(self._predict(rhythm, val, fold))
             rhythms.append(self._predict(rhythm, test, fold))
-            for name, answers in self._references([e for e in train if counts(e.record)], test).items():
+            for name, answers in self._references(
+                [e for e in train if counts(e.record)], test
+            ).items():
                 references.setdefault(name, []).append(replace(rhythms[-1], predicted=answers))
             tested = {record.id for record in sides.test}
             tested_leads = [lead for lead in leads if lead.record.id in tested]
@@ -151,12 +161,19 @@ class _Job:
             if fold == 0:
                 log_example_maps(pipeline, network, tested_leads, test, method.rhythm.aligned)
             model = Model(pipeline.denoise, network, rhythm=rhythm)
-            save_model(pipeline, model, self._splits()[fold], [*self.records, *source.train], fold)
+            save_model(
+                pipeline,
+                model,
+                self._splits()[fold],
+                [*self.records, *source.train],
+                fold,
+                not fold,
+            )
         extra = {
-            "lambda2": None if self.reused else method.beat.lambda2,
+            "lambda2": None if self.reused else float(method.beat.lambda2),
             "recipe": method.recipe,
             "validation": rhythm_scores(concatenate(validation)),
-            "skipped_records": len(pipeline.skipped),
+            "skipped_records": len(set(pipeline.skipped)),
             "patients": {record.id: record.patient for record in self.records},
         }
         if probes:
@@ -200,7 +217,9 @@ class _Job:
         held = ~tested & (rng.random(len(examples)) < self.method.rhythm.val_fraction)
         return [[examples[i] for i in np.flatnonzero(m)] for m in (~tested & ~held, held, tested)]
 
-    def _predict(self, network: torch.nn.Module, examples: Sequence[Example], fold: int) -> Predictions:
+    def _predict(
+        self, network: torch.nn.Module, examples: Sequence[Example], fold: int
+    ) -> Predictions:
         scores = score_windows(network, [example.input for example in examples])
         return Predictions(
             self.labels,
@@ -211,7 +230,9 @@ class _Job:
             np.array([self.labels[int(row.argmax())] for row in scores], dtype=str),
         )
 
-    def _references(self, train: Sequence[Example], test: Sequence[Example]) -> dict[str, np.ndarray]:
+    def _references(
+        self, train: Sequence[Example], test: Sequence[Example]
+    ) -> dict[str, np.ndarray]:
         return reference_predictions(
             [example.beats_s for example in train],
             [example.label for example in train],

@@ -62,7 +62,10 @@ def log_example_maps(
     """Show TensorBoard one test window of each rhythm above its map."""
     if rank() != 0:
         return
-    lead_of, writer = {lead.record.id: lead for lead in leads}, board(pipeline.run.folder).experiment
+    lead_of, writer = (
+        {lead.record.id: lead for lead in leads},
+        board(pipeline.run.folder).experiment,
+    )
     for label in sorted({example.label for example in examples}):
         alike = [example for example in examples if example.label == label]
         example = alike[len(alike) // 2]
@@ -80,12 +83,17 @@ def log_example_maps(
 
 
 def save_model(
-    pipeline: Pipeline, model: Model, split: Split, records: Sequence[Record], fold: int = 0
+    pipeline: Pipeline,
+    model: Model,
+    split: Split,
+    records: Sequence[Record],
+    fold: int = 0,
+    main: bool = True,
 ) -> None:
-    """Fold 0 is the run's ``weights.safetensors``; the other folds' weights go beside it."""
+    """The ``main`` model is the run's ``weights.safetensors``; other folds' go beside it."""
     if rank() != 0:
         return
     seen = dict.fromkeys(split.train + split.val)
     patients = {r.id: r.patient for r in records if r.id in seen and r.patient != r.id}
-    name = FILE_NAME.replace(".", f"-fold{fold}.") if fold else FILE_NAME
+    name = FILE_NAME if main else FILE_NAME.replace(".", f"-fold{fold}.")
     replace(model, trained_on=tuple(seen), patients=patients).save(pipeline.run.folder / name)

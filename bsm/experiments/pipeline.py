@@ -13,6 +13,7 @@ from torch import Tensor
 from bsm.datasets.catalog import load_database
 from bsm.datasets.nstdb import load_noise
 from bsm.datasets.record import Record
+from bsm.datasets.remix import remix_records
 from bsm.datasets.simulator import simulate_record
 from bsm.dsp.preprocess import FS
 from bsm.errors import InputError
@@ -21,6 +22,7 @@ from bsm.maps.build import build_maps
 from bsm.maps.cached import cached_maps
 from bsm.nets.beat_network import BeatNetwork
 from bsm.nets.catalog import build_network
+from bsm.nets.folded import for_scoring
 from bsm.recording import FloatArray
 from bsm.training.fit import fit
 from bsm.training.hardware import Hardware, share
@@ -59,7 +61,9 @@ class Pipeline:
     def __post_init__(self) -> None:
         self.skipped: list[str] = []
         self.simulated_ids: dict[str, None] = {}
-        self.real_noise = load_noise(self.run.data_root, self.noise_kinds) if self.noise_kinds else {}
+        self.real_noise = (
+            load_noise(self.run.data_root, self.noise_kinds) if self.noise_kinds else {}
+        )
 
     @property
     def also_learned_from(self) -> list[str]:
@@ -78,7 +82,9 @@ class Pipeline:
         """A database, a path, or ``simulated:FIRST-LAST`` (seeds) with an optional ``:SECONDS``."""
         if not str(source).startswith("simulated:"):
             return load_database(str(source), self.run.data_root, lead, skipped=self.skipped)
-        if not (found := re.fullmatch(r"simulated:(\d{1,5})-(\d{1,5})(?::([1-9]\d{0,3}))?", source)):
+        if not (
+            found := re.fullmatch(r"simulated:(\d{1,5})-(\d{1,5})(?::([1-9]\d{0,3}))?", source)
+        ):
             raise InputError(f"{source}: give the patients' numbers, as in simulated:0-19.")
         first, last, duration_s = (int(part or _SIMULATED_S) for part in found.groups())
         return [
@@ -86,10 +92,16 @@ class Pipeline:
             for seed in range(first, last + 1)
         ]
 
-    def simulate(self, n_patients: int, duration_s: float = _SIMULATED_S) -> list[Record]:
+    def simulate(self, n_patients: int) -> list[Record]:
         """Patients to learn from. Their seeds are far from those of the ``simulated`` database."""
         first = 10**6 * (1 + seed_for(self.run.seed) % 1000)
-        records = [simulate_record(first + i, duration_s) for i in range(n_patients)]
+        return self._noted([simulate_record(first + i, _SIMULATED_S) for i in range(n_patients)])
+
+    def remix(self, hosts: Sequence[Record], n_records: int) -> list[Record]:
+        """Simulated rhythms made of the beats of these training records."""
+        return self._noted(remix_records(hosts, n_records, self.rng("remix")))
+
+    def _noted(self, records: list[Record]) -> list[Record]:
         self.simulated_ids |= dict.fromkeys(record.id for record in records)
         return records
 
@@ -110,14 +122,18 @@ class Pipeline:
         read: Callable[[Lead, Tensor], T],
         cache: bool = False,
     ) -> list[T]:
-        """``read(lead, map)`` for each lead. The processes share the work, an hour at a time."""
+        """``read(lead, map)`` for each lead. The processes share the work, an hour at a time.
+
+        Maps that are not cached are of throwaway training copies, for which bfloat16 will do.
+        """
+        rough = for_scoring(network, rough=True)
 
         def work(group: list[Lead]) -> list[T]:
             signals = [lead.signal for lead in group]
             if cache:
                 maps = cached_maps(network, signals, self.run.data_root / "cache" / "maps")
             else:
-                maps = build_maps(network, signals)
+                maps = build_maps(rough, signals)
             return [read(lead, scores) for lead, scores in zip(group, maps, strict=True)]
 
         return [result for results in share(work, list(_groups(leads))) for result in results]

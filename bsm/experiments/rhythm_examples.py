@@ -72,7 +72,9 @@ class Windowing:
             peaks = nearest_columns(torch.from_numpy(lead.beat_samples).to(scores.device), scores)
             scores = keep_columns_at(scores, peaks)
             classes = class_scores(scores, rows)
-            table = tabulate(classes, torch.zeros_like(classes[0]), lead.signal.to(scores.device), peaks)
+            table = tabulate(
+                classes, torch.zeros_like(classes[0]), lead.signal.to(scores.device), peaks
+            )
         else:
             table = read_beats(scores, rows, lead.signal)
         table = table.cpu()

@@ -45,9 +45,13 @@ class RhythmTask:
 
     def __post_init__(self) -> None:
         if self.protocol not in ("patient", "overlapping"):
-            raise InputError(f"task.protocol must be patient or overlapping, not {self.protocol!r}.")
+            raise InputError(
+                f"task.protocol must be patient or overlapping, not {self.protocol!r}."
+            )
         if self.protocol == "overlapping" and self.test_data:
-            raise InputError("task.protocol=overlapping deals out task.data. Set task.test_data=null.")
+            raise InputError(
+                "task.protocol=overlapping deals out task.data. Set task.test_data=null."
+            )
         if self.added_noise not in (None, "white", "nstdb", *KINDS):
             raise InputError(f"task.added_noise must be white, nstdb, {', '.join(KINDS)} or null.")
         check_number("task.folds", self.folds, low=2)
@@ -67,14 +71,19 @@ class RhythmTask:
         real = None
         if self.added_noise != "white":
             kinds = KINDS if self.added_noise == "nstdb" else [self.added_noise]
-            real = sum(rows[0] / rows[0].std() for rows in load_noise(pipeline.run.data_root, kinds).values())
+            real = sum(
+                rows[0] / rows[0].std()
+                for rows in load_noise(pipeline.run.data_root, kinds).values()
+            )
         noisy = []
         for record in records:
             rng, signal = pipeline.rng("added noise", record.id), record.recording.signal[:]
             if real is None:
                 noise = rng.normal(size=len(signal))
             else:
-                noise = resample(np.roll(real, rng.integers(np.size(real))), FS, record.recording.fs)
+                noise = resample(
+                    np.roll(real, rng.integers(np.size(real))), FS, record.recording.fs
+                )
             recording = replace(record.recording, signal=add_noise(signal, noise, self.snr_db))
             noisy.append(replace(record, recording=recording))
         return noisy
@@ -139,7 +148,9 @@ def rarest_rhythm(
 
     def stratum(record: Record) -> Hashable:
         own = counts[record.id]
-        return min((k for k in own if 20 * own[k] >= own.total()), key=totals.__getitem__, default="")
+        return min(
+            (k for k in own if 20 * own[k] >= own.total()), key=totals.__getitem__, default=""
+        )
 
     return stratum
 

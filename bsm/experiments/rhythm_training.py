@@ -42,6 +42,7 @@ class RhythmSettings:
     copies: int = 0
     stretch: float = 0.0
     simulated: int = 0
+    remixed: int = 0
     simulated_share: float = 0.0
 
     def __post_init__(self) -> None:
@@ -50,8 +51,8 @@ class RhythmSettings:
         for name in ("balance", "stretch", "simulated_share"):
             check_number(f"rhythm.{name}", getattr(self, name), high=1)
         check_number("rhythm.val_fraction", self.val_fraction, 0.01, 0.9)
-        check_number("rhythm.copies", self.copies)
-        check_number("rhythm.simulated", self.simulated)
+        for name in ("copies", "simulated", "remixed"):
+            check_number(f"rhythm.{name}", getattr(self, name))
         if self.network.get("name") not in ("rhythm", "map_image"):
             raise InputError("rhythm.network.name must be rhythm or map_image.")
 
@@ -66,12 +67,17 @@ class RhythmSettings:
 
 
 def varied_examples(
-    pipeline: Pipeline, settings: RhythmSettings, network: BeatNetwork, records: Sequence[Record]
+    pipeline: Pipeline,
+    settings: RhythmSettings,
+    network: BeatNetwork,
+    records: Sequence[Record],
+    hosts: Sequence[Record],
 ) -> list[Example]:
-    """``copies`` degraded versions of each record, and the simulated patients."""
+    """``copies`` degraded versions of each record, simulated patients, and remixes of ``hosts``."""
     rng = pipeline.rng("rhythm copies")
     sources = list(by_id(records).values()) * settings.copies
-    sources += [[record] for record in pipeline.simulate(settings.simulated)]
+    made = pipeline.simulate(settings.simulated) + pipeline.remix(hosts, settings.remixed)
+    sources += [[record] for record in made]
     examples = []
     for first in range(0, len(sources), _RECORDS_AT_ONCE):
         copies = [
@@ -126,11 +132,16 @@ def _weights(examples: Sequence[Example], settings: RhythmSettings) -> torch.Ten
     weights = np.array([n_alike[example.patient, example.label] ** -0.5 for example in examples])
     labels = np.array([example.label for example in examples])
     simulated = np.array([example.record.startswith("simulated/") for example in examples])
-    simulated &= bool(settings.simulated) and not simulated.all()
-    for side, share in ((simulated, settings.simulated_share), (~simulated, 1 - settings.simulated_share)):
+    simulated &= bool(settings.simulated + settings.remixed) and not simulated.all()
+    for side, share in (
+        (simulated, settings.simulated_share),
+        (~simulated, 1 - settings.simulated_share),
+    ):
         for label in np.unique(labels[side]):
             group = side & (labels == label)
-            weights[group] *= settings.label_weights.get(label, 1) / weights[group].sum() ** settings.balance
-        if side.any():
+            weights[group] *= (
+                settings.label_weights.get(label, 1) / weights[group].sum() ** settings.balance
+            )
+        if simulated.any():
             weights[side] *= share / weights[side].sum()
     return torch.from_numpy(weights / weights.sum())

@@ -1,7 +1,9 @@
 """Annotate recordings of any length: long ones in chunks, short ones many at a time."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -20,7 +22,8 @@ from bsm.labels import NO_BEAT
 from bsm.maps.build import COLUMNS_PER_S, build_maps
 from bsm.nets.catalog import blueprint
 from bsm.nets.devices import choose_device
-from bsm.recording import Annotation, Recording, Strip
+from bsm.nets.folded import for_scoring
+from bsm.recording import Annotation, FloatArray, Recording, Strip
 
 CHUNK_S = 1800.0
 
@@ -40,13 +43,18 @@ class _Chunk:
     @property
     def samples(self) -> slice:
         fs = self.recording.fs
-        return slice(round(max(self.start_s - _MARGIN_S, 0) * fs), round((self.end_s + _MARGIN_S) * fs))
+        return slice(
+            round(max(self.start_s - _MARGIN_S, 0) * fs), round((self.end_s + _MARGIN_S) * fs)
+        )
 
 
 class Annotator:
     """A model on a device, loaded once for any number of recordings."""
 
-    def __init__(self, model: Model | str | Path | None = None, device: str = "auto") -> None:
+    def __init__(
+        self, model: Model | str | Path | None = None, device: str = "auto", n_threads: int = 1
+    ) -> None:
+        self._n_threads = n_threads
         self.model = model if isinstance(model, Model) else Model.load(model)
         rhythm = self.model.rhythm
         if NO_BEAT not in self.model.beat.rows:
@@ -56,28 +64,39 @@ class Annotator:
         self.model_id = self.model.id
         self._rhythm_labels = [] if rhythm is None else blueprint(rhythm)["labels"]
         self.model.to(choose_device(device))
+        self._fast = replace(self.model, beat=for_scoring(self.model.beat))
 
-    def annotate(self, recordings: Sequence[Recording], chunk_s: float = CHUNK_S) -> list[Annotation]:
+    def annotate(
+        self, recordings: Sequence[Recording], chunk_s: float = CHUNK_S
+    ) -> list[Annotation]:
         """Memory grows with ``chunk_s``, a multiple of 5 s, and hardly with the recordings."""
         chunks = [_chunks(recording, chunk_s) for recording in recordings]
-        parts = self._findings([chunk for own in chunks for chunk in own], chunk_s)
+        parts = iter(list(self._findings([chunk for own in chunks for chunk in own], chunk_s)))
         return [
-            conclude(recording, _join([next(parts) for _ in own]), self._rhythm_labels, self.model_id)
+            conclude(
+                recording, _join([next(parts) for _ in own]), self._rhythm_labels, self.model_id
+            )
             for recording, own in zip(recordings, chunks, strict=True)
         ]
 
     def _findings(self, chunks: Sequence[_Chunk], batch_s: float) -> Iterator[Findings]:
-        batch, filled_s = [], 0.0
-        for chunk in chunks:
-            batch.append(chunk)
-            filled_s += chunk.end_s - chunk.start_s
-            if filled_s >= batch_s or chunk is chunks[-1]:
-                stretches = [
-                    prepare(c.recording.signal[c.samples], c.recording.fs, self.model.denoise)
-                    for c in batch
-                ]
-                yield from map(_own_part, batch, gather_evidence(self.model, stretches))
-                batch, filled_s = [], 0.0
+        """Each chunk's findings in order. Few batches are read ahead, which bounds the memory."""
+        with ThreadPoolExecutor(self._n_threads) as pool:
+            pending: deque[Future[list[Findings]]] = deque()
+            for batch in _batches(chunks, batch_s):
+                signals = [chunk.recording.signal[chunk.samples] for chunk in batch]
+                pending.append(pool.submit(self._examine, batch, signals))
+                if len(pending) > self._n_threads:
+                    yield from pending.popleft().result()
+            for future in pending:
+                yield from future.result()
+
+    def _examine(self, chunks: Sequence[_Chunk], signals: Sequence[FloatArray]) -> list[Findings]:
+        stretches = [
+            prepare(signal, chunk.recording.fs, self.model.denoise)
+            for chunk, signal in zip(chunks, signals, strict=True)
+        ]
+        return list(map(_own_part, chunks, gather_evidence(self._fast, stretches)))
 
     def strip(self, recording: Recording, start_s: float, end_s: float) -> Strip:
         """The filtered ECG and the map between two times, for display."""
@@ -86,7 +105,7 @@ class Annotator:
         signal, dead = filter_lead(raw, recording.fs, self.model.denoise)
         signal[dead] = np.nan
         prepared = torch.from_numpy(prepare(raw, recording.fs, self.model.denoise).signal)
-        (scores,) = build_maps(self.model.beat, [prepared])
+        (scores,) = build_maps(self._fast.beat, [prepared])
         first, last = (round((time_s - offset_s) * COLUMNS_PER_S) for time_s in (start_s, end_s))
         hop = round(FS / COLUMNS_PER_S)
         return Strip(
@@ -106,19 +125,33 @@ def _chunks(recording: Recording, chunk_s: float) -> list[_Chunk]:
     return [_Chunk(recording, *span) for span in zip(starts_s, ends_s, strict=True)]
 
 
+def _batches(chunks: Sequence[_Chunk], batch_s: float) -> Iterator[list[_Chunk]]:
+    batch, filled_s = [], 0.0
+    for chunk in chunks:
+        batch.append(chunk)
+        filled_s += chunk.end_s - chunk.start_s
+        if filled_s >= batch_s or chunk is chunks[-1]:
+            yield batch
+            batch, filled_s = [], 0.0
+
+
 def _own_part(chunk: _Chunk, evidence: Evidence) -> Findings:
     """The evidence without the chunk's margins, in the recording's time."""
     offset_s = chunk.samples.start / chunk.recording.fs
     beat_s = evidence.beat_s + offset_s
     own = (beat_s > chunk.start_s - _SEAM_S) & (beat_s < chunk.end_s + _SEAM_S)
     first_s, last_s = chunk.start_s - offset_s, chunk.end_s - offset_s
-    unreadable = evidence.unreadable[round(first_s * COLUMNS_PER_S) : round(last_s * COLUMNS_PER_S) + 1]
+    unreadable = evidence.unreadable[
+        round(first_s * COLUMNS_PER_S) : round(last_s * COLUMNS_PER_S) + 1
+    ]
     return Findings(
         beat_s[own],
         evidence.beat_scores[own],
         spans_of(unreadable, 1 / COLUMNS_PER_S, chunk.start_s),
         evidence.cell_scores[round(first_s / CELL_S) : max(round(last_s / CELL_S), 1)],
-        evidence.verdict if chunk.start_s == 0 and chunk.end_s == chunk.recording.duration_s else None,
+        evidence.verdict
+        if chunk.start_s == 0 and chunk.end_s == chunk.recording.duration_s
+        else None,
     )
 
 
@@ -152,6 +185,8 @@ def annotate(
     if not isinstance(recording, Recording):
         recording = read(recording, fs=fs)
     elif fs is not None and fs != recording.fs:
-        raise InputError(f"{recording.name}: it has its own rate. To change that, pass fs to bsm.read.")
+        raise InputError(
+            f"{recording.name}: it has its own rate. To change that, pass fs to bsm.read."
+        )
     annotator = _shipped(device) if model is None else Annotator(model, device)
     return annotator.annotate([recording])[0]

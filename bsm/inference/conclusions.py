@@ -9,6 +9,7 @@ import numpy as np
 from bsm.inference.episodes import as_rhythms, cover, inside, merged, smooth
 from bsm.inference.events import find_events, heart_rates, unbroken_intervals
 from bsm.inference.evidence import CELL_S
+from bsm.inference.tachycardia import paroxysms
 from bsm.labels import BEAT_CLASSES, RHYTHMS
 from bsm.recording import Annotation, Beats, Episode, FloatArray, Recording, Summary
 
@@ -41,23 +42,30 @@ def conclude(
     duration_s = recording.duration_s
     beat_s, scores = _accept_beats(findings)
     noise = merged(findings.unreadable, _SHORTEST_READABLE_S)
-    noise = merged(noise + _silences(beat_s[~inside(beat_s, noise)], noise, duration_s), _SHORTEST_READABLE_S)
+    noise = merged(
+        noise + _silences(beat_s[~inside(beat_s, noise)], noise, duration_s), _SHORTEST_READABLE_S
+    )
     cell_scores, verdict = _rhythm_scores(findings, beat_s, rhythm_labels, duration_s)
     cell_labels = smooth(cell_scores)
     rhythms = cover(cell_labels, cell_scores * bool(rhythm_labels), noise, duration_s)
 
     noise = [episode for episode in rhythms if episode.label == "NOISE"]
-    samples = np.minimum(np.round(beat_s * recording.fs), len(recording.signal) - 1).astype(np.int64)
+    samples = np.minimum(np.round(beat_s * recording.fs), len(recording.signal) - 1).astype(
+        np.int64
+    )
     readable = ~inside(samples / recording.fs, noise)
     samples, scores = samples[readable], scores[readable]
     beat_s = samples / recording.fs
+    unbroken = unbroken_intervals(beat_s, noise)
+    in_paroxysm = paroxysms(beat_s, unbroken)
+    scores[in_paroxysm, _S] += scores[in_paroxysm, _N]
+    scores[in_paroxysm, _N] = 0
     # With no sinus rhythm to be early for, a supraventricular beat in AF is an ordinary one.
     in_af = inside(beat_s, [episode for episode in rhythms if episode.label == "AFIB"])
     scores[in_af, _N] += scores[in_af, _S]
     scores[in_af, _S] = 0
     beats = Beats(samples, np.array(BEAT_CLASSES)[scores.argmax(1)], scores.max(1).clip(max=1))
 
-    unbroken = unbroken_intervals(beat_s, noise)
     time_in = Counter[str]()
     for episode in rhythms:
         time_in[episode.label] += episode.duration_s  # type: ignore[assignment]
@@ -148,7 +156,7 @@ def _warnings(recording: Recording, rate_bpm: float | None, has_rhythm: bool) ->
     if rate_bpm is not None and not _PLAUSIBLE_BPM[0] <= rate_bpm <= _PLAUSIBLE_BPM[1]:
         warnings.append(
             f"A mean heart rate of {rate_bpm:.0f} a minute is implausible. "
-            f"Check the sampling rate of {recording.fs:g} Hz; --fs corrects it."
+            f"Check that the sampling rate is really {recording.fs:g} Hz."
         )
     if not has_rhythm:
         warnings.append("This model has no rhythm network, so readable stretches are all OTHER.")

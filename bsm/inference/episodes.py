@@ -68,7 +68,9 @@ def cover(
     means = np.add.reduceat(confidence * np.diff(edges_s), firsts) / np.diff(bounds_s)
     return tuple(
         Episode(float(start_s), float(end_s), RHYTHMS[label], min(float(mean), 1.0))
-        for start_s, end_s, label, mean in zip(bounds_s, bounds_s[1:], labels[firsts], means, strict=False)
+        for start_s, end_s, label, mean in zip(
+            bounds_s, bounds_s[1:], labels[firsts], means, strict=False
+        )
     )
 
 

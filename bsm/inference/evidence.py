@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from bsm.dsp.preprocess import Prepared
 from bsm.inference.model import Model
+from bsm.inference.readability import unreadable_columns
 from bsm.maps.beats import class_scores, find_peaks, tabulate, unreadable_scores
 from bsm.maps.build import build_maps
 from bsm.nets import beat_table as columns
@@ -45,20 +46,25 @@ class Evidence:
 
 @torch.inference_mode()
 def gather_evidence(model: Model, stretches: Sequence[Prepared]) -> list[Evidence]:
+    """The evidence for each stretch. It does not depend on which others are in the batch."""
     rows = model.beat.rows
     signals = [torch.from_numpy(stretch.signal) for stretch in stretches]
     tables, unreadable = [], []
-    for stretch, signal, scores in zip(stretches, signals, build_maps(model.beat, signals), strict=True):
+    for stretch, signal, scores in zip(
+        stretches, signals, build_maps(model.beat, signals), strict=True
+    ):
         classes, noise = class_scores(scores, rows), unreadable_scores(scores, rows)
         peaks = find_peaks(classes.sum(0), columns.CANDIDATE)
         tables.append(tabulate(classes, noise, signal.to(scores.device), peaks))
-        unreadable.append((noise > 0.5).cpu().numpy() | stretch.dead[::HOP])
+        unreadable.append(unreadable_columns(noise.cpu().numpy()) | stretch.dead[::HOP])
     beat_scores = type_beats(model.context, tables)
     durations_s = [stretch.duration_s for stretch in stretches]
     rhythms = _read_rhythms(model.rhythm, tables, durations_s)
     return [
         Evidence(table[:, columns.TIME].double().cpu().numpy(), scores.cpu().numpy(), mask, *rhythm)
-        for table, scores, mask, rhythm in zip(tables, beat_scores, unreadable, rhythms, strict=True)
+        for table, scores, mask, rhythm in zip(
+            tables, beat_scores, unreadable, rhythms, strict=True
+        )
     ]
 
 

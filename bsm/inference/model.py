@@ -74,4 +74,6 @@ class Model:
                 **networks,
             )
         except (KeyError, TypeError, RuntimeError):
-            raise InputError(f"{path}: its weights do not fit its networks. Train it again.") from None
+            raise InputError(
+                f"{path}: its weights do not fit its networks. Train it again."
+            ) from None

@@ -12,12 +12,12 @@ from bsm.nets.beat_network import HOP, BeatNetwork
 COLUMNS_PER_S = FS / HOP
 
 # About what stays in a CPU's cache; a GPU wants far more at once.
-_BATCH_S = {"cpu": 120, "other": 3600}
+_BATCH_S = {"cpu": 320, "other": 3600}
 
 
 @torch.no_grad()
 def build_maps(
-    network: BeatNetwork, signals: Sequence[Tensor], chunk_s: float = 100
+    network: BeatNetwork, signals: Sequence[Tensor], chunk_s: float = 150
 ) -> list[Tensor]:
     """A ``(rows, columns)`` map for each prepared ``(samples,)`` signal; column i is sample 10 i.
 
@@ -34,7 +34,9 @@ def build_maps(
     n_scored = len(tape) - radius
     n_chunks = -(-n_scored // (HOP * max(round(chunk_s * COLUMNS_PER_S), 1)))
     step = HOP * -(-n_scored // (HOP * n_chunks))
-    chunks = F.pad(tape, (0, n_chunks * step - n_scored + radius)).unfold(0, step + 2 * radius, step)
+    chunks = F.pad(tape, (0, n_chunks * step - n_scored + radius)).unfold(
+        0, step + 2 * radius, step
+    )
     at_once = max(_BATCH_S.get(device.type, _BATCH_S["other"]) * FS // chunks.shape[1], 1)
     scores = torch.cat([network(some).transpose(1, 2) for some in chunks.split(at_once)])
     scores, maps, first = scores.flatten(0, 1), [], 0

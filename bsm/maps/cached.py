@@ -10,6 +10,7 @@ from bsm.io.cache import Arrays, cached_arrays
 from bsm.maps.build import build_maps
 from bsm.nets.beat_network import HOP, BeatNetwork
 from bsm.nets.catalog import blueprint
+from bsm.nets.folded import for_scoring
 
 _FORMAT = 1
 
@@ -19,7 +20,7 @@ def cached_maps(network: BeatNetwork, signals: Sequence[Tensor], folder: Path) -
     built: list[Tensor] = []
 
     def build() -> Arrays:
-        built.append(torch.cat(build_maps(network, signals), 1).half())
+        built.append(torch.cat(build_maps(for_scoring(network), signals), 1).half())
         return {"maps": built[0].cpu().numpy()}
 
     weights = {name: value.cpu().numpy() for name, value in network.state_dict().items()}

@@ -4,6 +4,7 @@ Everything here takes ``(windows, beats, columns)`` beat tables. What is usual f
 taken from the window, so it follows slow change, and a short strip is just a short window.
 """
 
+import math
 from dataclasses import dataclass
 
 import torch
@@ -13,12 +14,13 @@ from torch.nn import functional as F
 from bsm.labels import BEAT_CLASSES
 from bsm.nets import beat_table as columns
 
-N_TIMING, N_SCORES, N_SHAPE = 22, 8, 39
+N_TIMING, N_SCORES, N_SHAPE = 31, 8, 39
 
 # Stretches of the waveform, in its own samples; the beat is at 30.
 _P, _QRS, _T = slice(5, 25), slice(24, 40), slice(40, 64)
 _V = columns.CLASSES.start + BEAT_CLASSES.index("V")
 _FAR_S = 1e6
+_BORDERS = (math.log(60 / 60), math.log(60 / 100))
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,8 @@ def describe_timing(table: Tensor) -> Timing:
     local = _local_median(before, valid, 5)
     before, after = torch.where(has_before, before, local), torch.where(has_after, after, local)
     # An ectopic beat and its pause add up to about two usual intervals, even in bigeminy.
-    pace = _local_median(((before.exp() + after.exp()) / 2).log(), valid, 5)
+    pair = ((before.exp() + after.exp()) / 2).log()
+    pace = _local_median(pair, valid, 5)
 
     has_step, has_skip = valid & _previous(valid), valid & _previous(valid, 2)
     step = (before - _previous(before)) * has_step
@@ -84,15 +87,24 @@ def describe_timing(table: Tensor) -> Timing:
     calm_step, usual_step = _quantiles(step.abs(), has_step, (0.25, 0.5))
     (usual_skip,) = _quantiles(skip.abs(), has_skip, (0.5,))
     local_step = _local_median(step.abs(), has_step, 7)
-    ratios = [before - usual for usual in (local, pace, median, mean, short, long)]
-    ratios += [after - local, after - before, step, skip]
-    spreads = [calm_step, usual_step, usual_skip, local_step]
+    # The same between beats that do not look ventricular, which is the atria's own rhythm.
+    narrow = confident & (table[..., _V] < 0.3)
+    between = valid & narrow & _previous(narrow)
+    low, middle, high = _quantiles(before, between, (0.2, 0.5, 0.8))
+    middle = torch.where(between.any(1, keepdim=True), middle, median)
+    (narrow_step,) = _quantiles(step.abs(), between & _previous(between), (0.5,))
+    ratios = [before - usual for usual in (local, pace, median, mean, short, long, middle)]
+    ratios += [after - local, after - before, step, skip, pair - middle]
+    spreads = [calm_step, usual_step, usual_skip, local_step, narrow_step, high - low]
     features = [
         *(_squash(8 * ratio) for ratio in ratios),
         *((spread + 0.01).log() + 3 for spread in spreads),
         _squash((before - local) / (local_step + 0.015)),
         _squash(step / (local_step + 0.015)),
         *(3 * (interval + 0.25) for interval in (before, after, mean)),
+        # Rhythms are named by rate, with sharp borders at 60 and 100 a minute.
+        *((25 * (usual - border)).tanh() for usual in (mean, middle) for border in _BORDERS),
+        between.float(),
         has_before.float(),
         has_after.float(),
         valid.sum(1, keepdim=True).float().log1p() - 3,

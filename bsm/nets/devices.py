@@ -1,5 +1,8 @@
 """Choose a device."""
 
+import ctypes
+import platform
+
 import torch
 
 from bsm.errors import InputError
@@ -22,3 +25,15 @@ def has_fast_bfloat16(device: torch.device) -> bool:
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return device.type == "cpu" and torch.cpu._is_avx512_bf16_supported()
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from handing each freed tensor back to the system, only to fault it in again.
+
+    It changes the whole process, so only the entry points call it.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        libc = ctypes.CDLL(None)
+        libc.mallopt(trim_threshold, 256 << 20)
+        libc.mallopt(mmap_threshold, 32 << 20)

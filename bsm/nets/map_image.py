@@ -61,7 +61,9 @@ def _backbone(backbone: str, n_labels: int, pretrained: bool, width: int) -> nn.
         ) from None
     except (ValueError, RuntimeError) as error:
         raise InputError(f"{backbone}: {error}") from None
-    raise InputError(f"Unknown backbone {backbone!r}. Use se_resnet, torchvision/NAME or timm/NAME.")
+    raise InputError(
+        f"Unknown backbone {backbone!r}. Use se_resnet, torchvision/NAME or timm/NAME."
+    )
 
 
 def _torchvision(name: str, n_labels: int, pretrained: bool) -> nn.Module:

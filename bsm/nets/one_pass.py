@@ -34,12 +34,11 @@ class SlidingSEBlock(nn.Module):
         self.radius = 2 * dilation + _SQUEEZE_RADIUS
 
     def forward(self, x: Tensor) -> Tensor:
-        """``(batch, channels, 1, columns)`` in and out."""
-        y = self.second(self.first(x).relu_())
+        """``(batch, 1, columns, channels)`` in and out."""
+        y = self.second(self.first(x.permute(0, 3, 1, 2)).relu_()).permute(0, 2, 3, 1)
         # The mean commutes with the projection, and is cheaper after it.
-        squeezed = _sliding_mean(self.squeeze(y.permute(0, 2, 3, 1)))
-        gate = self.excite(squeezed.relu_()).sigmoid_().permute(0, 3, 1, 2)
-        return torch.addcmul(x, y, gate).relu_()
+        gate = self.excite(_sliding_mean(self.squeeze(y)).relu()).sigmoid()
+        return (x + y * gate).relu_()
 
 
 def _sliding_mean(x: Tensor) -> Tensor:
@@ -72,7 +71,9 @@ class OnePassNet(BeatNetwork):
         self.register_buffer("scale_gain", torch.tensor(scales).rsqrt()[:, None], persistent=False)
         self.stem = nn.Conv1d(n_scales, channels, 2 * HOP, HOP, bias=False)
         self.stem_norm = nn.BatchNorm2d(channels)
-        blocks = [SlidingSEBlock(channels, dilation, max(channels // 6, 1)) for dilation in dilations]
+        blocks = [
+            SlidingSEBlock(channels, dilation, max(channels // 6, 1)) for dilation in dilations
+        ]
         self.blocks = nn.Sequential(*blocks).to(memory_format=torch.channels_last)
         reach = self.cwt.radius + HOP * (1 + sum(block.radius for block in blocks))
         self.radius = HOP * -(-reach // HOP)
@@ -80,7 +81,7 @@ class OnePassNet(BeatNetwork):
     def features(self, strips: Tensor) -> Tensor:
         scalogram = self.cwt(F.pad(strips, (HOP, 0))) * self.scale_gain
         x = self.stem(scalogram).unsqueeze(2).contiguous(memory_format=torch.channels_last)
-        return self.blocks(self.stem_norm(x).relu_()).squeeze(2).transpose(1, 2)
+        return self.blocks(self.stem_norm(x).relu_().permute(0, 2, 3, 1)).squeeze(1)
 
     def column_features(self, padded: Tensor) -> Tensor:
         margin = self.radius // HOP

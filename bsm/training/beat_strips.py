@@ -69,23 +69,29 @@ class BeatStrips(Sampler):
         normal_share: float = 1.0,
         balance: float = 0.0,
         simulated_share: float | None = None,
+        tall_t_share: float = 0.0,
     ) -> None:
         """``noise`` turns augmentation on. Of each lead's N beats, ``normal_share`` are centres."""
         super().__init__()
+        self.tall_t_share = tall_t_share
         self.rows, self.n_samples = network.rows, network.strip_samples
         self.centred, self.augmented = NO_BEAT not in self.rows, noise is not None
         starts = _GAP + np.cumsum([0] + [len(lead.signal) + _GAP for lead in leads])
         tape = torch.zeros(int(starts[-1]))
         number = {patient: i for i, patient in enumerate(patients)}
         at, rows, patient, weights, unlabelled = [], [], [], [], [-2, -1]
-        for lead, start, share in zip(leads, starts, lead_shares(leads, simulated_share), strict=False):
+        for lead, start, share in zip(
+            leads, starts, lead_shares(leads, simulated_share), strict=False
+        ):
             assert lead.record.beats is not None
             symbols = lead.record.beats.labels
             tape[start : start + len(lead.signal)] = lead.signal
             at.append(start + lead.beat_samples)
             rows.append(rows_of(symbols, self.rows))
             patient.append(np.full(len(symbols), number.get(lead.record.patient, -1)))
-            kept = (rows[-1] >= 0) & ((symbols != "N") | (torch.rand(len(symbols)) < normal_share).numpy())
+            kept = (rows[-1] >= 0) & (
+                (symbols != "N") | (torch.rand(len(symbols)) < normal_share).numpy()
+            )
             weights.append(kept * (share * rarity(rows[-1], balance) if balance else 1.0))
             for span in lead.record.flutter:
                 unlabelled += [start + round(span.start_s * FS), start + round(span.end_s * FS)]
@@ -111,6 +117,8 @@ class BeatStrips(Sampler):
         else:
             target = self._column_targets(centre + offsets[:, ::HOP].round().long(), speed)
         if self.augmented:
+            if self.tall_t_share:
+                signal = self._raise_t_waves(signal, at)
             signal = self._add_noise(self._reshape(signal))
             if not self.centred:
                 signal, target = self._interrupt(signal, target)
@@ -128,6 +136,17 @@ class BeatStrips(Sampler):
         target[..., self.rows.index(NO_BEAT)] = 1 - beat
         unknown = ((row < 0) & (beat > 0)) | (torch.searchsorted(self.unlabelled, at) % 2 == 1)
         return target * ~unknown.unsqueeze(-1)
+
+    def _raise_t_waves(self, signal: Tensor, at: Tensor) -> Tensor:
+        """Give every beat of some strips a peaked T wave, up to three times as tall as its R."""
+        n = len(signal)
+        latest = (torch.searchsorted(self.beat_at, at) - 1).clamp(min=0)
+        since_s = (at - self.beat_at[latest]) / FS
+        lag = (since_s - self._uniform(n, 0.19, 0.36)) / self._uniform(n, 0.022, 0.055)
+        height = self._log_uniform(n, 0.6, 3) * self._chance(n, self.tall_t_share)
+        sign = 1 - 2 * self._chance(n, 0.25).float()
+        waves = height * (-0.5 * lag.square().clamp(max=40)).exp()
+        return (signal + sign * (waves - waves.mean(1, keepdim=True))) / (0.8 * height).clamp(min=1)
 
     def _reshape(self, signal: Tensor) -> Tensor:
         """Another gain, polarity, bandwidth and phase, as from another lead or device."""
@@ -161,11 +180,19 @@ class BeatStrips(Sampler):
 
     def _noise(self, n: int) -> Tensor:
         stretches = self.noise.unfold(1, self.n_samples, 1)
-        kind, start = (torch.randint(size, (n,), device=self.tape.device) for size in stretches.shape[:2])
+        kind, start = (
+            torch.randint(size, (n,), device=self.tape.device) for size in stretches.shape[:2]
+        )
         return stretches[kind, start] * (1 - 2 * self._chance(n, 0.5).float())
 
     def _height(self, signal: Tensor) -> Tensor:
-        return signal.abs().unfold(1, 2 * FS, 2 * FS).amax(2).sort().values[:, self.n_samples // (4 * FS), None]
+        return (
+            signal.abs()
+            .unfold(1, 2 * FS, 2 * FS)
+            .amax(2)
+            .sort()
+            .values[:, self.n_samples // (4 * FS), None]
+        )
 
     def _envelope(self, n: int, spread: float) -> Tensor:
         knots = (spread * torch.randn(n, 1, 6, device=self.tape.device)).exp()

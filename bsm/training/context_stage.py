@@ -52,7 +52,8 @@ class ContextWindows(Sequences):
         self.augmented = augmented
         self.register_buffer("truth", torch.cat([*truths, torch.tensor([-1])]))
         weights = [
-            share * rarity(truth.numpy(), balance) for truth, share in zip(truths, shares, strict=True)
+            share * rarity(truth.numpy(), balance)
+            for truth, share in zip(truths, shares, strict=True)
         ]
         self.set_weights(torch.from_numpy(np.concatenate(weights)))
 

@@ -3,11 +3,18 @@
 import logging
 import warnings
 from pathlib import Path
+from typing import Any
 
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.callbacks import TQDMProgressBar
+from pytorch_lightning.callbacks.progress.tqdm_progress import Tqdm
 from pytorch_lightning.loggers import TensorBoardLogger
+from pytorch_lightning.plugins.environments import (
+    ClusterEnvironment,
+    LightningEnvironment,
+    TorchElasticEnvironment,
+)
 
 from bsm.training.checkpoints import SafeCheckpoints
 from bsm.training.hardware import Hardware
@@ -30,11 +37,13 @@ class _ProgressBar(TQDMProgressBar):
         name, epoch = trainer.lightning_module.name, trainer.current_epoch + 1
         self.train_progress_bar.set_description(f"{name}, epoch {epoch}/{trainer.max_epochs}")
 
-    def init_validation_tqdm(self):  # type: ignore[no-untyped-def]
-        bar = super().init_validation_tqdm()
-        bar.clear()
-        bar.disable = True
-        return bar
+    def init_validation_tqdm(self) -> Tqdm:
+        return Tqdm(disable=True)
+
+    def get_metrics(self, trainer: pl.Trainer, module: pl.LightningModule) -> dict[str, Any]:
+        return {
+            name.partition("/")[2]: value for name, value in trainer.progress_bar_metrics.items()
+        }
 
 
 class _Board(TensorBoardLogger):
@@ -45,6 +54,13 @@ class _Board(TensorBoardLogger):
 
     def save(self) -> None:
         pass
+
+
+def _environment() -> ClusterEnvironment:
+    """The run has already started its processes, so Lightning must not look for a cluster."""
+    return (
+        TorchElasticEnvironment() if torch.distributed.is_initialized() else LightningEnvironment()
+    )
 
 
 def board(folder: Path) -> TensorBoardLogger:
@@ -70,7 +86,7 @@ def fit(stage: Stage, data: StageData, hardware: Hardware, folder: Path) -> None
             logger=board(folder),
             log_every_n_steps=min(20, data.n_steps),
             callbacks=callbacks,
-            plugins=[SafeCheckpoints()],
+            plugins=[SafeCheckpoints(), _environment()],
             enable_model_summary=False,
             num_sanity_val_steps=0,
             use_distributed_sampler=False,

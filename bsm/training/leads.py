@@ -128,5 +128,8 @@ def degrade(
 
     recording = replace(record.recording, signal=signal.astype(np.float32), fs=fs / slower)
     return replace(
-        record, recording=recording, episodes=slowed(record.episodes), flutter=slowed(record.flutter)
+        record,
+        recording=recording,
+        episodes=slowed(record.episodes),
+        flutter=slowed(record.flutter),
     )

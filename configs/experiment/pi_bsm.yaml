@@ -14,4 +14,13 @@ task:
   labels: ["N", AFIB]
 rhythm:
   stretch: 0.3
-  simulated_share: 0.5
+
+when_recipe:
+  fast:
+    # Three AF patients are too few to learn from, so most of what the network sees is made up.
+    rhythm:
+      copies: 1
+      simulated: 300
+      remixed: 250
+      simulated_share: 0.85
+      schedule: {steps_per_epoch: 250}

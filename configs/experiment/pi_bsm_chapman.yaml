@@ -8,4 +8,3 @@ task:
   labels: [AFIB, GSVT, SB, SR]
 rhythm:
   balance: 0.5
-  simulated: 0

@@ -8,4 +8,11 @@ task:
   labels: ["N", A, O, "~"]
 rhythm:
   balance: 0.0
-  simulated: 0
+  # Keeps A and ~ near the challenge's mix in a copy that has extra records of those two.
+  label_weights: {A: 0.5, "~": 0.5}
+
+when_recipe:
+  fast:
+    rhythm:
+      crops: [48]
+      schedule: {steps_per_epoch: 150, batch_size: 32}

@@ -16,5 +16,6 @@ beat:
   lambda2: ${lambda2}
   from_run: null  # a finished run whose beat network is used instead of training one
   val_fraction: 0.15
+  tall_t_share: 0.0  # of augmented strips, the share whose T waves are raised above their R
   schedule:
     _target_: bsm.training.stage.Schedule

@@ -41,4 +41,5 @@ rhythm:
     anneal: true
     patience: 3
   copies: 2  # noisy, filtered copies of each training record
-  simulated: 200
+  simulated: 0
+  remixed: 0  # training patients' beats laid down again in simulated rhythms

@@ -36,3 +36,4 @@ rhythm:
   schedule: *paper
   copies: 0
   simulated: 0
+  remixed: 0

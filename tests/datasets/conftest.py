@@ -3,13 +3,7 @@ import time
 import numpy as np
 import pytest
 
-from tests.datasets.mirror import offline, serving
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _never_reach_physionet():
-    with offline():
-        yield
+from tests.datasets.mirror import serving
 
 
 @pytest.fixture

@@ -1,0 +1,111 @@
+"""Plan a batch of files, skip what is done, spread the rest, and say what happened."""
+
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+
+from bsm import __version__
+from bsm.cli.jobs import Job, Options, Result, Worker
+from bsm.errors import InputError
+from bsm.inference.weights import SHIPPED
+from bsm.io.cache import digest
+from bsm.io.outputs import output_paths, unique_names
+from bsm.io.reading import find_recordings, source_files
+from bsm.io.weights import read_weights
+from bsm.recording import Summary
+from bsm.report.batch import BatchRow, write_batch_table
+
+_FILES_AT_ONCE = 64
+
+
+def annotate_files(inputs: Sequence[Path], options: Options, n_processes: int, force: bool) -> bool:
+    """Annotate every recording in ``inputs``, and return whether none was refused."""
+    model_id = read_weights(options.model or SHIPPED)[1]["id"]
+    paths = find_recordings(inputs)
+    sources = [source_files(path) for path in paths]
+    settings = (__version__, model_id, options.lead, options.fs)
+    jobs = [
+        Job(path, name, digest([settings, [_state(file) for file in files]]))
+        for path, name, files in zip(paths, unique_names(paths), sources, strict=True)
+    ]
+    results = {} if force else {job: done for job in jobs if (done := _finished(job, options))}
+    for result in results.values():
+        _tell(result)
+    pending = [job for job in jobs if job not in results]
+    protected = frozenset(file for files in sources for file in files)
+    worker = Worker(options, protected, max(min(n_processes, len(pending)), 1))
+    for result in _spread(worker, pending):
+        results[result.job] = result
+        _tell(result)
+    if len(jobs) > 1:
+        rows = [BatchRow(j.name, j.path.name, results[j].summary, results[j].error) for j in jobs]
+        try:
+            write_batch_table(options.out, rows, options.report)
+        except OSError as error:
+            raise InputError(
+                f"{options.out}: cannot write the batch's table: {error.strerror}. Choose another --out."
+            ) from None
+    return not any(result.error for result in results.values())
+
+
+def _state(file: Path) -> tuple[str, int, int] | None:
+    with suppress(OSError):
+        status = file.stat()
+        return str(file), status.st_size, status.st_mtime_ns
+    return None
+
+
+def _finished(job: Job, options: Options) -> Result | None:
+    """The stored result, if it is whole and was made from this very input."""
+    outputs = output_paths(options.out, job.name)
+    wanted = [*outputs, options.out / f"{job.name}.html"] if options.report else outputs
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        stored = json.loads(outputs.summary.read_bytes())
+        fresh = stored["fingerprint"] == job.fingerprint
+        if (
+            fresh
+            and all(path.stat().st_size for path in wanted)
+            and (stored["report"] or not options.report)
+        ):
+            summary = Summary(**{field.name: stored[field.name] for field in fields(Summary)})
+            return Result(job, summary, reused=True)
+    return None
+
+
+def _spread(worker: Worker, jobs: Sequence[Job]) -> Iterator[Result]:
+    if worker.n_processes == 1:
+        yield from worker.run(jobs)
+        return
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    size = min(-(-len(jobs) // (2 * worker.n_processes)), _FILES_AT_ONCE)
+    groups = [jobs[first : first + size] for first in range(0, len(jobs), size)]
+    pool = ProcessPoolExecutor(worker.n_processes, get_context("spawn"))
+    try:
+        for results in pool.map(worker.run_all, groups):
+            yield from results
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _tell(result: Result) -> None:
+    summary, path = result.summary, result.job.path
+    if summary is None:
+        print(result.error, file=sys.stderr)
+        return
+    counts = summary.beat_counts
+    ectopic = ", ".join(f"{n} {label}" for label, n in counts.items() if n and label != "N")
+    parts = [f"lead {summary.lead}", summary.rhythm, f"{sum(counts.values())} beats"]
+    parts[-1] += f" ({ectopic})" if ectopic else ""
+    if summary.mean_heart_rate_bpm is not None:
+        parts.append(f"{summary.mean_heart_rate_bpm:.0f} a minute")
+    if summary.af_burden:
+        parts.append(f"AF {summary.af_burden:.0%}")
+    line = f"{result.job.name}: {', '.join(parts)}{' (unchanged)' * result.reused}"
+    print("".join(character if character.isprintable() else "?" for character in line))
+    for warning in (*result.notes, *(f"{path}: {warning}" for warning in summary.warnings)):
+        print(f"Warning: {warning}", file=sys.stderr)

@@ -1,0 +1,136 @@
+"""Annotate a group of files in one process. A bad file costs only its own result."""
+
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bsm.errors import InputError, InputWarning
+from bsm.io.outputs import check_replaceable, write_annotation
+from bsm.io.reading import read
+from bsm.recording import Annotation, Recording, Summary
+
+if TYPE_CHECKING:
+    from bsm.inference.annotator import Annotator
+
+# Short files are gathered until they add up to this, and go through the networks together.
+_BATCH_S = 3600
+
+
+@dataclass(frozen=True)
+class Options:
+    out: Path
+    lead: str | None
+    fs: float | None
+    model: Path | None
+    report: bool
+    device: str
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    name: str
+    fingerprint: str
+    """Changes when the input, the options, the model or the program does."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """Either ``summary`` or ``error`` is set."""
+
+    job: Job
+    summary: Summary | None = None
+    error: str | None = None
+    notes: tuple[str, ...] = ()
+    reused: bool = False
+
+
+@cache
+def _annotator(model: Path | None, device: str, n_processes: int) -> "Annotator":
+    # Imported only now, so that a refusal does not wait for torch.
+    import torch
+
+    from bsm.inference.annotator import Annotator
+    from bsm.nets.devices import keep_freed_memory
+
+    keep_freed_memory()
+    # Whole chunks side by side use the cores better than each small operation split among them.
+    n_threads = min(max(torch.get_num_threads() // n_processes, 1), 4)
+    torch.set_num_threads(max(torch.get_num_threads() // n_processes // n_threads, 1))
+    return Annotator(model, device, n_threads)
+
+
+@dataclass(frozen=True)
+class Worker:
+    options: Options
+    protected: frozenset[Path]
+    n_processes: int = 1
+
+    def run_all(self, jobs: Sequence[Job]) -> list[Result]:
+        return list(self.run(jobs))
+
+    def run(self, jobs: Sequence[Job]) -> Iterator[Result]:
+        batch, filled_s = [], 0.0
+        for job in jobs:
+            try:
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always", InputWarning)
+                    recording = read(job.path, lead=self.options.lead, fs=self.options.fs)
+            except (InputError, MemoryError) as error:
+                yield _refusal(job, error)
+                continue
+            notes = tuple(str(w.message) for w in caught if issubclass(w.category, InputWarning))
+            batch.append((job, recording, notes))
+            filled_s += recording.duration_s
+            if filled_s >= _BATCH_S:
+                yield from self._annotate(batch)
+                batch, filled_s = [], 0.0
+        if batch:
+            yield from self._annotate(batch)
+
+    def _annotate(
+        self, batch: Sequence[tuple[Job, Recording, tuple[str, ...]]]
+    ) -> Iterator[Result]:
+        annotator = _annotator(self.options.model, self.options.device, self.n_processes)
+        try:
+            annotations = annotator.annotate([recording for _, recording, _ in batch])
+        except (InputError, OSError, MemoryError) as error:
+            # A file can go bad after its header was read. Find out which.
+            if len(batch) == 1:
+                yield _refusal(batch[0][0], error)
+            else:
+                yield from (result for one in batch for result in self._annotate([one]))
+            return
+        for (job, recording, notes), annotation in zip(batch, annotations, strict=True):
+            try:
+                self._write(job, recording, annotation, annotator)
+            except (InputError, OSError) as error:
+                yield _refusal(job, error)
+            else:
+                yield Result(job, annotation.summary, notes=notes)
+
+    def _write(
+        self, job: Job, recording: Recording, annotation: Annotation, annotator: "Annotator"
+    ) -> None:
+        out = self.options.out
+        # The page goes first: the summary, written last, is the mark of a finished result.
+        if self.options.report:
+            from bsm.report.page import write_report
+
+            check_replaceable(page := out / f"{job.name}.html", self.protected)
+            write_report(page, job.name, annotation, partial(annotator.strip, recording))
+        extra = {"fingerprint": job.fingerprint, "report": self.options.report}
+        write_annotation(annotation, out, job.name, extra_summary=extra, protected=self.protected)
+
+
+def _refusal(job: Job, error: Exception) -> Result:
+    if isinstance(error, MemoryError):
+        return Result(job, error=f"{job.path}: too large for this machine's memory. Split it.")
+    if isinstance(error, OSError):
+        cause = os.strerror(error.errno) if error.errno else "a read or a write failed"
+        return Result(job, error=f"{job.path}: {cause}. Check the disk and --out.")
+    return Result(job, error=str(error))

@@ -1,0 +1,197 @@
+"""Train everything that ``bsm annotate`` runs, and score it by running it on new patients."""
+
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bsm.datasets.record import Record
+from bsm.datasets.splits import SAME_PERSON_EXEMPTION, Split, hold_out, make_split, patient_folds
+from bsm.dsp.preprocess import check_denoiser
+from bsm.errors import InputError
+from bsm.experiments.annotator_scores import Scorecard
+from bsm.experiments.beat_training import (
+    BeatSettings,
+    load_annotated,
+    train_beat_network,
+    usual_leads,
+)
+from bsm.experiments.context_training import ContextSettings, train_context_network
+from bsm.experiments.map_outputs import save_model
+from bsm.experiments.pipeline import Pipeline, check_number
+from bsm.experiments.rhythm_examples import Example
+from bsm.experiments.rhythm_task import Sides
+from bsm.experiments.rhythm_training import RhythmSettings, train_rhythm_network, varied_examples
+from bsm.experiments.run import Outcome, Run
+from bsm.inference.annotator import Annotator
+from bsm.inference.model import Model
+from bsm.labels import BEAT_CLASS, RHYTHMS, RHYTHMS_OF, SINUS_RHYTHMS
+from bsm.recording import Episode
+from bsm.training.hardware import Hardware
+
+# Rates at which each sinus label can be right. They overlap, as readers' judgements do.
+_SINUS_BPM = {"SB": (0, 62), "SR": (57, 103), "GSVT": (97, np.inf)}
+
+
+@dataclass(frozen=True)
+class AnnotatorMethod:
+    """See ``configs/method/annotator.yaml``."""
+
+    beat: BeatSettings
+    context: ContextSettings
+    hardware: Hardware
+    rhythm: RhythmSettings | None = None
+    rhythm_data: list[str] = field(default_factory=list)
+    test_data: str | None = None
+    folds: int = 3
+    final: bool = False
+    stress_snr_db: list[float] = field(default_factory=list)
+    denoise: str = "bandpass"
+    noise: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        check_denoiser(self.denoise)
+        check_number("method.folds", self.folds, low=2)
+        for snr_db in self.stress_snr_db:
+            check_number("method.stress_snr_db", snr_db, -60, 120)
+        if self.beat.network["name"] != "one_pass" or (
+            self.rhythm and self.rhythm.windowing.as_image
+        ):
+            raise InputError("This experiment must find its own beats, so it needs recipe=fast.")
+
+    def __call__(self, run: Run) -> Outcome:
+        reused = Model.load(self.beat.from_run) if self.beat.from_run else None
+        pipeline = Pipeline(
+            run, self.hardware, reused.denoise if reused else self.denoise, self.noise
+        )
+        if self.rhythm is not None:
+            self.rhythm.check_network()
+        records = load_annotated(pipeline, self.beat.sources, all_leads=True)
+        for source in self.rhythm_data:
+            # Handheld devices record lead I, and PTB-XL is our only other source of it.
+            for lead in (None, "I") if source == "ptbxl" else (None,):
+                records += [r for r in pipeline.load(source, lead) if r.label or r.episodes]
+        test = load_annotated(pipeline, [self.test_data], False) if self.test_data else []
+        folds = [self._sides(records, test, run.seed)] if test else self._folds(records, run.seed)
+        for sides in folds:
+            self._split(pipeline, sides, reused)
+
+        scorecard = Scorecard(pipeline, records + test, self.stress_snr_db)
+        splits = []
+        for fold, sides in enumerate(folds):
+            model = self._train(pipeline, sides, reused, f"_fold{fold}" * (len(folds) > 1))
+            splits.append(self._split(pipeline, sides, reused))
+            save_model(pipeline, model, splits[-1], records, fold, main=not (fold or self.final))
+            scorecard.add(
+                Annotator(model, str(self.hardware.device)), usual_leads(sides.test), fold
+            )
+        notes = []
+        if self.final:
+            sides = self._sides(records + test, [], run.seed)
+            model = self._train(pipeline, sides, reused, "_final")
+            save_model(pipeline, model, self._split(pipeline, sides, reused), records + test)
+            notes.append(
+                "weights.safetensors learned from every patient; the scores are the folds'."
+            )
+        extra = {
+            **scorecard.extra(),
+            "lambda2": None if reused else float(self.beat.lambda2),
+            "skipped_records": len(set(pipeline.skipped)),
+            "patients": {record.id: record.patient for record in records + test},
+        }
+        return Outcome(splits, scorecard.beats(), scorecard.rhythms(), notes=notes, extra=extra)
+
+    def _folds(self, records: list[Record], seed: int) -> list[Sides]:
+        folds = []
+        for fold in patient_folds(usual_leads(records), self.folds, seed, _stratum):
+            tested = {record.id for record in fold}
+            folds.append(self._sides([r for r in records if r.id not in tested], fold, seed))
+        return folds
+
+    def _sides(self, records: list[Record], test: list[Record], seed: int) -> Sides:
+        train, val = hold_out(records, self.beat.val_fraction, seed, _validation_stratum)
+        if not any(record.beats for record in val):
+            train, val = hold_out(records, self.beat.val_fraction, seed, lambda r: bool(r.beats))
+        return Sides(train, val, test)
+
+    def _split(self, pipeline: Pipeline, sides: Sides, reused: Model | None) -> Split:
+        standard = {*self.beat.sources, self.test_data} == {"mitdb:DS1", "mitdb:DS2"}
+        seen = set(reused.trained_on if reused else ())
+        return make_split(
+            sides.train,
+            [record for record in sides.val if record.id not in seen],
+            sides.test,
+            also_train=[*pipeline.also_learned_from, *sorted(seen)],
+            exemption=SAME_PERSON_EXEMPTION if standard else None,
+        )
+
+    def _train(self, pipeline: Pipeline, sides: Sides, reused: Model | None, suffix: str) -> Model:
+        train, val = ([r for r in side if r.beats] for side in (sides.train, sides.val))
+        if reused is None:
+            beat, _ = train_beat_network(pipeline, self.beat, train, val, "beat" + suffix)
+        else:
+            beat = reused.beat.to(self.hardware.device)
+        context = train_context_network(
+            pipeline, self.context, beat, train, val, "context" + suffix
+        )
+        if self.rhythm is None:
+            return Model(pipeline.denoise, beat, context)
+        train, val = ([_with_rhythm(r) for r in side] for side in (sides.train, sides.val))
+        clean, unseen = (
+            self.rhythm.windowing.examples(pipeline, beat, pipeline.prepare(side))
+            for side in (
+                [r for r in train if not r.beats] + usual_leads([r for r in train if r.beats]),
+                usual_leads(val),
+            )
+        )
+        hosts = usual_leads([record for record in train if record.beats])
+        examples = clean + varied_examples(pipeline, self.rhythm, beat, train, hosts)
+        rhythm = train_rhythm_network(
+            pipeline, self.rhythm, RHYTHMS, allowed_rhythms, examples, unseen, "rhythm" + suffix
+        )
+        return Model(pipeline.denoise, beat, context, rhythm)
+
+
+def _with_rhythm(record: Record) -> Record:
+    """A record with beats but no rhythm notes, as in SVDB, is taken to be neither AF nor noise."""
+    if record.label or record.episodes:
+        return record
+    return replace(record, episodes=(Episode(0, record.recording.duration_s, "O"),))
+
+
+def allowed_rhythms(example: Example) -> Collection[str]:
+    """The label's set of rhythms, less the sinus ones that the window's rate rules out."""
+    allowed: Sequence[str] = RHYTHMS_OF.get(example.label, ())
+    if len(example.beats_s) < 3 or not set(allowed) & set(SINUS_RHYTHMS):
+        return allowed
+    rate_bpm = 60 / np.diff(example.beats_s).mean()
+    # Ectopic beats and pauses move the mean rate away from the sinus node's.
+    slack_bpm = rate_bpm * np.diff(example.beats_s).std() / np.diff(example.beats_s).mean() / 2
+    fitting = [
+        label
+        for label in allowed
+        if label not in _SINUS_BPM
+        or _SINUS_BPM[label][0] - slack_bpm <= rate_bpm <= _SINUS_BPM[label][1] + slack_bpm
+    ]
+    return fitting or allowed
+
+
+def _stratum(record: Record) -> Hashable:
+    """Spreads each database's labels, and its paced, AF and ectopic patients, over the folds."""
+    database = record.id.partition("/")[0]
+    if not record.beats:
+        return database, record.label
+    classes = np.array([BEAT_CLASS[symbol] for symbol in record.beats.labels])
+    if (classes == "Q").mean() > 0.2:
+        return database, "paced"
+    if any(episode.label == "AFIB" for episode in record.episodes):
+        return database, "AF"
+    return database, *(bool((classes == name).mean() > 0.05) for name in "SV")
+
+
+def _validation_stratum(record: Record) -> Hashable:
+    """Coarser: a rare kind of patient is worth more in training than in validation."""
+    if not record.beats:
+        return record.id.partition("/")[0], record.label
+    kind = _stratum(record)
+    return record.patient if "paced" in kind or "AF" in kind else "beats"  # type: ignore[operator]

@@ -1,0 +1,34 @@
+# @package _global_
+# Lee and Shin 2023, with patients kept apart: R-peak-aligned maps, and five rhythms of MIT-BIH.
+# task.protocol=overlapping is the paper's own protocol, with near-copies on both sides.
+defaults:
+  - /method: maps
+
+lambda2: 0.0
+noise: []
+beat:
+  augment: false
+  lead_mixes: 0
+  simulated: 0
+task:
+  data: mitdb
+  labels: ["N", AFIB, B, T, SVTA]
+  # The paper keeps this many of the common windows, without saying which.
+  counts: {"N": 8756, P: 1796}
+rhythm:
+  aligned: true
+  hop_s: 1.0
+  copies: 0
+  val_fraction: 0.1
+
+when_recipe:
+  fast:
+    beat:
+      schedule: {epochs: 4, steps_per_epoch: 100}
+  paper:
+    beat:
+      normal_share: 1.0
+    rhythm:
+      network: {backbone: torchvision/vgg16, pretrained: true}
+      # The paper gives the batch size as both 16 and 4.
+      schedule: {epochs: 30, batch_size: 16, learning_rate: 1e-3}

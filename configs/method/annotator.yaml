@@ -1,0 +1,48 @@
+# @package _global_
+# What `bsm annotate` runs: a beat network, patient context, and perhaps a rhythm network.
+defaults:
+  - beat_network
+
+lambda2: 0.0
+denoise: bandpass
+
+beat:
+  types: ["N", S, V, F, Q]
+
+context:
+  _target_: bsm.experiments.context_training.ContextSettings
+  network:
+    name: context
+    channels: 64
+    dilations: [1, 2, 4]
+    shape: true
+    waves: false
+    dropout: 0.1
+  schedule:
+    _target_: bsm.training.stage.Schedule
+    epochs: 6
+    steps_per_epoch: 300
+    batch_size: 8  # windows of 160 beats
+    learning_rate: 3e-3
+    weight_decay: 0.05
+    anneal: true
+    patience: 3
+  balance: 0.25
+  lead_mixes: 6
+  simulated: 200
+  remixed: 300  # training patients' beats laid down again in simulated rhythms
+  simulated_share: 0.5  # of both kinds together
+
+method:
+  _target_: bsm.experiments.annotator_method.AnnotatorMethod
+  beat: ${beat}
+  context: ${context}
+  rhythm: null
+  rhythm_data: []
+  test_data: null  # null cross-validates by patient
+  folds: 3
+  final: false  # then train once more on every patient, and keep those weights
+  stress_snr_db: []  # also score the test beats under this much electrode-motion noise
+  hardware: ${trainer}
+  denoise: ${denoise}
+  noise: ${noise}
