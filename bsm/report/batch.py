@@ -1,0 +1,105 @@
+"""One table for a batch, with a row for each file."""
+
+import csv
+import io
+import os
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import quote
+
+from bsm.io.atomic import write_text
+from bsm.io.cells import text_cell
+from bsm.io.outputs import check_replaceable
+from bsm.labels import BEAT_CLASSES
+from bsm.recording import Summary
+
+BATCH_NAME = "_batch"
+"""The stem of the table's files. Pass it to ``unique_names`` as reserved."""
+
+COLUMNS = (
+    "file",
+    "name",
+    "status",
+    "duration_s",
+    "fs",
+    "lead",
+    "rhythm",
+    "af_burden",
+    "mean_heart_rate_bpm",
+    "min_heart_rate_bpm",
+    "max_heart_rate_bpm",
+    "beats",
+    *(f"beats_{label}" for label in BEAT_CLASSES),
+    "model",
+    "warnings",
+    "error",
+)
+
+
+@dataclass(frozen=True)
+class BatchRow:
+    """An input and the NAME of its outputs. A refused one has an ``error`` and no ``summary``."""
+
+    name: str
+    file_name: str
+    summary: Summary | None
+    error: str | None
+
+
+def write_batch_table(
+    folder: Path, rows: Sequence[BatchRow], html: bool, *, protected: Collection[Path] = ()
+) -> None:
+    """Write ``_batch.csv`` and, with ``html``, ``_batch.html``, which links each ``NAME.html``.
+
+    ``protected`` files, as ``source_files`` lists them, are never replaced.
+    """
+    texts = {folder / f"{BATCH_NAME}.csv": _table(rows)}
+    if html:
+        texts[folder / f"{BATCH_NAME}.html"] = _page(rows)
+    for path in texts:
+        check_replaceable(path, protected)
+    for path, text in texts.items():
+        write_text(path, text)
+
+
+def _table(rows: Sequence[BatchRow]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(map(_cells, rows))
+    return text.getvalue()
+
+
+def _cells(row: BatchRow) -> dict[str, object]:
+    names = {"file": text_cell(row.file_name), "name": text_cell(row.name)}
+    if (summary := row.summary) is None:
+        return {**names, "status": "refused", "error": text_cell(row.error or "")}
+    return {
+        **names,
+        "status": "annotated",
+        "duration_s": _rounded(summary.duration_s, 3),
+        "fs": _rounded(summary.fs, 4),
+        "lead": text_cell(summary.lead),
+        "rhythm": text_cell(summary.rhythm),
+        "af_burden": _rounded(summary.af_burden, 6),
+        "mean_heart_rate_bpm": _rounded(summary.mean_heart_rate_bpm, 1),
+        "min_heart_rate_bpm": _rounded(summary.min_heart_rate_bpm, 1),
+        "max_heart_rate_bpm": _rounded(summary.max_heart_rate_bpm, 1),
+        "beats": sum(summary.beat_counts.values()),
+        **{f"beats_{label}": summary.beat_counts.get(label, 0) for label in BEAT_CLASSES},
+        "model": text_cell(summary.model),
+        "warnings": text_cell(" ".join(summary.warnings)),
+    }
+
+
+def _rounded(value: float | None, digits: int) -> str:
+    return "" if value is None else f"{value:.{digits}f}".rstrip("0").rstrip(".")
+
+
+def _page(rows: Sequence[BatchRow]) -> str:
+    # Most batches ask for no pages, and should not wait for Jinja.
+    from bsm.report.rendering import render
+
+    links = [quote(os.fsencode(f"{row.name}.html"), safe="") for row in rows]
+    return render("batch.html", rows=rows, links=links)

@@ -1,0 +1,94 @@
+"""Choose the stretches of ECG that a page holds."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, zip_longest
+
+import numpy as np
+
+from bsm.recording import Episode
+
+Span = tuple[float, float]
+"""A start and an end, in seconds."""
+
+ROW_S = 10
+"""The length of one row of ECG paper."""
+
+SHOWN_WHOLE_S = 65
+"""A recording up to this long is on view all at once."""
+
+HELD_WHOLE_S = 35 * 60
+"""A recording up to this long is in the page from end to end."""
+
+# Each strip costs a pass of the network, and each second up to 1.8 kB.
+MAX_STRIPS = 200
+MAX_HELD_S = 3600
+
+_MAX_ROWS = 3
+_LEAD_IN_S = 2
+_N_LONGEST = 3
+_N_SAMPLES = 48
+
+
+def view_of(episode: Episode, duration_s: float) -> Span:
+    """The rows that show an episode: all of it if it fits in three, else two from its onset."""
+    n_rows = math.ceil((episode.duration_s + _LEAD_IN_S) / ROW_S)
+    if n_rows > _MAX_ROWS:
+        length_s, start_s = 2 * ROW_S, math.floor(episode.start_s) - _LEAD_IN_S
+    else:
+        length_s = n_rows * ROW_S
+        start_s = round((episode.start_s + episode.end_s - length_s) / 2)
+    start_s = max(min(start_s, math.ceil(duration_s) - length_s), 0)
+    return start_s, min(start_s + length_s, duration_s)
+
+
+def choose_spans(
+    kinds: Iterable[Sequence[Episode]], moments: Sequence[Episode], duration_s: float
+) -> list[Span]:
+    """Separate spans in time order, which hold the ``moments`` and a fair share of each kind.
+
+    The kinds take turns, so a rare one is not crowded out by thousands of another. Samples from
+    across the recording take turns with them.
+    """
+    if duration_s <= HELD_WHOLE_S:
+        return [(0, duration_s)]
+    times_s = ((np.arange(_N_SAMPLES) + 0.5) * duration_s / _N_SAMPLES).tolist()
+    samples = [Episode(time_s, time_s, "sample") for time_s in times_s]
+    queues = [_in_order_of_claim(samples, 0), *(_in_order_of_claim(k, _N_LONGEST) for k in kinds)]
+    spans: list[Span] = []
+    for episode in chain(moments, filter(None, chain.from_iterable(zip_longest(*queues)))):
+        wider = _merged([*spans, view_of(episode, duration_s)])
+        if len(wider) > MAX_STRIPS or sum(end - start for start, end in wider) > MAX_HELD_S:
+            break
+        spans = wider
+    return spans
+
+
+def holds(spans: Sequence[Span], view: Span) -> bool:
+    """Whether one of the separate, ordered ``spans`` contains ``view``."""
+    at = bisect_right(spans, (view[0], math.inf))
+    return at > 0 and view[1] <= spans[at - 1][1]
+
+
+def _in_order_of_claim(episodes: Sequence[Episode], n_longest: int) -> Iterator[Episode]:
+    """The longest, the earliest, the next longest, then always the farthest from those taken."""
+    starts_s = np.array([episode.start_s for episode in episodes])
+    longest = np.argsort([-episode.duration_s for episode in episodes], kind="stable")[:n_longest]
+    firsts = iter(dict.fromkeys([*longest[:1], starts_s.argmin(), *longest[1:]]))
+    distances_s = np.full(len(episodes), np.inf)
+    for _ in episodes:
+        at = next(firsts, distances_s.argmax())
+        yield episodes[at]
+        np.minimum(distances_s, np.abs(starts_s - starts_s[at]), out=distances_s)
+        distances_s[at] = -1
+
+
+def _merged(spans: Iterable[Span]) -> list[Span]:
+    joined: list[Span] = []
+    for start_s, end_s in sorted(spans):
+        if joined and start_s <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(joined[-1][1], end_s)
+        else:
+            joined.append((start_s, end_s))
+    return joined

@@ -1,0 +1,57 @@
+"""Fill a template into one page that holds its style and scripts, and can load nothing else."""
+
+import base64
+import hashlib
+import re
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from bsm import __version__
+from bsm.report import captions
+
+_FOLDER = Path(__file__).parent
+
+# The bytes of a file name that are not UTF-8 reach us as lone surrogates.
+_NOT_TEXT = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]")
+
+
+def render(template: str, scripts: Sequence[str] = (), **values: Any) -> str:
+    """The page for a template beside this file. ``scripts`` are joined in order into one module."""
+    style, script = _source("style.css"), "\n".join(map(_source, scripts))
+    policy = (
+        f"default-src 'none'; style-src {_digest(style)}; "
+        + (f"script-src {_digest(script)}; " if scripts else "")
+        + "img-src data:; base-uri 'none'; form-action 'none'"
+    )
+    page = _environment().get_template(template)
+    text = page.render(values, style=style, script=script, policy=policy, version=__version__)
+    return _NOT_TEXT.sub("\ufffd", text)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(_FOLDER),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    for spell in (captions.duration, captions.episode_name, captions.percent, captions.whole):
+        environment.filters[spell.__name__] = spell
+    return environment
+
+
+@cache
+def _source(name: str) -> str:
+    return (_FOLDER / name).read_text(encoding="utf-8")
+
+
+def _digest(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
