@@ -6,6 +6,7 @@ import typer
 
 from bsm.cli.annotate import annotate
 from bsm.cli.download import download
+from bsm.cli.export import export
 from bsm.cli.results import results
 from bsm.cli.score import score
 from bsm.errors import InputError
@@ -18,7 +19,7 @@ app = typer.Typer(
 )
 
 
-for command in (annotate, score, results, download):
+for command in (annotate, score, results, download, export):
     app.command()(command)
 
 

@@ -1,0 +1,160 @@
+import json
+import sys
+
+import numpy as np
+import onnx
+import onnxruntime
+import pytest
+import torch
+
+from bsm.datasets.simulator import simulate_record
+from bsm.dsp.preprocess import prepare
+from bsm.errors import InputError
+from bsm.inference.export import export_model
+from bsm.inference.model import Model
+from bsm.labels import BEAT_CLASSES, NO_BEAT, RHYTHMS
+from bsm.maps.beats import tabulate
+from bsm.maps.build import build_maps
+from bsm.nets import beat_table
+from bsm.nets.catalog import build_network
+
+BEAT = {"name": "one_pass", "channels": 6, "dilations": [1, 4], "n_scales": 3, "low_hz": 8.0}
+SEQUENCE = {"channels": 8, "dilations": [1, 4]}
+
+
+def saved(folder, beat=BEAT, context=None, rhythm=None):
+    """A seeded, untrained model, stored in ``folder`` as a run would store it."""
+    torch.manual_seed(0)
+    model = Model(
+        "bandpass",
+        build_network(beat, BEAT_CLASSES),
+        context and build_network(context, (*BEAT_CLASSES, NO_BEAT)),
+        rhythm and build_network(rhythm, RHYTHMS),
+    ).to(torch.device("cpu"))
+    # Fresh batch norms do nothing, so they could be lost unnoticed.
+    for module in model.beat.modules():
+        if isinstance(module, torch.nn.BatchNorm2d):
+            module.running_mean.normal_(0, 0.2)
+            module.running_var.uniform_(0.1, 0.5)
+    model.save(folder / "weights.safetensors")
+    return model
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("export")
+
+
+@pytest.fixture(scope="module")
+def model(folder):
+    return saved(
+        folder,
+        context={"name": "context", "waves": True, **SEQUENCE},
+        rhythm={"name": "rhythm", **SEQUENCE},
+    )
+
+
+@pytest.fixture(scope="module")
+def sessions(folder, model):
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    paths = export_model(folder, folder / "onnx")
+    return {path.stem: onnxruntime.InferenceSession(path, options) for path in paths}
+
+
+def simulated(seed):
+    record = simulate_record(seed, 300, rhythms=["AFIB", "B", "N"])
+    return record, torch.from_numpy(prepare(record.recording.signal[:], 360, "bandpass").signal)
+
+
+def beat_tables(batch, n_beats):
+    """Simulated beats with random scores: some are weak, and later windows end in padding."""
+    torch.manual_seed(n_beats)
+    tables = []
+    for seed in range(batch):
+        record, signal = simulated(seed)
+        classes = 0.3 * torch.rand(5, len(signal) // 10) ** 2
+        peaks = torch.from_numpy(record.beats.samples[:n_beats] // 10)
+        table = tabulate(classes, classes[0], signal, peaks)
+        table[:, beat_table.STRENGTH].uniform_(0.3, 1)
+        table[n_beats - seed * n_beats // 4 :] = 0
+        tables.append(table)
+    return torch.stack(tables)
+
+
+@pytest.mark.parametrize(("batch", "n_samples"), [(1, 1), (2, 10), (1, 11), (3, 3599), (1, 108000)])
+def test_a_signal_of_any_length_gives_the_unfolded_networks_map(model, sessions, batch, n_samples):
+    signals = [simulated(seed)[1][:n_samples] for seed in range(batch)]
+    (scores,) = sessions["beat"].run(["scores"], {"signal": np.stack(signals)})
+    expected = torch.stack(build_maps(model.beat, signals))
+    torch.testing.assert_close(torch.from_numpy(scores), expected, atol=1e-5, rtol=0)
+
+
+@pytest.mark.parametrize("stage", ["context", "rhythm"])
+@pytest.mark.parametrize(("batch", "n_beats"), [(1, 1), (2, 2), (1, 12), (3, 160), (1, 200)])
+def test_beat_tables_of_any_length_score_as_in_torch(model, sessions, stage, batch, n_beats):
+    tables = beat_tables(batch, n_beats)
+    assert tables.shape[:2] == (batch, n_beats)
+    (scores,) = sessions[stage].run(["scores"], {"table": tables.numpy()})
+    expected = getattr(model, stage)(tables).softmax(-1)
+    torch.testing.assert_close(torch.from_numpy(scores), expected, atol=1e-5, rtol=0)
+
+
+@pytest.mark.parametrize("stage", ["context", "rhythm"])
+def test_a_window_with_no_beats_scores_as_in_torch(model, sessions, stage):
+    tables = torch.zeros(1, 3, beat_table.WAVE.stop)
+    (scores,) = sessions[stage].run(["scores"], {"table": tables.numpy()})
+    expected = getattr(model, stage)(tables).softmax(-1)
+    torch.testing.assert_close(torch.from_numpy(scores), expected, atol=1e-5, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("stage", "labels", "shapes"),
+    [
+        ("beat", [*"NSVFQ", "none", "noise"], [["batch", "samples"], ["batch", 7, "columns"]]),
+        ("context", [*"NSVFQ", "none"], [["batch", "beats", 73], ["batch", "beats", 6]]),
+        ("rhythm", list(RHYTHMS), [["batch", "beats", 73], ["batch", 6]]),
+    ],
+)
+def test_a_file_is_valid_and_describes_itself(folder, model, sessions, stage, labels, shapes):
+    session, path = sessions[stage], folder / f"onnx/{stage}.onnx"
+    onnx.checker.check_model(path, full_check=True)
+    assert b"site-packages" not in path.read_bytes()
+    assert [end.shape for end in session.get_inputs() + session.get_outputs()] == shapes
+    description = json.loads(session.get_modelmeta().custom_metadata_map["bsm"])
+    assert description.pop("version")
+    assert description == {
+        "format": 1,
+        "model": model.id,
+        "network": stage,
+        "labels": labels,
+        "preprocessing": {"fs": 360, "denoise": "bandpass"},
+        "hop": 10,
+        "radius": model.beat.radius,
+    }
+
+
+@pytest.mark.parametrize(
+    "networks",
+    [{"beat": {"name": "windowed", "width": 16}}, {"rhythm": {"name": "map_image", "width": 16}}],
+)
+def test_the_papers_networks_are_refused_before_anything_is_written(tmp_path, networks):
+    saved(tmp_path, **networks)
+    with pytest.raises(InputError, match=r"recipe=paper.*recipe=fast"):
+        export_model(tmp_path, tmp_path / "onnx")
+    assert not (tmp_path / "onnx").exists()
+
+
+def test_a_file_in_the_folders_place_is_refused_and_kept(tmp_path):
+    saved(tmp_path)
+    (tmp_path / "notes").write_text("mine")
+    with pytest.raises(InputError, match=r"notes: .*Choose another folder"):
+        export_model(tmp_path, tmp_path / "notes")
+    assert (tmp_path / "notes").read_text() == "mine"
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "onnx", None)
+    monkeypatch.delitem(sys.modules, "bsm.inference.export")
+    with pytest.raises(InputError, match=r"pip install '\.\[onnx\]'"):
+        __import__("bsm.inference.export")
