@@ -6,9 +6,13 @@ const { kinds, clips, duration, rowS } = content;
 
 for (const kind of kinds) {
   // An episode has a view only if the page holds its ECG.
-  kind.episodes = kind.starts.map((start, at) => (
-    { kind, start, end: kind.ends[at], score: kind.scores[at], view: kind.views[at] }
-  ));
+  kind.episodes = kind.starts.map((start, at) => ({
+    kind,
+    start,
+    end: kind.ends[at],
+    score: kind.scores[at],
+    view: kind.views[at],
+  }));
 }
 const episodes = kinds.flatMap((kind) => kind.episodes).sort((a, b) => a.start - b.start);
 const rhythms = episodes.filter((episode) => episode.kind.isRhythm);

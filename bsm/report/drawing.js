@@ -33,16 +33,22 @@ function clock(time, withSeconds = true) {
 function spell(time) {
   const tenths = Math.round(time * 10) / 10;
   if (tenths < 60) return `${tenths} s`;
-  const units = [["min", "s", 1, 60], ["h", "min", 60, 60], ["d", "h", 3600, 24]];
+  const units = [
+    ["min", "s", 1, 60],
+    ["h", "min", 60, 60],
+    ["d", "h", 3600, 24],
+  ];
   for (const [large, small, smallS, perLarge] of units) {
     const n = Math.round(time / smallS);
     const [nLarge, nSmall] = [Math.floor(n / perLarge), n % perLarge];
-    if (nLarge < 60 || large === "d") return `${nLarge} ${large}${nSmall ? ` ${nSmall} ${small}` : ""}`;
+    if (nLarge < 60 || large === "d")
+      return `${nLarge} ${large}${nSmall ? ` ${nSmall} ${small}` : ""}`;
   }
 }
 
 function describe(episode) {
   const facts = [`${clock(episode.start)} to ${clock(episode.end)}`, spell(lengthOf(episode))];
-  if (episode.score && episode.kind.label !== "NOISE") facts.push(`score ${episode.score.toFixed(2)}`);
+  if (episode.score && episode.kind.label !== "NOISE")
+    facts.push(`score ${episode.score.toFixed(2)}`);
   return facts.join(" · ");
 }

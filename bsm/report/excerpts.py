@@ -78,7 +78,7 @@ def _in_order_of_claim(episodes: Sequence[Episode], n_longest: int) -> Iterator[
     firsts = iter(dict.fromkeys([*longest[:1], starts_s.argmin(), *longest[1:]]))
     distances_s = np.full(len(episodes), np.inf)
     for _ in episodes:
-        at = next(firsts, distances_s.argmax())
+        at = int(next(firsts, distances_s.argmax()))
         yield episodes[at]
         np.minimum(distances_s, np.abs(starts_s - starts_s[at]), out=distances_s)
         distances_s[at] = -1

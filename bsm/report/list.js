@@ -21,12 +21,18 @@ function buildList(onEpisode) {
     for (const episode of onPage()) {
       const button = add(list, "button", { class: "episode", "data-label": episode.kind.label });
       add(button, "span", {}, episode.kind.name);
-      add(button, "small", {}, `${clock(episode.start)} · ${spell(lengthOf(episode))}${episode.view ? "" : " · no strip"}`);
+      add(
+        button,
+        "small",
+        {},
+        `${clock(episode.start)} · ${spell(lengthOf(episode))}${episode.view ? "" : " · no strip"}`,
+      );
       button.addEventListener("click", () => onEpisode(episode));
     }
     const end = Math.min((page + 1) * PAGE_SIZE, listed.length);
     byId("pager").hidden = listed.length <= PAGE_SIZE;
-    byId("page").textContent = `${count(page * PAGE_SIZE + 1)}–${count(end)} of ${count(listed.length)}`;
+    byId("page").textContent =
+      `${count(page * PAGE_SIZE + 1)}–${count(end)} of ${count(listed.length)}`;
     byId("previous-page").disabled = page === 0;
     byId("next-page").disabled = end === listed.length;
     list.scrollTop = 0;
@@ -49,8 +55,11 @@ function buildList(onEpisode) {
   }
 
   add(kindMenu, "option", { value: "all" }, `All (${count(episodes.length)})`);
-  kinds.forEach((kind, at) => add(kindMenu, "option", { value: at }, `${kind.name} (${count(kind.episodes.length)})`));
-  for (const control of [kindMenu, orderMenu, heldOnly]) control.addEventListener("change", refilter);
+  kinds.forEach((kind, at) =>
+    add(kindMenu, "option", { value: at }, `${kind.name} (${count(kind.episodes.length)})`),
+  );
+  for (const control of [kindMenu, orderMenu, heldOnly])
+    control.addEventListener("change", refilter);
   byId("previous-page").addEventListener("click", () => turnTo(page - 1));
   byId("next-page").addEventListener("click", () => turnTo(page + 1));
   list.addEventListener("keydown", (event) => {

@@ -42,13 +42,18 @@ function drawOverview(onEpisode, onView) {
     const inView = view && !content.shownWhole;
     cursor.setAttribute("d", inView ? markOf(...view, CHART.top, LANES_END - CHART.top) : "");
     const top = episode && laneTop(episode.kind) + 1;
-    outline.setAttribute("d", episode ? markOf(episode.start, episode.end, top, CHART.lane - 2, 5) : "");
+    outline.setAttribute(
+      "d",
+      episode ? markOf(episode.start, episode.end, top, CHART.lane - 2, 5) : "",
+    );
   };
 }
 
 /** What a click would show: an episode in a lane, or the ECG at a time in the trend. */
 function targetOf(svg, event) {
-  const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
+  const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(
+    svg.getScreenCTM().inverse(),
+  );
   if (x < CHART.left - REACH || x > CHART.right + REACH || y >= LANES_END) return {};
   const secondsPerUnit = duration / (CHART.right - CHART.left);
   const time = clamp((x - CHART.left) * secondsPerUnit, 0, duration);
@@ -61,10 +66,20 @@ function targetOf(svg, event) {
   }
   const away = (episode) => distance(episode.start, episode.end, time);
   const reach = REACH * secondsPerUnit;
-  const near = kinds[Math.floor((y - CHART.lanes) / CHART.lane)].episodes.filter((e) => away(e) <= reach);
+  const near = kinds[Math.floor((y - CHART.lanes) / CHART.lane)].episodes.filter(
+    (e) => away(e) <= reach,
+  );
   // Many episodes can share a pixel. Unless one is wide enough to aim at, one with a strip wins.
   const aimed = near.find((episode) => away(episode) === 0 && lengthOf(episode) > reach / 2);
-  return { episode: aimed ?? least(near.filter((episode) => episode.view), away) ?? least(near, away) };
+  return {
+    episode:
+      aimed ??
+      least(
+        near.filter((episode) => episode.view),
+        away,
+      ) ??
+      least(near, away),
+  };
 }
 
 function markOf(start, end, top, height, narrowest = 2) {
@@ -78,7 +93,9 @@ function drawLane(svg, kind) {
   draw(lane, "text", { class: "end name", x: CHART.left - 10, y: top + 11.5 }, kind.name);
   draw(lane, "path", { class: "ground", d: markOf(0, duration, top, height) });
   if (kind.episodes.length <= MAX_MARKS) {
-    draw(lane, "path", { d: kind.episodes.map((e) => markOf(e.start, e.end, top, height)).join("") });
+    draw(lane, "path", {
+      d: kind.episodes.map((e) => markOf(e.start, e.end, top, height)).join(""),
+    });
     return;
   }
   // So many marks, each widened to be seen, would fill the lane and overstate the burden.
@@ -93,7 +110,9 @@ function drawLane(svg, kind) {
     const own = Math.max((height * time) / barS, 1);
     return time > 0 ? markOf(bar * barS, (bar + 1) * barS, top + height - own, own) : "";
   });
-  const present = Array.from(filled, (time, bar) => (time > 0 ? markOf(bar * barS, (bar + 1) * barS, top, height) : ""));
+  const present = Array.from(filled, (time, bar) =>
+    time > 0 ? markOf(bar * barS, (bar + 1) * barS, top, height) : "",
+  );
   draw(lane, "path", { class: "bars pale", d: present.join("") });
   draw(lane, "path", { class: "bars", d: bars.join("") });
 }
@@ -101,10 +120,14 @@ function drawLane(svg, kind) {
 function drawTimeAxis(svg) {
   const hours = [1, 2, 3, 6, 12, 24, 48, 96].map((n) => n * 3600);
   const steps = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, ...hours];
-  const step = steps.find((own) => duration / own <= 13) ?? Math.ceil(duration / 13 / 86400) * 86400;
+  const step =
+    steps.find((own) => duration / own <= 13) ?? Math.ceil(duration / 13 / 86400) * 86400;
   for (let time = 0; time <= duration; time += step) {
     const x = timeX(time);
-    draw(svg, "path", { class: "rule", d: `M${x} ${CHART.top}V${CHART.bottom}M${x} ${LANES_END}v4` });
+    draw(svg, "path", {
+      class: "rule",
+      d: `M${x} ${CHART.top}V${CHART.bottom}M${x} ${LANES_END}v4`,
+    });
     const label = step >= 86400 ? `${time / 86400} d` : clock(time, step < 3600);
     draw(svg, "text", { class: "middle", x, y: LANES_END + 16 }, label);
   }
@@ -119,9 +142,13 @@ function drawTrend(svg) {
   const key = [];
   if (lines.length) {
     // One beat found twice must not flatten the rest; its dot stays at the upper edge.
-    const rates = [...lines.flat().flatMap((p) => p.slice(2)), ...dots.map((dot) => Math.min(dot[1], 240))];
+    const rates = [
+      ...lines.flat().flatMap((p) => p.slice(2)),
+      ...dots.map((dot) => Math.min(dot[1], 240)),
+    ];
     const [lowest, highest] = [Math.min(...rates), Math.max(...rates)];
-    const step = [10, 20, 50].find((own) => (highest - lowest) / own <= 6) ?? Math.ceil(highest / 500) * 100;
+    const step =
+      [10, 20, 50].find((own) => (highest - lowest) / own <= 6) ?? Math.ceil(highest / 500) * 100;
     const low = Math.max(Math.floor((lowest - 1) / step) * step, 0);
     const high = Math.ceil((highest + 1) / step) * step;
     const y = (rate) => bottom - ((Math.min(rate, high) - low) / (high - low)) * (bottom - top);
@@ -136,11 +163,21 @@ function drawTrend(svg) {
       if (!dots.length) draw(svg, "path", { class: "range", d: `M${range.join("L")}z` });
       draw(svg, "path", { class: "mean", d: `M${along(1).join("L")}h0` });
     }
-    key.push("Line: rate over 8 beats", dots.length ? "● N  ▲ S  ◆ V  ■ F, Q: single beats" : "band: its range");
+    key.push(
+      dots.length
+        ? "Line: rate over 8 beats · single beats: ● N  ▲ S  ◆ V  ■ F, Q"
+        : "Line: mean · band: range of the rate over 8 beats",
+    );
   } else {
-    draw(svg, "text", { class: "middle name", x: (left + right) / 2, y: middle }, "Too few beats for a heart rate");
+    draw(
+      svg,
+      "text",
+      { class: "middle name", x: (left + right) / 2, y: middle },
+      "Too few beats for a heart rate",
+    );
   }
-  if (kinds.some((kind) => kind.episodes.length > MAX_MARKS)) key.push("in a pale lane, solid bars: share of the time");
+  if (kinds.some((kind) => kind.episodes.length > MAX_MARKS))
+    key.push("in a pale lane, solid bars: share of the time");
   byId("trend-key").textContent = key.join(" · ");
 }
 

@@ -54,7 +54,10 @@ function drawView(parent, view, marked, zoom) {
 function drawPaper({ svg }, zoom) {
   const { top, height, width } = PAPER;
   draw(svg, "path", { class: "paper", d: box(0, top, width, height) });
-  for (const [step, name] of [[1, "fine"], [5, "bold"]]) {
+  for (const [step, name] of [
+    [1, "fine"],
+    [5, "bold"],
+  ]) {
     let d = "";
     for (let x = 0; x <= width; x += step) d += `M${x} ${top}v${height}`;
     for (let y = 0; y <= height; y += step) d += `M0 ${top + y}h${width}`;
@@ -70,7 +73,10 @@ function drawRhythms({ svg, start, end, x }, marked) {
     if (episode.end <= start || episode.start >= end) continue;
     const [left, right] = [x(Math.max(episode.start, start)), x(Math.min(episode.end, end))];
     const { label, name } = episode.kind;
-    const band = draw(svg, "g", { class: episode === marked ? "band chosen" : "band", "data-label": label });
+    const band = draw(svg, "g", {
+      class: episode === marked ? "band chosen" : "band",
+      "data-label": label,
+    });
     draw(band, "path", { class: "tint", d: box(left, 0, right - left, 3.8) });
     draw(band, "path", { d: box(left, 0, 0.7, 3.8) });
     const text = right - left > 36 ? name : right - left > 11 ? label : "";
@@ -95,7 +101,9 @@ function centreOf(sorted) {
   const at = (share) => sorted[Math.floor(share * (sorted.length - 1))];
   const middle = (at(0) + at(1)) / 2;
   // A lone artefact must not push the beats off the paper.
-  return at(1) - at(0) <= PAPER.height ? middle : clamp((at(0.005) + at(0.995)) / 2, at(0.5) - 15, at(0.5) + 15);
+  return at(1) - at(0) <= PAPER.height
+    ? middle
+    : clamp((at(0.005) + at(0.995)) / 2, at(0.5) - 15, at(0.5) + 15);
 }
 
 function drawTrace({ svg, clip, start, end, x }, zoom) {
@@ -103,7 +111,10 @@ function drawTrace({ svg, clip, start, end, x }, zoom) {
   const first = Math.max(Math.round((start - clip.start) * clip.fs), 0);
   const steps = clip.steps.subarray(first, Math.round((end - clip.start) * clip.fs) + 1);
   const mm = (step) => (step * zoom) / STEPS_PER_MM;
-  const sorted = Float64Array.from(steps.filter((step) => step !== MISSING), mm).sort();
+  const sorted = Float64Array.from(
+    steps.filter((step) => step !== MISSING),
+    mm,
+  ).sort();
   if (!sorted.length) {
     const place = { class: "middle notice", x: (x(start) + x(end)) / 2, y: top + height / 2 + 1 };
     draw(svg, "text", place, "No signal");
@@ -112,37 +123,59 @@ function drawTrace({ svg, clip, start, end, x }, zoom) {
   const centre = centreOf(sorted);
   let [d, move] = ["", "M"];
   steps.forEach((step, at) => {
-    if (step !== MISSING) d += move + point(x(clip.start + (first + at) / clip.fs), height / 2 + centre - mm(step));
+    if (step !== MISSING)
+      d += move + point(x(clip.start + (first + at) / clip.fs), height / 2 + centre - mm(step));
     move = step === MISSING ? "M" : "L";
   });
   draw(draw(svg, "svg", { y: top, width, height }), "path", { class: "trace", d });
   if (Math.max(sorted.at(-1) - centre, centre - sorted[0]) > height / 2) {
-    draw(svg, "text", { class: "end notice", x: width - 1.5, y: top + height - 1.5 }, "Trace runs off the paper");
+    draw(
+      svg,
+      "text",
+      { class: "end notice", x: width - 1.5, y: top + height - 1.5 },
+      "Trace runs off the paper",
+    );
   }
 }
 
 function drawBeats({ svg, clip, start, end, x }) {
-  const unreadable = rhythms.filter((e) => e.kind.label === "NOISE" && e.end > start - 60 && e.start < end);
+  const unreadable = rhythms.filter(
+    (e) => e.kind.label === "NOISE" && e.end > start - 60 && e.start < end,
+  );
   clip.beats.forEach(([time, label, score], at) => {
     if (time < start || time >= end) return;
     const name = classOf(label);
     const centre = Math.min(x(time), PAPER.width - 2.1);
-    const beat = draw(svg, "g", { class: name === "N" ? "beat" : "beat ectopic", "data-label": name });
-    draw(beat, "title", {}, `${content.beatNames[name] ?? label}${score === null ? "" : `, score ${score.toFixed(2)}`}`);
+    const beat = draw(svg, "g", {
+      class: name === "N" ? "beat" : "beat ectopic",
+      "data-label": name,
+    });
+    draw(
+      beat,
+      "title",
+      {},
+      `${content.beatNames[name] ?? label}${score === null ? "" : `, score ${score.toFixed(2)}`}`,
+    );
     draw(beat, "rect", { x: centre - 2.1, y: 5.5, width: 4.2, height: 4.2, rx: 1 });
     draw(beat, "text", { class: "middle", x: centre, y: 8.7 }, label);
     const last = clip.beats[at - 1]?.[0];
     if (last === undefined || unreadable.some((e) => e.end > last && e.start < time)) return;
     const left = x(Math.max(last, start));
     if (x(time) - left < 9) return;
-    draw(svg, "text", { class: "middle rr", x: (left + x(time)) / 2, y: 8.4 }, Math.round(1000 * (time - last)));
+    draw(
+      svg,
+      "text",
+      { class: "middle rr", x: (left + x(time)) / 2, y: 8.4 },
+      Math.round(1000 * (time - last)),
+    );
   });
 }
 
 // Shapes and not a bitmap, which PDF viewers would blur across the rows.
 function drawMap({ svg, clip, start, end, x }) {
   const nColumns = clip.levels.length / clip.rows.length;
-  const columnAt = (time) => clamp(Math.round((time - clip.start) * clip.columnsPerS), 0, nColumns - 1);
+  const columnAt = (time) =>
+    clamp(Math.round((time - clip.start) * clip.columnsPerS), 0, nColumns - 1);
   const edge = (column) => x(clamp(clip.start + (column - 0.5) / clip.columnsPerS, start, end));
   const [first, last, height] = [columnAt(start), columnAt(end), rowHeightOf(clip)];
   clip.rows.forEach((symbol, row) => {
@@ -150,18 +183,26 @@ function drawMap({ svg, clip, start, end, x }) {
     const cells = (left, right) => box(left, y, right - left, height - 0.25);
     const group = draw(svg, "g", { class: "map", "data-label": classOf(symbol) });
     draw(group, "title", {}, content.beatNames[classOf(symbol)] ?? symbol);
-    const place = { class: "end", x: GUTTER - 1.2, y: y + 0.75 * height, "font-size": Math.min(height, 2.5) };
+    const place = {
+      class: "end",
+      x: GUTTER - 1.2,
+      y: y + 0.75 * height,
+      "font-size": Math.min(height, 2.5),
+    };
     draw(group, "text", place, symbol);
     draw(group, "path", { class: "ground", d: cells(x(start), x(end)) });
     if (!nColumns) return;
-    const levelAt = (column) => Math.round((clip.levels[row * nColumns + column] * MAP.levels) / 255);
+    const levelAt = (column) =>
+      Math.round((clip.levels[row * nColumns + column] * MAP.levels) / 255);
     const paths = Array(MAP.levels + 1).fill("");
     for (let from = first, to = first + 1; from <= last; to++) {
       if (to <= last && levelAt(to) === levelAt(from)) continue;
       paths[levelAt(from)] += cells(edge(from), edge(to));
       from = to;
     }
-    paths.forEach((d, level) => level && d && draw(group, "path", { d, "fill-opacity": level / MAP.levels }));
+    paths.forEach(
+      (d, level) => level && d && draw(group, "path", { d, "fill-opacity": level / MAP.levels }),
+    );
   });
 }
 

@@ -28,7 +28,7 @@ class Intervals:
         beat_s = annotation.beats.samples / annotation.summary.fs
         noise = [episode for episode in annotation.rhythms if episode.label == "NOISE"]
         unbroken = unbroken_intervals(beat_s, noise)
-        length_s, stretches = np.diff(beat_s), np.cumsum(~unbroken)
+        length_s, stretches = np.diff(beat_s), np.cumsum(~unbroken, dtype=np.int64)
         kept = unbroken & (length_s > 0)
         labels = annotation.beats.labels[1:]
         return cls(beat_s[1:][kept], length_s[kept], labels[kept], stretches[kept])

@@ -12,7 +12,10 @@ const ofEpisode = (episode) => ({ episode, view: episode.view, name: episode.kin
 const spanText = (view) => `${clock(view[0])} to ${clock(view[1])}`;
 const factsOf = ({ episode, view }) => (episode ? describe(episode) : spanText(view));
 
-const pointAt = drawOverview((episode) => choose(ofEpisode(episode)), (view, name) => choose({ view, name }));
+const pointAt = drawOverview(
+  (episode) => choose(ofEpisode(episode)),
+  (view, name) => choose({ view, name }),
+);
 const listAs = buildList((episode) => choose(ofEpisode(episode)));
 
 function show(wanted) {
@@ -54,13 +57,18 @@ function step(direction) {
 /** The strips that stand for the recording on paper, beginning with the one on screen. */
 function printedStrips() {
   if (content.shownWhole) return [{ view: WHOLE, name: "Whole recording" }];
-  const longest = kinds.map(longestOf).filter((episode) => episode !== shown.episode).map((episode) => {
-    const [start, end] = episode.view;
-    // One row from within a long episode says enough.
-    const view = lengthOf(episode) > end - start ? [start + rowS, end] : episode.view;
-    return { episode, view, name: `${episode.kind.name}, the longest` };
-  });
-  return [shown, ...longest, ...content.moments.filter(({ name }) => name !== shown.name)].filter(({ view }) => view);
+  const longest = kinds
+    .map(longestOf)
+    .filter((episode) => episode !== shown.episode)
+    .map((episode) => {
+      const [start, end] = episode.view;
+      // One row from within a long episode says enough.
+      const view = lengthOf(episode) > end - start ? [start + rowS, end] : episode.view;
+      return { episode, view, name: `${episode.kind.name}, the longest` };
+    });
+  return [shown, ...longest, ...content.moments.filter(({ name }) => name !== shown.name)].filter(
+    ({ view }) => view,
+  );
 }
 
 addEventListener("beforeprint", () => {
@@ -77,16 +85,28 @@ addEventListener("beforeprint", () => {
 for (const factor of ZOOMS) add(byId("gain"), "option", { value: factor }, gainText(factor));
 byId("gain").value = 1;
 byId("gain").addEventListener("change", () => show(shown));
-for (const [id, direction] of [["earlier", -1], ["later", 1]]) {
+for (const [id, direction] of [
+  ["earlier", -1],
+  ["later", 1],
+]) {
   byId(id).hidden = content.shownWhole;
   byId(id).addEventListener("click", () => step(direction));
 }
 byId("nearest").addEventListener("click", () => {
   const { kind, start } = shown.episode;
-  choose(ofEpisode(least(kind.episodes.filter((e) => e.view), (e) => Math.abs(e.start - start))));
+  choose(
+    ofEpisode(
+      least(
+        kind.episodes.filter((e) => e.view),
+        (e) => Math.abs(e.start - start),
+      ),
+    ),
+  );
 });
 for (const button of document.querySelectorAll("[data-longest]")) {
-  button.addEventListener("click", () => choose(ofEpisode(longestOf(kinds[button.dataset.longest]))));
+  button.addEventListener("click", () =>
+    choose(ofEpisode(longestOf(kinds[button.dataset.longest]))),
+  );
 }
 for (const button of document.querySelectorAll("[data-moment]")) {
   button.addEventListener("click", () => choose(content.moments[button.dataset.moment]));

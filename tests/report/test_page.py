@@ -116,6 +116,14 @@ def test_paging_away_from_an_episode_drops_its_title(simulated, opened):
     assert_shows(page, case, 80)
 
 
+def test_clicking_the_trend_shows_that_time(simulated, opened):
+    page = opened(case := simulated())
+    lane = page.locator(".lane .ground").first.bounding_box()
+    page.mouse.click(lane["x"] + lane["width"] * 75.5 / 120, lane["y"] - 60)
+    assert page.inner_text("#strip-title") == "ECG at 1:15"
+    assert_shows(page, case, 75.5)
+
+
 def test_a_short_recording_in_raw_counts_is_shown_whole(simulated, opened):
     case = simulated(34, ["B"])
     case.signal = 1024 + 200 * case.signal
