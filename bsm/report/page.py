@@ -46,7 +46,7 @@ def write_report(
 
     spans = choose_spans([kind.episodes for kind in kinds], moments, duration_s)
     strips = [strip(*span) for span in spans]
-    gain = choose_gain(strips, beat_s)
+    gain = choose_gain(strips, beat_s, beats.labels)
     packed_kinds = [_pack_kind(kind, spans, duration_s) for kind in kinds]
     content = {
         "duration": duration_s,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bsm.recording import Beats, FloatArray, Strip
+from bsm.recording import Beats, FloatArray, StrArray, Strip
 
 # strip.js unpacks by the same two figures.
 _STEPS_PER_MM = 100
@@ -17,6 +17,7 @@ _PLAUSIBLE_MV = (0.05, 14.0)
 _USUAL_GAINS = (10.0, 20.0, 5.0, 40.0, 2.5)
 _READABLE_MM = (5, 36)
 _BEAT_REACH_S = 0.4
+_MAX_ECTOPIC_RATIO = 2.5
 
 
 class Gain(NamedTuple):
@@ -26,9 +27,9 @@ class Gain(NamedTuple):
     millivolts: bool
 
 
-def choose_gain(strips: Sequence[Strip], beat_s: FloatArray) -> Gain:
+def choose_gain(strips: Sequence[Strip], beat_s: FloatArray, labels: StrArray) -> Gain:
     """One gain for a whole report, so that strips compare: 10 mm/mV wherever that reads well."""
-    height = _beat_height(strips, beat_s)
+    height = _beat_height(strips, beat_s, labels)
     if height == 0:
         return Gain(_USUAL_GAINS[0], True)
     if _PLAUSIBLE_MV[0] <= height <= _PLAUSIBLE_MV[1]:
@@ -42,12 +43,8 @@ def choose_gain(strips: Sequence[Strip], beat_s: FloatArray) -> Gain:
 
 def pack(strip: Strip, gain: Gain, beats: Beats, beat_s: FloatArray) -> dict[str, Any]:
     """A strip and its beats as JSON: the trace in int16 and the map in uint8, both in base64."""
-    signal = strip.signal.astype(np.float64)
-    known = np.isfinite(signal)
-    steps = np.full(len(signal), _MISSING, dtype="<i2")
-    if known.any():
-        height_mm = (signal[known] - np.median(signal[known])) * gain.mm_per_unit
-        steps[known] = (height_mm * _STEPS_PER_MM).round().clip(_MISSING + 1, -_MISSING - 1)
+    steps = (_centred(strip) * gain.mm_per_unit * _STEPS_PER_MM).round()
+    steps = np.nan_to_num(steps.clip(_MISSING + 1, -_MISSING - 1), nan=_MISSING).astype("<i2")
     levels = (np.nan_to_num(strip.scores).clip(0, 1) * 255).round().astype(np.uint8)
     own = _beats_in(strip, beat_s)
     times_s = beat_s[own].round(3).tolist()
@@ -77,18 +74,37 @@ def _beats_in(strip: Strip, beat_s: FloatArray) -> slice:
     return slice(*np.searchsorted(beat_s, [strip.start_s - slack_s, end_s + slack_s]))
 
 
-def _beat_height(strips: Sequence[Strip], beat_s: FloatArray) -> float:
-    """The peak-to-peak size of the taller beats; without beats, of the signal second by second."""
-    centres_s = [beat_s[_beats_in(strip, beat_s)] - strip.start_s for strip in strips]
-    if not any(map(len, centres_s)):
+def _beat_height(strips: Sequence[Strip], beat_s: FloatArray, labels: StrArray) -> float:
+    """The height that the paper must hold; without beats, that of the signal second by second."""
+    own = [_beats_in(strip, beat_s) for strip in strips]
+    classes = np.concatenate([labels[beats] for beats in own])
+    centres_s = [beat_s[beats] - strip.start_s for strip, beats in zip(strips, own, strict=True)]
+    if not len(classes):
         centres_s = [np.arange(len(strip.signal) / strip.fs) for strip in strips]
-    heights = []
-    for strip, own_s in zip(strips, centres_s, strict=True):
-        if not len(strip.signal):
-            continue
-        reach = round(_BEAT_REACH_S * strip.fs)
-        at = (own_s * strip.fs).astype(int)[:, None] + np.arange(-reach, reach + 1)
-        windows = strip.signal.take(at, mode="clip").astype(np.float64)
-        spreads = np.fmax.reduce(windows, axis=1) - np.fmin.reduce(windows, axis=1)
-        heights += spreads[np.isfinite(spreads)].tolist()
-    return float(np.percentile(heights, 95)) if heights else 0.0
+        classes = np.full(sum(map(len, centres_s)), "")
+    extents = np.concatenate(list(map(_extents, strips, centres_s)))
+    known = np.isfinite(extents).all(1)
+    if not known.any():
+        return 0.0
+    extents, classes = extents[known], classes[known]
+    usual = np.percentile(np.ptp(extents, axis=1), 95)
+    # Ectopic beats may be few, but they are what a reader looks at. Some are artefacts, though.
+    typical = [np.median(extents[classes == label], axis=0) for label in np.unique(classes)]
+    return float(np.clip(np.ptp(typical), usual, _MAX_ECTOPIC_RATIO * usual))
+
+
+def _extents(strip: Strip, centres_s: FloatArray) -> FloatArray:
+    """``(centres, 2)``: the lowest and highest values around each, from the strip's baseline."""
+    signal = _centred(strip)
+    if not len(signal):
+        return np.full((len(centres_s), 2), np.nan)
+    reach = round(_BEAT_REACH_S * strip.fs)
+    at = (centres_s * strip.fs).astype(int)[:, None] + np.arange(-reach, reach + 1)
+    windows = signal.take(at, mode="clip")
+    return np.column_stack([np.fmin.reduce(windows, axis=1), np.fmax.reduce(windows, axis=1)])
+
+
+def _centred(strip: Strip) -> FloatArray:
+    signal = strip.signal.astype(np.float64)
+    known = np.isfinite(signal)
+    return signal - np.median(signal[known]) if known.any() else signal
