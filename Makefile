@@ -5,6 +5,8 @@ BIN := .venv/bin
 
 demo: .venv/core
 	$(BIN)/python -m bsm.train +experiment=demo
+	$(BIN)/bsm simulate runs/demo/ecg.csv
+	$(BIN)/bsm annotate runs/demo/ecg.csv --out runs/demo --report
 
 test: .venv/extras
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2

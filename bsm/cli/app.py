@@ -9,6 +9,7 @@ from bsm.cli.download import download
 from bsm.cli.export import export
 from bsm.cli.results import results
 from bsm.cli.score import score
+from bsm.cli.simulate import simulate
 from bsm.errors import InputError
 
 app = typer.Typer(
@@ -19,7 +20,7 @@ app = typer.Typer(
 )
 
 
-for command in (annotate, score, results, download, export):
+for command in (annotate, score, results, download, export, simulate):
     app.command()(command)
 
 

@@ -16,7 +16,7 @@ from bsm.io.outputs import output_paths, unique_names
 from bsm.io.reading import find_recordings, source_files
 from bsm.io.weights import read_weights
 from bsm.recording import Summary
-from bsm.report.batch import BatchRow, write_batch_table
+from bsm.report.batch import BATCH_NAME, BatchRow, write_batch_table
 
 _FILES_AT_ONCE = 64
 
@@ -29,7 +29,7 @@ def annotate_files(inputs: Sequence[Path], options: Options, n_processes: int, f
     settings = (__version__, model_id, options.lead, options.fs)
     jobs = [
         Job(path, name, digest([settings, [_state(file) for file in files]]))
-        for path, name, files in zip(paths, unique_names(paths), sources, strict=True)
+        for path, name, files in zip(paths, unique_names(paths, [BATCH_NAME]), sources, strict=True)
     ]
     results = {} if force else {job: done for job in jobs if (done := _finished(job, options))}
     for result in results.values():
@@ -43,7 +43,7 @@ def annotate_files(inputs: Sequence[Path], options: Options, n_processes: int, f
     if len(jobs) > 1:
         rows = [BatchRow(j.name, j.path.name, results[j].summary, results[j].error) for j in jobs]
         try:
-            write_batch_table(options.out, rows, options.report)
+            write_batch_table(options.out, rows, options.report, protected=protected)
         except OSError as error:
             raise InputError(
                 f"{options.out}: cannot write the batch's table: {error.strerror}. Choose another --out."

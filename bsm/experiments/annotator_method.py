@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from bsm.experiments.beat_training import (
     usual_leads,
 )
 from bsm.experiments.context_training import ContextSettings, train_context_network
-from bsm.experiments.map_outputs import save_model
+from bsm.experiments.map_outputs import save_model, weights_path
 from bsm.experiments.pipeline import Pipeline, check_number
 from bsm.experiments.rhythm_examples import Example
 from bsm.experiments.rhythm_task import Sides
@@ -27,6 +28,7 @@ from bsm.inference.annotator import Annotator
 from bsm.inference.model import Model
 from bsm.labels import BEAT_CLASS, RHYTHMS, RHYTHMS_OF, SINUS_RHYTHMS
 from bsm.recording import Episode
+from bsm.training.fit import CHECKPOINTS
 from bsm.training.hardware import Hardware
 
 # Rates at which each sinus label can be right. They overlap, as readers' judgements do.
@@ -79,17 +81,16 @@ class AnnotatorMethod:
         scorecard = Scorecard(pipeline, records + test, self.stress_snr_db)
         splits = []
         for fold, sides in enumerate(folds):
-            model = self._train(pipeline, sides, reused, f"_fold{fold}" * (len(folds) > 1))
+            path = weights_path(pipeline, fold if fold or self.final else None)
+            model = self._model(pipeline, sides, reused, f"_fold{fold}" * (len(folds) > 1), path)
             splits.append(self._split(pipeline, sides, reused))
-            save_model(pipeline, model, splits[-1], records, fold, main=not (fold or self.final))
             scorecard.add(
                 Annotator(model, str(self.hardware.device)), usual_leads(sides.test), fold
             )
         notes = []
         if self.final:
             sides = self._sides(records + test, [], run.seed)
-            model = self._train(pipeline, sides, reused, "_final")
-            save_model(pipeline, model, self._split(pipeline, sides, reused), records + test)
+            self._model(pipeline, sides, reused, "_final", weights_path(pipeline, None))
             notes.append(
                 "weights.safetensors learned from every patient; the scores are the folds'."
             )
@@ -124,6 +125,20 @@ class AnnotatorMethod:
             also_train=[*pipeline.also_learned_from, *sorted(seen)],
             exemption=SAME_PERSON_EXEMPTION if standard else None,
         )
+
+    def _model(
+        self, pipeline: Pipeline, sides: Sides, reused: Model | None, suffix: str, path: Path
+    ) -> Model:
+        """Train and store a model, unless the run did so before it was interrupted."""
+        if path.exists() and (pipeline.run.folder / CHECKPOINTS).exists():
+            model = Model.load(path)
+            simulated = (name for name in model.trained_on if name.startswith("simulated/"))
+            own = {record.id for record in (*sides.train, *sides.val)}
+            pipeline.simulated_ids |= dict.fromkeys(name for name in simulated if name not in own)
+            return model
+        model = self._train(pipeline, sides, reused, suffix)
+        save_model(model, path, self._split(pipeline, sides, reused), sides.train + sides.val)
+        return model
 
     def _train(self, pipeline: Pipeline, sides: Sides, reused: Model | None, suffix: str) -> Model:
         train, val = ([r for r in side if r.beats] for side in (sides.train, sides.val))

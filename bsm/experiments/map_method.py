@@ -15,7 +15,7 @@ from bsm.evaluation.predictions import Predictions, concatenate
 from bsm.evaluation.references import reference_predictions
 from bsm.evaluation.scores import rhythm_scores
 from bsm.experiments.beat_training import BeatSettings, load_annotated, train_beat_network
-from bsm.experiments.map_outputs import beats_from_maps, log_example_maps, save_model
+from bsm.experiments.map_outputs import beats_from_maps, log_example_maps, save_model, weights_path
 from bsm.experiments.pipeline import Pipeline
 from bsm.experiments.rhythm_examples import Example
 from bsm.experiments.rhythm_task import RhythmTask, Sides, rarest_rhythm, scorable
@@ -161,14 +161,8 @@ class _Job:
             if fold == 0:
                 log_example_maps(pipeline, network, tested_leads, test, method.rhythm.aligned)
             model = Model(pipeline.denoise, network, rhythm=rhythm)
-            save_model(
-                pipeline,
-                model,
-                self._splits()[fold],
-                [*self.records, *source.train],
-                fold,
-                not fold,
-            )
+            path = weights_path(pipeline, fold or None)
+            save_model(model, path, self._splits()[fold], [*self.records, *source.train])
         extra = {
             "lambda2": None if self.reused else float(method.beat.lambda2),
             "recipe": method.recipe,

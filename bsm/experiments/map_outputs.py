@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -82,18 +83,15 @@ def log_example_maps(
     writer.close()
 
 
-def save_model(
-    pipeline: Pipeline,
-    model: Model,
-    split: Split,
-    records: Sequence[Record],
-    fold: int = 0,
-    main: bool = True,
-) -> None:
-    """The ``main`` model is the run's ``weights.safetensors``; other folds' go beside it."""
-    if rank() != 0:
-        return
-    seen = dict.fromkeys(split.train + split.val)
-    patients = {r.id: r.patient for r in records if r.id in seen and r.patient != r.id}
-    name = FILE_NAME if main else FILE_NAME.replace(".", f"-fold{fold}.")
-    replace(model, trained_on=tuple(seen), patients=patients).save(pipeline.run.folder / name)
+def weights_path(pipeline: Pipeline, fold: int | None) -> Path:
+    """A fold's weights file, or the run's own: the one that ``--model`` and ``from_run`` open."""
+    name = FILE_NAME if fold is None else FILE_NAME.replace(".", f"-fold{fold}.")
+    return pipeline.run.folder / name
+
+
+def save_model(model: Model, path: Path, split: Split, records: Sequence[Record]) -> None:
+    """Store the model with the records that shaped it, and the patients of those in ``records``."""
+    if rank() == 0:
+        seen = dict.fromkeys(split.train + split.val)
+        patients = {r.id: r.patient for r in records if r.id in seen and r.patient != r.id}
+        replace(model, trained_on=tuple(seen), patients=patients).save(path)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,9 @@ from bsm.recording import Annotation, FloatArray, Recording, Strip
 
 CHUNK_S = 1800.0
 
+ROUGH_AFTER_S = 2 * 3600.0
+"""Longer recordings are mapped in bfloat16 where that is fast. Shorter ones have little to gain."""
+
 # Covers the reach of the gain control and of the rhythm windows. A whole number of cells.
 _MARGIN_S = 6 * CELL_S
 _SEAM_S = 0.05
@@ -39,6 +43,10 @@ class _Chunk:
     recording: Recording
     start_s: float
     end_s: float
+
+    @property
+    def rough(self) -> bool:
+        return self.recording.duration_s > ROUGH_AFTER_S
 
     @property
     def samples(self) -> slice:
@@ -64,7 +72,8 @@ class Annotator:
         self.model_id = self.model.id
         self._rhythm_labels = [] if rhythm is None else blueprint(rhythm)["labels"]
         self.model.to(choose_device(device))
-        self._fast = replace(self.model, beat=for_scoring(self.model.beat))
+        self._exact = replace(self.model, beat=for_scoring(self.model.beat))
+        self._rough = replace(self.model, beat=for_scoring(self.model.beat, rough=True))
 
     def annotate(
         self, recordings: Sequence[Recording], chunk_s: float = CHUNK_S
@@ -96,7 +105,8 @@ class Annotator:
             prepare(signal, chunk.recording.fs, self.model.denoise)
             for chunk, signal in zip(chunks, signals, strict=True)
         ]
-        return list(map(_own_part, chunks, gather_evidence(self._fast, stretches)))
+        model = self._rough if chunks[0].rough else self._exact
+        return list(map(_own_part, chunks, gather_evidence(model, stretches)))
 
     def strip(self, recording: Recording, start_s: float, end_s: float) -> Strip:
         """The filtered ECG and the map between two times, for display."""
@@ -105,7 +115,7 @@ class Annotator:
         signal, dead = filter_lead(raw, recording.fs, self.model.denoise)
         signal[dead] = np.nan
         prepared = torch.from_numpy(prepare(raw, recording.fs, self.model.denoise).signal)
-        (scores,) = build_maps(self._fast.beat, [prepared])
+        (scores,) = build_maps(self._exact.beat, [prepared])
         first, last = (round((time_s - offset_s) * COLUMNS_PER_S) for time_s in (start_s, end_s))
         hop = round(FS / COLUMNS_PER_S)
         return Strip(
@@ -127,10 +137,11 @@ def _chunks(recording: Recording, chunk_s: float) -> list[_Chunk]:
 
 def _batches(chunks: Sequence[_Chunk], batch_s: float) -> Iterator[list[_Chunk]]:
     batch, filled_s = [], 0.0
-    for chunk in chunks:
+    for chunk, following in pairwise([*chunks, None]):
+        assert chunk is not None
         batch.append(chunk)
         filled_s += chunk.end_s - chunk.start_s
-        if filled_s >= batch_s or chunk is chunks[-1]:
+        if filled_s >= batch_s or following is None or following.rough != chunk.rough:
             yield batch
             batch, filled_s = [], 0.0
 

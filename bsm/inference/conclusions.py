@@ -1,6 +1,6 @@
 """Weigh a recording's evidence into beats, episodes, events and a summary."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,6 +21,7 @@ _LONGEST_PAUSE_S = 20.0
 _LONGEST_LEAD_IN_S = 3.0
 _SHORTEST_READABLE_S = 1.0
 _SURE_OF_BEATS = 0.85
+_FEWEST_BEATS = 5
 _PLAUSIBLE_BPM = (30, 190)
 
 
@@ -66,23 +67,23 @@ def conclude(
     scores[in_af, _S] = 0
     beats = Beats(samples, np.array(BEAT_CLASSES)[scores.argmax(1)], scores.max(1).clip(max=1))
 
-    time_in = Counter[str]()
+    time_in: dict[str, float] = defaultdict(float)
     for episode in rhythms:
-        time_in[episode.label] += episode.duration_s  # type: ignore[assignment]
+        time_in[episode.label] += episode.duration_s
     noise_s = time_in.pop("NOISE", 0)
     if not time_in or (verdict is not None and noise_s > duration_s / 2):
         rhythm = "NOISE"
     elif verdict is not None:
         rhythm = max(time_in, key=lambda label: verdict[RHYTHMS.index(label)])
     else:
-        rhythm = time_in.most_common(1)[0][0]
+        rhythm = max(time_in, key=time_in.__getitem__)
     rates = heart_rates(beat_s, unbroken)
     summary = Summary(
         duration_s,
         recording.fs,
         recording.lead,
         rhythm,
-        time_in["AFIB"] / time_in.total() if time_in else 0.0,
+        time_in.get("AFIB", 0) / sum(time_in.values()) if time_in else 0.0,
         {label: int((beats.labels == label).sum()) for label in BEAT_CLASSES},
         *rates,
         model_id,
@@ -147,6 +148,10 @@ def _rhythm_scores(
         verdict = as_rhythms(findings.verdict[None], labels, np.median(rates_bpm, keepdims=True))[0]
         # The whole strip says more than any part of it.
         scores *= verdict + 0.02
+    if len(beat_s) < _FEWEST_BEATS:
+        # So few beats show a rate, and cannot show whether it is regular.
+        scores = as_rhythms(np.ones((n_cells, 1)), ["N"], rates_bpm) + 0.5
+        scores[:, _NOISE] = 0
     scores += 1e-6 * (np.arange(len(RHYTHMS)) != _NOISE)
     return scores / scores.sum(1, keepdims=True), verdict
 
@@ -157,6 +162,11 @@ def _warnings(recording: Recording, rate_bpm: float | None, has_rhythm: bool) ->
         warnings.append(
             f"A mean heart rate of {rate_bpm:.0f} a minute is implausible. "
             f"Check that the sampling rate is really {recording.fs:g} Hz."
+        )
+    if rate_bpm is None:
+        warnings.append(
+            "Too few beats were found to give a heart rate. Check the lead "
+            f"and that the sampling rate is really {recording.fs:g} Hz."
         )
     if not has_rhythm:
         warnings.append("This model has no rhythm network, so readable stretches are all OTHER.")

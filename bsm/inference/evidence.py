@@ -26,6 +26,7 @@ SHORT_S = 65.0
 
 _WINDOW_S = 15.0
 _CONTEXT_MARGIN = 16
+_MAP_CHUNK_S = 312
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ def gather_evidence(model: Model, stretches: Sequence[Prepared]) -> list[Evidenc
     signals = [torch.from_numpy(stretch.signal) for stretch in stretches]
     tables, unreadable = [], []
     for stretch, signal, scores in zip(
-        stretches, signals, build_maps(model.beat, signals), strict=True
+        stretches, signals, build_maps(model.beat, signals, _MAP_CHUNK_S), strict=True
     ):
         classes, noise = class_scores(scores, rows), unreadable_scores(scores, rows)
         peaks = find_peaks(classes.sum(0), columns.CANDIDATE)
@@ -97,7 +98,8 @@ def _read_rhythms(
     n_cells = [max(round(duration_s / CELL_S), 1) for duration_s in durations_s]
     if rhythm is None:
         return [(np.zeros((n, 0)), None) for n in n_cells]
-    windows, places = [], []
+    windows: list[Tensor] = []
+    places = []
     for candidates, duration_s, n in zip(tables, durations_s, n_cells, strict=True):
         table = candidates[candidates[:, columns.STRENGTH] >= columns.CONFIDENT]
         starts_s = (np.arange(n) + 0.5) * CELL_S - _WINDOW_S / 2

@@ -26,9 +26,8 @@ class FoldedNet(BeatNetwork):
         network = deepcopy(network).eval()
         self.head, self.blocks, self.radius = network.head, network.blocks, network.radius
         for block in self.blocks:
-            block.first, block.second = (
-                fuse_conv_bn_eval(*pair) for pair in (block.first, block.second)
-            )
+            for name in ("first", "second"):
+                block.add_module(name, fuse_conv_bn_eval(*getattr(block, name)))
         wavelets = (network.cwt.kernels * network.scale_gain).flip(1).unsqueeze(1)
         filters = F.conv_transpose1d(network.stem.weight, wavelets)[:, 0]
         # Ten samples side by side as channels turn a long strided filter into a short plain one.
@@ -37,7 +36,7 @@ class FoldedNet(BeatNetwork):
         filters = F.pad(filters, (margin, margin)).unflatten(1, (-1, HOP)).transpose(1, 2)
         stem = nn.Conv2d(HOP, len(filters), (1, filters.shape[2]), bias=False).eval()
         stem.weight = nn.Parameter(filters.unsqueeze(2))
-        self.stem = fuse_conv_bn_eval(stem, network.stem_norm)
+        self.stem: nn.Module = fuse_conv_bn_eval(stem, network.stem_norm)
         self.to(memory_format=torch.channels_last).eval()  # type: ignore[call-overload]
 
     def features(self, strips: Tensor) -> Tensor:
@@ -47,7 +46,9 @@ class FoldedNet(BeatNetwork):
         x = self.stem(padded.unflatten(1, (1, -1, HOP)).permute(0, 3, 1, 2)).relu_()
         return self.blocks(x.permute(0, 2, 3, 1)).squeeze(1)
 
-    column_features = OnePassNet.column_features  # type: ignore[assignment]
+    def column_features(self, padded: Tensor) -> Tensor:
+        margin = self.radius // HOP
+        return self.features(padded)[:, margin:-margin]
 
 
 def for_scoring(network: BeatNetwork, rough: bool = False) -> BeatNetwork:

@@ -1,5 +1,6 @@
 """Score and patient-probe accuracy against λ2."""
 
+import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import cycle
@@ -34,7 +35,7 @@ def lambda2_figure(groups: Sequence[Group]) -> Figure | None:
         _draw_probe(probe, sweep)
         exemptions = [f"patients shared under {name}" for name in sweep[-1]["exemptions"]]
         heading = "; ".join([series_name(sweep[-1]), *exemptions])
-        row.suptitle(heading, weight="bold", parse_math=False)
+        row.suptitle(textwrap.fill(heading.replace("\\", ""), 90), weight="bold", parse_math=False)
         for axes in (score, change, probe):
             # The values span zero and two decades, so they are spaced evenly.
             axes.set_xticks(range(len(sweep)), [f"{group['lambda2']:g}" for group in sweep])

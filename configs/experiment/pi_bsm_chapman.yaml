@@ -8,3 +8,11 @@ task:
   labels: [AFIB, GSVT, SB, SR]
 rhythm:
   balance: 0.5
+
+when_recipe:
+  fast:
+    beat:
+      schedule: {steps_per_epoch: 130}
+    rhythm:
+      copies: 3
+      schedule: {steps_per_epoch: 125}

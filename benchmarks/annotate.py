@@ -1,0 +1,137 @@
+"""``bsm annotate`` as a whole process on a day of ECG, against other tools' beat detection alone.
+
+The day is the 48 MIT-BIH records end to end. It also times ten days, and 1,000 files of 30 s.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import neurokit2
+import numpy as np
+import sleepecg
+import torch
+from torch import nn
+from wfdb.processing import xqrs_detect
+
+from benchmarks.timing import best_time
+from bsm.datasets.location import data_root
+from bsm.datasets.mitdb import load_mitdb
+from bsm.evaluation.matching import match_beats
+from bsm.inference.model import Model
+from bsm.maps.build import COLUMNS_PER_S, build_maps
+from bsm.nets.folded import for_scoring
+from bsm.recording import FloatArray
+
+FS, GAIN = 360, 200
+N_FILES, FILE_S = 1000, 30
+
+# A child's peak memory starts at its parent's, so a small process in between starts ours.
+_MEASURE = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def write_record(base: Path, signal: FloatArray, repeats: int = 1) -> Path:
+    counts = np.round(signal * GAIN).astype("<i2").tobytes()
+    base.parent.mkdir(exist_ok=True)
+    with base.with_suffix(".dat").open("wb") as file:
+        for _ in range(repeats):
+            file.write(counts)
+    name, header = base.name, base.with_suffix(".hea")
+    header.write_text(
+        f"{name} 1 {FS} {repeats * len(signal)}\n{name}.dat 16 {GAIN}/mV 16 0 0 0 0 II\n"
+    )
+    return header
+
+
+def run_annotate(source: Path, out: Path, repeats: int = 2) -> tuple[float, float]:
+    """The best wall time in seconds, and the peak memory in MB."""
+    command = [sys.executable, "-m", "bsm", "annotate", str(source), "--out", str(out), "--force"]
+    runs = []
+    for _ in range(repeats):
+        output = subprocess.check_output([sys.executable, "-c", _MEASURE, *command], text=True)
+        seconds, peak = map(float, output.split())
+        runs.append((seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)))
+    return min(runs)
+
+
+def share_of_peak(signal: FloatArray) -> dict[str, float]:
+    """The beat network's useful arithmetic on one thread, against a large matrix product's."""
+    n_threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    network = for_scoring(Model.load().beat, rough=True)
+    layers = [layer for layer in network.modules() if isinstance(layer, nn.Conv2d | nn.Linear)]
+    operations = (
+        2 * sum(layer.weight.numel() for layer in layers) * len(signal) / FS * COLUMNS_PER_S
+    )
+    network_s, _ = best_time(lambda: build_maps(network, [torch.from_numpy(signal)]))
+    matrix = torch.randn(1536, 1536).to(network.head.weight.dtype)
+    product_s, _ = best_time(lambda: matrix @ matrix, repeats=5)
+    torch.set_num_threads(n_threads)
+    network_rate, peak_rate = operations / network_s / 1e9, 2 * len(matrix) ** 3 / product_s / 1e9
+    return {
+        "network_gflops": network_rate,
+        "matmul_gflops": peak_rate,
+        "share_of_peak": network_rate / peak_rate,
+    }
+
+
+def measure() -> dict[str, object]:
+    records = load_mitdb(data_root())
+    signals = [record.recording.signal[:] for record in records]
+    day = np.concatenate(signals)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        day_s, day_mb = run_annotate(write_record(folder / "day", day), folder / "out")
+        found = np.loadtxt(folder / "out" / "day.beats.csv", delimiter=",", skiprows=1, usecols=1)
+        ten_s, ten_mb = run_annotate(write_record(folder / "ten", day, 10), folder / "out", 1)
+        part = day[: N_FILES * FILE_S * FS]
+        for index, strip in enumerate(np.split(part, N_FILES)):
+            write_record(folder / "strips" / f"{index}", strip)
+        many_s, _ = run_annotate(folder / "strips", folder / "out")
+        joined_s, _ = run_annotate(write_record(folder / "joined", part), folder / "out")
+    ours: dict[str, object] = {
+        "cores": os.cpu_count(),
+        "day_s": day_s,
+        "day_peak_mb": day_mb,
+        "ten_days_time_factor": ten_s / day_s,
+        "ten_days_memory_factor": ten_mb / day_mb,
+        "thousand_files_s": many_s,
+        "thousand_files_time_factor": many_s / joined_s,
+        **share_of_peak(signals[0]),
+    }
+    print(json.dumps(ours), "\nTiming the peers; XQRS takes minutes.", flush=True)
+
+    # The peers get one record at a time, which spares their thresholds the jumps between patients.
+    wide = [signal.astype(float) for signal in signals]
+    started = time.perf_counter()
+    detections = [xqrs_detect(signal, FS, verbose=False) for signal in wide]
+    xqrs_s = time.perf_counter() - started
+    sleepecg_s, _ = best_time(
+        lambda: [sleepecg.detect_heartbeats(signal, FS) for signal in wide], 1
+    )
+    neurokit_s, _ = best_time(
+        lambda: [neurokit2.ecg_findpeaks(neurokit2.ecg_clean(signal, FS), FS) for signal in wide], 1
+    )
+    starts = np.cumsum([0, *map(len, signals)])
+    theirs = np.concatenate(
+        [peaks + start for peaks, start in zip(detections, starts, strict=False)]
+    )
+    agreement = 2 * len(match_beats(theirs / FS, found)[0]) / (len(theirs) + len(found))
+    if agreement < 0.98:
+        raise SystemExit(f"Only {agreement:.1%} of the beats agree with XQRS's.")
+    return ours | {
+        "xqrs_s": xqrs_s,
+        "agreement_with_xqrs": agreement,
+        "ratio_to_neurokit2": neurokit_s / day_s,
+        "ratio_to_sleepecg": sleepecg_s / day_s,
+        "ratio": xqrs_s / day_s,
+    }

@@ -1,0 +1,4 @@
+# @package _global_
+# Your own records, cross-validated by patient: add task.data=PATH, and perhaps beat.data=PATH.
+defaults:
+  - /method: maps

@@ -1,0 +1,171 @@
+import csv
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+import wfdb
+from typer.testing import CliRunner
+
+from bsm.cli.app import app
+from bsm.datasets.simulator import simulate_record
+from bsm.evaluation.matching import match_beats
+
+
+@pytest.fixture(autouse=True)
+def _keep_torch_threads():
+    n_threads = torch.get_num_threads()
+    yield
+    torch.set_num_threads(n_threads)
+
+
+def annotate(*arguments):
+    return CliRunner().invoke(app, ["annotate", *map(str, arguments)], catch_exceptions=False)
+
+
+def rows(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def save_csv(path, seed=0):
+    path.parent.mkdir(exist_ok=True)
+    signal = simulate_record(seed, 12, 250).recording.signal
+    table = np.c_[np.arange(len(signal)) / 250, signal]
+    np.savetxt(path, table, "%.4f", ",", header="time_s,II", comments="")
+    return path
+
+
+def test_every_sample_export_gives_the_expected_beats(real_data, tmp_path):
+    exports = real_data("formats") / "formats" / "exports"
+    files = [path for path in exports.iterdir() if path.name != "expected-beats.csv"]
+    refused = annotate(*files, "--out", tmp_path)
+    assert refused.exit_code == 2
+    assert [line for line in refused.stderr.splitlines() if "--fs" in line and "no-rate" in line]
+    assert annotate(exports / "no-rate.csv", "--fs", 360, "--out", tmp_path).exit_code == 0
+    for file in files:
+        expected = rows(exports / "expected-beats.csv")
+        if file.name == "gap.csv":
+            expected = [row for row in expected if not 12 <= float(row["time_s"]) <= 17]
+            noise = [row for row in rows(tmp_path / "gap.rhythms.csv") if row["label"] == "NOISE"]
+            assert [(float(r["start_s"]), float(r["end_s"])) for r in noise] == [
+                pytest.approx((12, 17), abs=0.1)
+            ]
+        found = rows(tmp_path / f"{file.stem}.beats.csv")
+        assert [row["label"] for row in found] == [row["label"] for row in expected], file.name
+        times_s = ([float(row["time_s"]) for row in table] for table in (expected, found))
+        assert len(match_beats(*times_s)[0]) == len(expected), file.name
+
+
+def test_every_sample_wfdb_record_is_annotated(real_data, tmp_path):
+    result = annotate(real_data("formats") / "formats" / "wfdb", "--out", tmp_path)
+    assert result.exit_code == 0, result.stderr
+    assert {row["status"] for row in rows(tmp_path / "_batch.csv")} == {"annotated"}
+
+
+def test_wfdb_opens_our_annotations_and_score_knows_a_training_record(real_data, tmp_path):
+    mitdb = real_data("mitdb") / "mitdb"
+    assert annotate(mitdb / "119", "--out", tmp_path, "--report").exit_code == 0
+    stored, beats = wfdb.rdann(str(tmp_path / "119"), "bsm"), rows(tmp_path / "119.beats.csv")
+    found = [
+        (at, symbol)
+        for at, symbol in zip(stored.sample, stored.symbol, strict=True)
+        if symbol != "+"
+    ]
+    assert found == [(int(row["sample"]), row["label"]) for row in beats]
+    assert {"bigeminy", "trigeminy"} <= {row["label"] for row in rows(tmp_path / "119.events.csv")}
+    assert json.loads((tmp_path / "119.summary.json").read_text())["lead"] == "MLII"
+    assert (tmp_path / "119.html").stat().st_size < 10e6
+    scored = CliRunner().invoke(app, ["score", str(mitdb), str(tmp_path)])
+    assert scored.exit_code == 0
+    assert "trained" in scored.output
+
+
+def test_a_bad_file_stops_nothing_and_namesakes_keep_their_own_results(tmp_path):
+    save_csv(tmp_path / "monday" / "night.csv", 1)
+    save_csv(tmp_path / "tuesday" / "night.csv", 2)
+    (tmp_path / "monday" / "empty.csv").touch()
+    result = annotate(tmp_path / "monday", tmp_path / "tuesday", "--out", tmp_path / "out")
+    assert result.exit_code == 2
+    assert "empty.csv" in result.stderr
+    assert len({path.read_text() for path in (tmp_path / "out").glob("*.beats.csv")}) == 2
+    assert sorted(row["status"] for row in rows(tmp_path / "out" / "_batch.csv")) == [
+        "annotated",
+        "annotated",
+        "refused",
+    ]
+
+
+def test_a_rerun_skips_only_what_is_finished_and_unchanged(tmp_path):
+    files = [save_csv(tmp_path / "in" / f"{name}.csv") for name in "abc"]
+    annotate(*files, "--out", tmp_path)
+    table = (tmp_path / "_batch.csv").read_text()
+    assert annotate(*files, "--out", tmp_path).stdout.count("unchanged") == 3
+    assert (tmp_path / "_batch.csv").read_text() == table
+    os.utime(files[0], ns=(1, 1))
+    (tmp_path / "b.events.csv").unlink()
+    lines = annotate(*files, "--out", tmp_path).stdout.splitlines()
+    assert [line[0] for line in lines if "unchanged" in line] == ["c"]
+    for option in ("--report", "--force"):
+        assert "unchanged" not in annotate(files[2], "--out", tmp_path, option).stdout
+
+
+def test_an_input_is_never_overwritten(tmp_path):
+    files = [save_csv(tmp_path / name) for name in ("a.csv", "a.beats.csv", "b.csv", "b.html")]
+    before = [file.read_bytes() for file in files]
+    assert annotate(*files, "--out", tmp_path, "--report").exit_code == 2
+    assert [file.read_bytes() for file in files] == before
+
+
+def test_jobs_give_the_same_files(tmp_path):
+    files = [save_csv(tmp_path / "in" / f"{seed}.csv", seed) for seed in range(3)]
+    annotate(*files, "--out", tmp_path / "one")
+    command = [
+        sys.executable,
+        "-m",
+        "bsm",
+        "annotate",
+        *files,
+        "--out",
+        tmp_path / "two",
+        "--jobs",
+        "2",
+    ]
+    subprocess.run(command, check=True, timeout=300, capture_output=True)
+    for seed in range(3):
+        one, two = (rows(tmp_path / side / f"{seed}.beats.csv") for side in ("one", "two"))
+        assert [(r["sample"], r["label"]) for r in one] == [(r["sample"], r["label"]) for r in two]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        (["--help"], ["torch", "numpy"]),
+        (["annotate", "missing.csv"], ["torch"]),
+        (
+            ["annotate", "a.csv"],
+            ["pytorch_lightning", "hydra", "torchvision", "wfdb", "matplotlib"],
+        ),
+    ],
+)
+def test_the_command_imports_only_what_it_needs(tmp_path, arguments, unwanted):
+    save_csv(tmp_path / "a.csv")
+    command = [sys.executable, "-X", "importtime", "-m", "bsm", *arguments]
+    log = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=False).stderr
+    imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "typer" in imported
+    assert not imported & set(unwanted)
+    assert "Traceback" not in log
+
+
+def test_a_simulated_file_is_annotated_and_overwrites_nothing(tmp_path):
+    file = tmp_path / "ecg.csv"
+    assert CliRunner().invoke(app, ["simulate", str(file)]).exit_code == 0
+    assert annotate(file, "--out", tmp_path).exit_code == 0
+    assert "AFIB" in {row["label"] for row in rows(tmp_path / "ecg.rhythms.csv")}
+    assert "exists" in str(
+        CliRunner().invoke(app, ["simulate", str(file), "--seed", "1"]).exception
+    )

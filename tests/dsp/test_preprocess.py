@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bsm.datasets.simulator import simulate_record
+from bsm.dsp.noise import add_noise, qrs_power
+from bsm.dsp.preprocess import DENOISERS, FS, prepare
+from bsm.dsp.resample import resample
+from bsm.dsp.spans import true_spans
+
+ECG = simulate_record(3, 30, rhythms=["N"]).recording.signal[:].astype(float)
+
+
+def tone(hz, fs=FS, duration_s=40):
+    return np.sin(2 * np.pi * hz * np.arange(round(duration_s * fs)) / fs)
+
+
+@pytest.mark.parametrize("name", DENOISERS)
+@pytest.mark.parametrize(("hz", "gain"), [(0.05, 0), (5, 1), (15, 1), (150, 0)])
+def test_denoisers_keep_the_ecg_band_only(name, hz, gain):
+    middle = slice(10 * FS, 30 * FS)
+    np.testing.assert_allclose(
+        DENOISERS[name](tone(hz), FS)[middle], gain * tone(hz)[middle], atol=0.06
+    )
+
+
+@pytest.mark.parametrize("hz", [50, 60])
+def test_bandpass_removes_mains_hum(hz):
+    assert (
+        np.abs(DENOISERS["bandpass"](tone(hz, duration_s=200), FS)[5 * FS : -5 * FS]).max() < 1e-3
+    )
+
+
+@given(st.floats(100, 10_000))
+def test_resampling_keeps_time_and_offset_at_any_rate(fs):
+    found = resample(100 + tone(7, fs, 3), fs, FS)
+    np.testing.assert_allclose(found[50:1000], 100 + tone(7)[50:1000], atol=0.01)
+
+
+@given(
+    st.floats(-6, 6),
+    st.sampled_from([-1, 1]),
+    st.floats(-1e4, 1e4),
+    st.sampled_from(list(DENOISERS)),
+)
+def test_unit_polarity_and_offset_drop_out(exponent, sign, offset, denoise):
+    found = prepare(sign * 10**exponent * (ECG + offset), FS, denoise).signal
+    np.testing.assert_allclose(found, prepare(ECG, FS, denoise).signal, atol=1e-4)
+
+
+@given(
+    st.integers(1, 2000), st.floats(100, 2000), st.floats(0, 1), st.sampled_from(list(DENOISERS))
+)
+def test_any_input_gives_a_finite_signal_of_its_duration(n_samples, fs, missing, denoise):
+    rng = np.random.default_rng(n_samples)
+    signal = np.where(rng.random(n_samples) < missing, np.nan, rng.normal(size=n_samples))
+    prepared = prepare(signal, fs, denoise)
+    assert np.isfinite(prepared.signal).all()
+    assert len(prepared.signal) == len(prepared.dead) == max(round(n_samples * FS / fs), 1)
+
+
+def test_missing_and_flat_stretches_are_dead_and_a_lost_sample_is_not():
+    signal = ECG.copy()
+    signal[:1080], signal[3600:4320], signal[7000] = 0.5, np.nan, np.nan
+    assert np.transpose(true_spans(prepare(signal, FS, "bandpass").dead)).tolist() == [
+        [0, 1080],
+        [3600, 4320],
+    ]
+
+
+def test_the_gain_follows_a_change_of_electrode():
+    signal = np.tile(ECG, 4) * np.repeat([1, 10], 2 * len(ECG))
+    first, *_, last = np.split(prepare(signal, FS, "bandpass").signal, 4)
+    assert last.max() == pytest.approx(first.max(), rel=0.15)
+
+
+@given(st.floats(-10, 30))
+def test_noise_is_added_at_the_stated_ratio(snr_db):
+    added = add_noise(ECG, np.random.default_rng(0).normal(3, 2, 1080), snr_db) - ECG
+    assert 10 * np.log10(ECG.var() / added.var()) == pytest.approx(snr_db, abs=0.01)
+
+
+def test_qrs_power_is_that_of_a_sine_of_the_same_height():
+    assert qrs_power(3 * tone(10), np.arange(100, 5000, 300), FS) == pytest.approx(4.5, rel=0.01)

@@ -1,0 +1,299 @@
+import csv
+import subprocess
+import time
+from importlib.resources import files
+
+import numpy as np
+import pytest
+import wfdb
+from hydra import compose, initialize_config_module
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import OmegaConf
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tensorboard.plugins.hparams.metadata import parse_session_start_info_plugin_data
+
+import bsm
+from bsm.datasets.simulator import simulate_record
+from bsm.inference.model import Model
+from bsm.train import build_method, settle_recipe
+from tests.experiments.training import PAPER, TINY, command, metrics, run
+
+EXPERIMENTS = sorted(p.name[:-5] for p in (files("bsm.configs") / "experiment").iterdir())
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("runs") / "tiny"
+    run(folder, *TINY)
+    return folder
+
+
+def same_result(first, second):
+    names = ("predictions.csv", "weights.safetensors")
+    return all((first / name).read_bytes() == (second / name).read_bytes() for name in names)
+
+
+def settled(*overrides):
+    with initialize_config_module("bsm.configs", version_base="1.3"):
+        config = compose("train", list(overrides), return_hydra_config=True)
+        HydraConfig.instance().set_config(config)
+        recipe = config.hydra.runtime.choices.recipe
+        config = compose("train", list(overrides))
+    return settle_recipe(config, recipe, overrides)
+
+
+@pytest.mark.parametrize("experiment", EXPERIMENTS)
+def test_every_experiment_builds(experiment):
+    assert callable(build_method(settled(f"+experiment={experiment}")))
+
+
+def test_the_paper_recipe_has_the_papers_settings_and_the_command_line_wins():
+    method = build_method(settled("+experiment=pi_bsm", "recipe=paper"))
+    for schedule in (method.beat.schedule, method.rhythm.schedule):
+        assert (schedule.batch_size, schedule.learning_rate, schedule.weight_decay) == (32, 1e-5, 0)
+    assert (method.beat.normal_share, len(method.beat.types), method.rhythm.simulated) == (
+        0.2,
+        11,
+        0,
+    )
+    rhythm = settled("+experiment=bsm", "recipe=paper", "rhythm.schedule.batch_size=4").rhythm
+    assert (rhythm.network.backbone, rhythm.schedule.epochs) == ("torchvision/vgg16", 30)
+    assert rhythm.schedule.batch_size == 4
+    assert settled("+experiment=n_bsm").beat.lambda2 == 0
+
+
+def test_the_run_folder_is_complete(finished):
+    stored = metrics(finished)
+    assert (stored["format"], stored["experiment"], stored["simulated"]) == (1, "demo", True)
+    (split,) = stored["splits"]
+    assert sorted(split["train"] + split["val"]) == [f"simulated/{i}" for i in range(6)]
+    assert split["test"] == [f"simulated/{i}" for i in (6, 7, 8)]
+    with (finished / "predictions.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    for task in ("beat", "rhythm"):
+        assert np.sum(stored[task]["confusion"]) == sum(row["task"] == task for row in rows) > 0
+    assert set(stored["references"]) == {"heart_rate", "rr_statistics"}
+    assert OmegaConf.load(finished / "config.yaml").beat.lambda2 == 0.075
+    assert Model.load(finished).beat.rows == ("N", "S", "V", "F", "Q", "none", "noise")
+    assert not (finished / "checkpoints").exists()
+
+
+def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_path):
+    run(tmp_path / "sweep", "-m", *TINY, "lambda2=0,0.075")
+    assert same_result(tmp_path / "sweep" / "1", finished)
+    assert not same_result(tmp_path / "sweep" / "0", finished)
+    for job, lambda2 in enumerate((0, 0.075)):
+        events = EventAccumulator(str(tmp_path / "sweep" / str(job) / "tensorboard")).Reload()
+        wanted = {"beat/loss", "beat/patient_loss", "beat/patient_accuracy", "rhythm/loss"}
+        assert wanted <= set(events.Tags()["scalars"])
+        assert {"maps/N", "maps/AFIB", "test_rhythm/confusion"} <= set(events.Tags()["images"])
+        start = events.PluginTagToContent("hparams")["_hparams_/session_start_info"]
+        assert (
+            parse_session_start_info_plugin_data(start).hparams["lambda2"].number_value == lambda2
+        )
+
+
+@pytest.mark.parametrize(
+    ("overrides", "cause"),
+    [
+        (["+experiment=pi_bms"], "pi_bms"),
+        ([], "+experiment"),
+        (["+experiment=pi_bsm", "lamda2=1"], "lamda2"),
+        (["+experiment=pi_bsm", "+lamda2=1"], "lamda2"),
+        (["+experiment=pi_bsm", "+beat.epochs=1"], "epochs"),
+        (["+experiment=pi_bsm", "lambda2=-0.1"], "lambda2"),
+        (["+experiment=pi_bsm", "lambda2=high"], "lambda2"),
+        (["+experiment=pi_bsm", "seed=x"], "seed"),
+        (["+experiment=beats", "recipe=paper"], "recipe=fast"),
+        ([*TINY, "task.test_data=simulated:5-8"], "simulated/5"),
+        ([*TINY, "beat.from_run=nowhere"], "nowhere"),
+    ],
+)
+def test_bad_input_is_named_before_training(tmp_path, capsys, overrides, cause):
+    with pytest.raises(SystemExit):
+        run(tmp_path / "run", *overrides)
+    message = capsys.readouterr().err
+    assert cause in message
+    assert "Traceback" not in message
+    assert not (tmp_path / "run" / "tensorboard").exists()
+
+
+def test_a_cut_off_record_is_named_before_training(tmp_path, capsys, real_data):
+    root = real_data("mitdb")
+    (copy := tmp_path / "run-data" / "mitdb").mkdir(parents=True)
+    for file in (root / "mitdb").iterdir():
+        if file.name != "103.dat":
+            (copy / file.name).symlink_to(file)
+    (copy / "103.dat").write_bytes((root / "mitdb" / "103.dat").read_bytes()[:9999])
+    with pytest.raises(SystemExit):
+        run(tmp_path / "run", "+experiment=pi_bsm", "noise=[]")
+    assert "103" in capsys.readouterr().err
+    assert not (tmp_path / "run" / "tensorboard").exists()
+
+
+def test_a_folder_keeps_its_run(finished, capsys):
+    before = (finished / "metrics.json").read_bytes()
+    run(finished, *TINY)
+    with pytest.raises(SystemExit):
+        run(finished, *TINY, "seed=1")
+    assert "other settings" in capsys.readouterr().err
+    assert (finished / "metrics.json").read_bytes() == before
+
+
+def test_a_reused_network_may_not_have_seen_the_test_patients(finished, tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        run(
+            tmp_path / "run",
+            *TINY,
+            f"beat.from_run={finished}",
+            "task.test_data=null",
+            "task.folds=2",
+        )
+    assert "one side" in capsys.readouterr().err
+
+
+def test_the_paper_recipe_runs_end_to_end(tmp_path):
+    data = [
+        "task.data=simulated:0-2:20",
+        "task.test_data=simulated:3-3:20",
+        "rhythm.network.width=2",
+    ]
+    stored = run(tmp_path / "run", "+experiment=demo", *PAPER, *data)
+    assert np.sum(stored["rhythm"]["confusion"]) == 2
+    with pytest.raises(bsm.InputError, match="cannot find beats"):
+        bsm.annotate(np.zeros(999), 360, model=tmp_path / "run")
+
+
+def test_the_original_bsm_runs_end_to_end_through_vgg16(tmp_path):
+    data = ["task.data=simulated:0-1:11", "beat.data=simulated:0-1:11", "task.labels=[N,AFIB]"]
+    small = ["rhythm.window_s=1", "rhythm.hop_s=2", "rhythm.network={pretrained:false,height:32}"]
+    protocol = ["task.protocol=overlapping", "task.folds=2", "rhythm.val_fraction=0.4"]
+    noise = ["task.added_noise=white", "task.snr_db=-6"]
+    stored = run(tmp_path / "run", "+experiment=bsm", *PAPER, *data, *small, *protocol, *noise)
+    assert np.sum(stored["rhythm"]["confusion"]) == 12
+    assert any("both sides" in note for note in stored["notes"])
+    assert "rhythm.backbone.classifier.6.weight" in Model.load(tmp_path / "run").arrays()
+    for weights in (tmp_path / "run").glob("*.safetensors"):
+        weights.unlink()  # Half a gigabyte each.
+
+
+def test_own_records_train_both_stages_and_a_csv_reuses_the_beat_network(tmp_path):
+    (folder := tmp_path / "mine").mkdir()
+    for seed in range(6):
+        record = simulate_record(seed, 30, 250, rhythms=["N", "AFIB", "SBR" if seed == 0 else "N"])
+        wfdb.wrsamp(
+            f"r{seed}",
+            250,
+            ["mV"],
+            ["II"],
+            record.recording.signal[:, None],
+            fmt=["16"],
+            write_dir=folder,
+        )
+        notes = [(round(e.start_s * 250), "+", f"({e.label}") for e in record.episodes]
+        notes += [
+            (at, symbol, "")
+            for at, symbol in zip(record.beats.samples, record.beats.labels, strict=True)
+        ]
+        samples, symbols, texts = map(list, zip(*sorted(notes), strict=True))
+        wfdb.wrann(f"r{seed}", "atr", np.array(samples), symbols, aux_note=texts, write_dir=folder)
+    folds = ["task.test_data=null", "task.folds=2", "task.labels=null"]
+    first = run(tmp_path / "first", *TINY, f"task.data={folder}", *folds)
+    assert first["rhythm"]["labels"] == ["AFIB", "N"]
+    assert any("SBR occurs in one patient" in note for note in first["notes"])
+    assert not any(set(split["train"]) & set(split["test"]) for split in first["splits"])
+
+    lines = ["path,patient,label"]
+    for seed in range(12):
+        rhythm = ("N", "AFIB")[seed // 2 % 2]
+        signal = simulate_record(100 + seed, 10 + seed, 200, [rhythm]).recording.signal
+        np.savetxt(
+            tmp_path / f"{seed}.csv",
+            np.c_[np.arange(len(signal)) / 200, signal],
+            "%.4f",
+            ",",
+            header="time,ECG",
+            comments="",
+        )
+        lines.append(f"{seed}.csv,p{seed // 2},{rhythm}")
+    (tmp_path / "list.csv").write_text("\n".join(lines))
+    reuse = [f"task.data={tmp_path / 'list.csv'}", f"beat.from_run={tmp_path / 'first'}"]
+    second = run(tmp_path / "second", *TINY, *reuse, *folds)
+    assert np.sum(second["rhythm"]["confusion"]) == 12
+    assert set(first["splits"][0]["train"]) <= set(second["splits"][0]["train"])
+
+
+def test_the_release_recipe_makes_a_model_that_annotates(tmp_path):
+    few = "{epochs:1,steps_per_epoch:2,batch_size:2}"
+    stored = run(
+        tmp_path / "run",
+        "+experiment=release",
+        "beat.data=simulated:0-5:30",
+        "noise=[]",
+        "method={rhythm_data:[],folds:2}",
+        "method.stress_snr_db=[]",
+        "beat={simulated:0,lead_mixes:1,network:{channels:8}}",
+        "context={simulated:1,remixed:1,lead_mixes:1}",
+        "rhythm={simulated:1,remixed:1}",
+        *(f"{stage}.schedule={few}" for stage in ("beat", "context", "rhythm")),
+        "trainer.progress_bar=false",
+    )
+    assert sorted(name for split in stored["splits"] for name in split["test"]) == [
+        f"simulated/{i}" for i in range(6)
+    ]
+    model = Model.load(tmp_path / "run")
+    assert {f"simulated/{i}" for i in range(6)} <= set(model.trained_on)
+    assert (
+        bsm.annotate(simulate_record(9).recording, model=tmp_path / "run").summary.model == model.id
+    )
+
+
+@pytest.mark.parametrize("stage", ["beat", "rhythm"])
+def test_a_killed_run_resumes_to_the_same_result(tmp_path, stage):
+    longer = [*TINY, f"{stage}.schedule={{epochs:8,steps_per_epoch:6,patience:8}}"]
+    killed = tmp_path / "killed"
+    with subprocess.Popen(command(killed, *longer), stdout=subprocess.DEVNULL) as process:
+        while not (killed / "checkpoints" / f"{stage}.safetensors").exists():
+            assert process.poll() is None
+            time.sleep(0.005)
+        process.kill()
+    assert not (killed / "metrics.json").exists()
+    run(killed, *longer)
+    run(tmp_path / "whole", *longer)
+    assert same_result(killed, tmp_path / "whole")
+
+
+def test_two_processes_in_a_multirun_score_as_one_does(finished, tmp_path):
+    """A rate too small to move a float32 weight gives both runs the same rhythm network."""
+    frozen = [*TINY, f"beat.from_run={finished}", "rhythm.schedule.learning_rate=1e-30"]
+    frozen.append("task.test_data=simulated:6-12:1200")  # Enough for each process to get some.
+    sweep = command(
+        tmp_path / "sweep", "-m", *frozen, "trainer.devices=2,1", "trainer.accelerator=cpu"
+    )
+    subprocess.run(sweep, check=True, timeout=600, stdout=subprocess.DEVNULL)
+    two, one = (metrics(tmp_path / "sweep" / job) for job in "01")
+    assert np.sum(two["rhythm"]["confusion"]) == 7 * 120
+    for task in ("beat", "rhythm"):
+        assert two[task]["confusion"] == one[task]["confusion"]
+
+
+def test_two_processes_train_both_stages_into_one_folder(finished, tmp_path):
+    both = command(tmp_path / "run", *TINY, "trainer.devices=2", "trainer.accelerator=cpu")
+    subprocess.run(both, check=True, timeout=600, stdout=subprocess.DEVNULL)
+    assert {path.name for path in (tmp_path / "run").iterdir()} >= {
+        "metrics.json",
+        "weights.safetensors",
+    }
+    assert np.sum(metrics(tmp_path / "run")["rhythm"]["confusion"]) == 12
+    assert not same_result(tmp_path / "run", finished)
+
+
+@pytest.mark.parametrize(
+    "launcher",
+    [["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"], ["hydra/launcher=submitit_local"]],
+)
+def test_a_launcher_gives_the_same_result(finished, tmp_path, launcher):
+    seeds = "seed=0,1" if "joblib" in launcher[0] else "seed=0"
+    sweep = command(tmp_path / "sweep", "-m", *TINY, seeds, *launcher)
+    subprocess.run(sweep, check=True, timeout=600, stdout=subprocess.DEVNULL, cwd=tmp_path)
+    assert metrics(tmp_path / "sweep" / "0")["rhythm"] == metrics(finished)["rhythm"]
