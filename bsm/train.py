@@ -32,7 +32,7 @@ def build(node: DictConfig) -> Any:
 
 
 def settle_recipe(config: DictConfig, recipe: str, overrides: Sequence[str]) -> DictConfig:
-    """Apply what the experiment sets for this recipe alone, unless the command line says otherwise."""
+    """Apply what the experiment sets for this recipe alone, where the command line is silent."""
     config = deepcopy(config)
     with open_dict(config):
         special = config.pop("when_recipe", {}).get(recipe, {})

@@ -46,7 +46,7 @@ def annotate_files(inputs: Sequence[Path], options: Options, n_processes: int, f
             write_batch_table(options.out, rows, options.report, protected=protected)
         except OSError as error:
             raise InputError(
-                f"{options.out}: cannot write the batch's table: {error.strerror}. Choose another --out."
+                f"{options.out}: cannot write the table: {error.strerror}. Choose another --out."
             ) from None
     return not any(result.error for result in results.values())
 

@@ -32,7 +32,7 @@ _SCORE_BINS = (0.0, 0.5, 0.7, 0.9, 0.97, 1.0)
 
 
 class Scorecard:
-    """Collects the folds' answers. Every figure comes from ``Annotator.annotate``, as a user's do."""
+    """Collects the folds' answers. They come from ``Annotator.annotate``, as a user's do."""
 
     def __init__(
         self, pipeline: Pipeline, records: Sequence[Record], stress_snr_db: Sequence[float]

@@ -111,7 +111,7 @@ class RhythmTask:
         if len(labels) < 2:
             raise InputError(
                 f"{self.data}: fewer than two rhythms can be learned and tested. It has "
-                f"{', '.join(sorted(patients)) or 'none'}. Name them in task.labels, or add patients."
+                f"{', '.join(sorted(patients)) or 'none'}. Check task.labels, or add patients."
             )
         return tuple(labels), notes
 

@@ -93,7 +93,7 @@ def conclude(
 
 
 def _accept_beats(findings: Findings) -> tuple[FloatArray, FloatArray]:
-    """The times and ``(beats, 5)`` class scores of the candidates that are likelier beats than not."""
+    """The times and ``(beats, 5)`` class scores of the candidates that are probably beats."""
     real = findings.beat_scores[:, -1] < 0.5
     beat_s, scores = findings.beat_s[real], findings.beat_scores[real, :-1]
     # Two chunks can both report a beat at their seam.

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def find_events(beat_s: FloatArray, labels: StrArray, unbroken: BoolArray) -> tu
     events = [Episode(times_s[i], times_s[i + 1], "pause") for i in pauses]
     text = "".join(labels.tolist())
     bounds = [0, *(np.flatnonzero(~unbroken) + 1).tolist(), len(text)]
-    for first, last in zip(bounds, bounds[1:], strict=False):
+    for first, last in pairwise(bounds):
         for label, pattern in _PATTERNS.items():
             events += [
                 Episode(times_s[first + found.start()], times_s[first + found.end() - 1], label)

@@ -8,7 +8,7 @@ SHIPPED = Path(__file__).with_name(FILE_NAME)
 
 
 def training_records(model_id: str, model_dir: Path | None) -> list[str] | None:
-    """The ids of the records that shaped this model, if it is the shipped one or ``model_dir``'s."""
+    """The records that shaped this model, if it is the shipped one or ``model_dir``'s."""
     for path in (model_dir, SHIPPED):
         if path is not None:
             _, description = read_weights(path)

@@ -17,7 +17,6 @@ from bsm.nets.beat_features import (
     describe_timing,
 )
 
-
 CONTEXT_BEATS = 160
 """A beat is judged within a window of this many: about two minutes."""
 

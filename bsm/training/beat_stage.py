@@ -47,7 +47,7 @@ class BeatStage(Stage):
         return Step(loss, log_scores.argmax(-1), truth, patient_loss, figures)
 
     def _beat_loss(self, log_scores: Tensor, target: Tensor) -> Tensor:
-        """Cross-entropy for each beat, not each column, so that λ2 means the same in both recipes."""
+        """Cross-entropy for each beat, not each column, so λ2 means the same in both recipes."""
         n_beats = target[..., : self.n_beat_rows].sum().clamp(min=1)
         return -(target * log_scores).sum() / n_beats
 

@@ -51,7 +51,7 @@ def shows_its_beats(lead: Lead) -> bool:
 
 
 def noise_bank(real: Sequence[FloatArray], denoise: str, seed: int) -> FloatArray:
-    """``(kinds, samples)`` of denoised noise, each with an RMS of 1: the real rows, hiss and hum."""
+    """``(kinds, samples)`` of denoised noise, each of RMS 1: the real rows, hiss and hum."""
     rng = np.random.default_rng(seed)
     n_samples = min((int(TRAINING_NOISE_SHARE * len(row)) for row in real), default=120 * FS)
     hiss = rng.normal(size=(2, n_samples))

@@ -25,7 +25,7 @@ class Sequences(Sampler):
         self.register_buffer("lengths", lengths)
 
     def rows(self, first: Tensor, lengths: Tensor, width: int) -> Tensor:
-        """``(batch, width)`` indices into the tape, which point at its row of zeros past the end."""
+        """``(batch, width)`` indices into the tape, pointing at its row of zeros past the end."""
         steps = torch.arange(width, device=first.device)
         return torch.where(steps < lengths[:, None], first[:, None] + steps, len(self.tape) - 1)
 
