@@ -39,7 +39,7 @@ def numpy_data_matrices(beats: np.ndarray) -> list[np.ndarray]:
 def our_data_matrices(beats: torch.Tensor, every: int) -> list[torch.Tensor]:
     """Build every matrix in batches, as ``predict`` does, and keep one in ``every``."""
     edges = band_edges(beats)
-    kept = []
+    kept: list[torch.Tensor] = []
     for part in batch_slices(*beats.shape):
         matrices = data_matrices(beats[part], FS, edges=edges[part])
         kept.extend(matrices[-part.start % every :: every].clone())
