@@ -8,6 +8,7 @@ from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import InstantiationException
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
@@ -31,17 +32,29 @@ def build(node: DictConfig) -> Any:
         raise InputError(f"Bad settings: {str(cause).splitlines()[0]}") from None
 
 
+def _keys_set_by(override: str) -> list[str]:
+    """The leaves that an override sets: ``a={b:1,c:2}`` sets ``a.b`` and ``a.c``."""
+
+    def leaves(key: str, value: object) -> list[str]:
+        if not isinstance(value, dict):
+            return [key]
+        return [leaf for name, item in value.items() for leaf in leaves(f"{key}.{name}", item)]
+
+    parsed = OverridesParser.create().parse_override(override)
+    return leaves(parsed.key_or_group, parsed.value())
+
+
 def settle_recipe(config: DictConfig, recipe: str, overrides: Sequence[str]) -> DictConfig:
     """Apply what the experiment sets for this recipe alone, where the command line is silent."""
     config = deepcopy(config)
     with open_dict(config):
         special = config.pop("when_recipe", {}).get(recipe, {})
-        keys = [override.partition("=")[0].lstrip("+") for override in overrides]
-        typed = {key: OmegaConf.select(config, key, default=...) for key in keys}
-        typed = deepcopy({key: value for key, value in typed.items() if value is not ...})
+        keys = [key for override in overrides for key in _keys_set_by(override)]
+        typed = deepcopy({key: OmegaConf.select(config, key, default=...) for key in keys})
         config.merge_with(special)
         for key, value in typed.items():
-            OmegaConf.update(config, key, value)
+            if value is not ... and OmegaConf.select(config, key) != value:
+                OmegaConf.update(config, key, value)
     return config
 
 

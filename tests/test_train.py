@@ -9,6 +9,7 @@ import wfdb
 from hydra import compose, initialize_config_module
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import OmegaConf
+from safetensors import safe_open
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from tensorboard.plugins.hparams.metadata import parse_session_start_info_plugin_data
 
@@ -59,6 +60,8 @@ def test_the_paper_recipe_has_the_papers_settings_and_the_command_line_wins():
     rhythm = settled("+experiment=bsm", "recipe=paper", "rhythm.schedule.batch_size=4").rhythm
     assert (rhythm.network.backbone, rhythm.schedule.epochs) == ("torchvision/vgg16", 30)
     assert rhythm.schedule.batch_size == 4
+    schedule = settled("+experiment=pi_bsm", "rhythm.schedule={epochs:8}").rhythm.schedule
+    assert (schedule.epochs, schedule.steps_per_epoch) == (8, 250)
     assert settled("+experiment=n_bsm").beat.lambda2 == 0
 
 
@@ -104,7 +107,10 @@ def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_pa
         (["+experiment=pi_bsm", "lambda2=-0.1"], "lambda2"),
         (["+experiment=pi_bsm", "lambda2=high"], "lambda2"),
         (["+experiment=pi_bsm", "seed=x"], "seed"),
-        (["+experiment=beats", "recipe=paper"], "recipe=fast"),
+        (["+experiment=pi_bsm", "rhythm.copies=1.5"], "rhythm.copies"),
+        (["+experiment=pi_bsm", "task.exclude=[202]"], "mitdb/202"),
+        (["+experiment=lda", "trainer.devices=2"], "one process"),
+        (["+experiment=beats", "recipe=paper", "noise=[]"], "recipe=fast"),
         ([*TINY, "task.test_data=simulated:5-8"], "simulated/5"),
         ([*TINY, "beat.from_run=nowhere"], "nowhere"),
     ],
@@ -165,16 +171,31 @@ def test_the_paper_recipe_runs_end_to_end(tmp_path):
 
 
 def test_the_original_bsm_runs_end_to_end_through_vgg16(tmp_path):
-    data = ["task.data=simulated:0-1:11", "beat.data=simulated:0-1:11", "task.labels=[N,AFIB]"]
-    small = ["rhythm.window_s=1", "rhythm.hop_s=2", "rhythm.network={pretrained:false,height:32}"]
-    protocol = ["task.protocol=overlapping", "task.folds=2", "rhythm.val_fraction=0.4"]
-    noise = ["task.added_noise=white", "task.snr_db=-6"]
-    stored = run(tmp_path / "run", "+experiment=bsm", *PAPER, *data, *small, *protocol, *noise)
-    assert np.sum(stored["rhythm"]["confusion"]) == 12
+    data = [
+        "task.data=simulated:0-1:4",
+        "beat.data=simulated:0-1:4",
+        "task.test_data=simulated:2-2:4",
+    ]
+    small = ["rhythm.window_s=1", "rhythm.network={pretrained:false,height:32}"]
+    plain = ["task.labels=[N,AFIB]", "trainer.precision=32-true"]
+    stored = run(tmp_path / "run", "+experiment=bsm", *PAPER, *data, *small, *plain)
+    assert np.sum(stored["rhythm"]["confusion"]) == 4
+    with safe_open(weights := tmp_path / "run" / "weights.safetensors", "numpy") as file:
+        assert file.get_tensor("rhythm.backbone.classifier.6.weight").shape == (2, 4096)
+    weights.unlink()  # Half a gigabyte.
+
+
+def test_the_overlapping_protocol_says_what_it_is(tmp_path):
+    protocol = [
+        "task.test_data=null",
+        "task.protocol=overlapping",
+        "task.folds=2",
+        "+task.counts.N=30",
+    ]
+    original = ["rhythm.aligned=true", "rhythm.hop_s=1", "task.added_noise=white", "task.snr_db=-6"]
+    stored = run(tmp_path / "run", *TINY, *protocol, *original)
+    assert np.sum(stored["rhythm"]["confusion"], axis=1).tolist() == [30, 6 * 11]
     assert any("both sides" in note for note in stored["notes"])
-    assert "rhythm.backbone.classifier.6.weight" in Model.load(tmp_path / "run").arrays()
-    for weights in (tmp_path / "run").glob("*.safetensors"):
-        weights.unlink()  # Half a gigabyte each.
 
 
 def test_own_records_train_both_stages_and_a_csv_reuses_the_beat_network(tmp_path):
@@ -202,6 +223,14 @@ def test_own_records_train_both_stages_and_a_csv_reuses_the_beat_network(tmp_pat
     assert first["rhythm"]["labels"] == ["AFIB", "N"]
     assert any("SBR occurs in one patient" in note for note in first["notes"])
     assert not any(set(split["train"]) & set(split["test"]) for split in first["splits"])
+
+    # The same files through a list that names their patients otherwise are still the same people.
+    listed = [f"mine/r{seed},p{seed},{'AB'[seed % 2]}" for seed in range(6)]
+    (tmp_path / "again.csv").write_text("\n".join(["path,patient,label", *listed]))
+    both = [f"task.data={tmp_path / 'again.csv'}", f"beat.data={folder}", "task.folds=3"]
+    for split in run(tmp_path / "again", *TINY, *folds, *both)["splits"]:
+        learned, tested = ({name[-2:] for name in split[side]} for side in ("train", "test"))
+        assert not learned & tested
 
     lines = ["path,patient,label"]
     for seed in range(12):
@@ -266,13 +295,13 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path, stage):
 def test_two_processes_in_a_multirun_score_as_one_does(finished, tmp_path):
     """A rate too small to move a float32 weight gives both runs the same rhythm network."""
     frozen = [*TINY, f"beat.from_run={finished}", "rhythm.schedule.learning_rate=1e-30"]
-    frozen.append("task.test_data=simulated:6-12:1200")  # Enough for each process to get some.
+    frozen.append("task.test_data=simulated:6-9:1200")  # Enough for each process to get some.
     sweep = command(
         tmp_path / "sweep", "-m", *frozen, "trainer.devices=2,1", "trainer.accelerator=cpu"
     )
     subprocess.run(sweep, check=True, timeout=600, stdout=subprocess.DEVNULL)
     two, one = (metrics(tmp_path / "sweep" / job) for job in "01")
-    assert np.sum(two["rhythm"]["confusion"]) == 7 * 120
+    assert np.sum(two["rhythm"]["confusion"]) == 4 * 120
     for task in ("beat", "rhythm"):
         assert two[task]["confusion"] == one[task]["confusion"]
 

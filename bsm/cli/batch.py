@@ -26,7 +26,7 @@ def annotate_files(inputs: Sequence[Path], options: Options, n_processes: int, f
     model_id = read_weights(options.model or SHIPPED)[1]["id"]
     paths = find_recordings(inputs)
     sources = [source_files(path) for path in paths]
-    settings = (__version__, model_id, options.lead, options.fs)
+    settings = (__version__, model_id, options.lead, options.fs, options.device)
     jobs = [
         Job(path, name, digest([settings, [_state(file) for file in files]]))
         for path, name, files in zip(paths, unique_names(paths, [BATCH_NAME]), sources, strict=True)
@@ -79,7 +79,7 @@ def _spread(worker: Worker, jobs: Sequence[Job]) -> Iterator[Result]:
     if worker.n_processes == 1:
         yield from worker.run(jobs)
         return
-    from concurrent.futures import ProcessPoolExecutor
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
     from multiprocessing import get_context
 
     size = min(-(-len(jobs) // (2 * worker.n_processes)), _FILES_AT_ONCE)
@@ -88,6 +88,11 @@ def _spread(worker: Worker, jobs: Sequence[Job]) -> Iterator[Result]:
     try:
         for results in pool.map(worker.run_all, groups):
             yield from results
+    except BrokenExecutor:
+        raise InputError(
+            "A worker process was killed, perhaps for lack of memory. "
+            "Run again with fewer --jobs; finished files are skipped."
+        ) from None
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from bsm.datasets.chapman import load_chapman
 from bsm.datasets.cinc2017 import load_cinc2017
-from bsm.datasets.databases import DATABASES
 from bsm.datasets.mitdb import DS1, DS2, load_mitdb
 from bsm.datasets.own import load_own
 from bsm.datasets.ptbxl import load_ptbxl
@@ -14,9 +13,6 @@ from bsm.datasets.svdb import load_svdb
 from bsm.errors import InputError
 
 NAMES = ("mitdb", "mitdb:DS1", "mitdb:DS2", "svdb", "chapman", "cinc2017", "ptbxl")
-
-CREDITS = {name: f"{database.title}: {database.credit}" for name, database in DATABASES.items()}
-"""Each database's citation and licence, under the first part of its records' ids."""
 
 
 def load_database(

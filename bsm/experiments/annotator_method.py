@@ -1,38 +1,36 @@
 """Train everything that ``bsm annotate`` runs, and score it by running it on new patients."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from bsm.datasets.record import Record
-from bsm.datasets.splits import SAME_PERSON_EXEMPTION, Split, hold_out, make_split, patient_folds
+from bsm.datasets.splits import SAME_PERSON_EXEMPTION, Split, hold_out, patient_folds
 from bsm.dsp.preprocess import check_denoiser
 from bsm.errors import InputError
 from bsm.experiments.annotator_scores import Scorecard
 from bsm.experiments.beat_training import (
     BeatSettings,
+    check_finds_beats,
     load_annotated,
     train_beat_network,
     usual_leads,
 )
+from bsm.experiments.checks import check_count, check_number
 from bsm.experiments.context_training import ContextSettings, train_context_network
 from bsm.experiments.map_outputs import save_model, weights_path
-from bsm.experiments.pipeline import Pipeline, check_number
-from bsm.experiments.rhythm_examples import Example
+from bsm.experiments.pipeline import Pipeline
+from bsm.experiments.rhythm_examples import allowed_rhythms
 from bsm.experiments.rhythm_task import Sides
 from bsm.experiments.rhythm_training import RhythmSettings, train_rhythm_network, varied_examples
 from bsm.experiments.run import Outcome, Run
 from bsm.inference.annotator import Annotator
 from bsm.inference.model import Model
-from bsm.labels import BEAT_CLASS, RHYTHMS, RHYTHMS_OF, SINUS_RHYTHMS
+from bsm.labels import BEAT_CLASS, RHYTHMS
 from bsm.recording import Episode
-from bsm.training.fit import CHECKPOINTS
 from bsm.training.hardware import Hardware
-
-# Rates at which each sinus label can be right. They overlap, as readers' judgements do.
-_SINUS_BPM = {"SB": (0, 62), "SR": (57, 103), "GSVT": (97, np.inf)}
 
 
 @dataclass(frozen=True)
@@ -53,19 +51,15 @@ class AnnotatorMethod:
 
     def __post_init__(self) -> None:
         check_denoiser(self.denoise)
-        check_number("method.folds", self.folds, low=2)
+        check_count("method.folds", self.folds, low=2)
         for snr_db in self.stress_snr_db:
             check_number("method.stress_snr_db", snr_db, -60, 120)
-        if self.beat.network["name"] != "one_pass" or (
-            self.rhythm and self.rhythm.windowing.as_image
-        ):
+        if self.rhythm and self.rhythm.windowing.as_image:
             raise InputError("This experiment must find its own beats, so it needs recipe=fast.")
 
     def __call__(self, run: Run) -> Outcome:
-        reused = Model.load(self.beat.from_run) if self.beat.from_run else None
-        pipeline = Pipeline(
-            run, self.hardware, reused.denoise if reused else self.denoise, self.noise
-        )
+        pipeline = Pipeline(run, self.hardware, self.denoise, self.noise, self.beat.from_run)
+        check_finds_beats(pipeline, self.beat)
         if self.rhythm is not None:
             self.rhythm.check_network()
         records = load_annotated(pipeline, self.beat.sources, all_leads=True)
@@ -76,27 +70,28 @@ class AnnotatorMethod:
         test = load_annotated(pipeline, [self.test_data], False) if self.test_data else []
         folds = [self._sides(records, test, run.seed)] if test else self._folds(records, run.seed)
         for sides in folds:
-            self._split(pipeline, sides, reused)
+            self._split(pipeline, sides)
+        pipeline.check_same_data()
 
         scorecard = Scorecard(pipeline, records + test, self.stress_snr_db)
         splits = []
         for fold, sides in enumerate(folds):
             path = weights_path(pipeline, fold if fold or self.final else None)
-            model = self._model(pipeline, sides, reused, f"_fold{fold}" * (len(folds) > 1), path)
-            splits.append(self._split(pipeline, sides, reused))
+            model = self._model(pipeline, sides, f"_fold{fold}" * (len(folds) > 1), path)
+            splits.append(self._split(pipeline, sides))
             scorecard.add(
                 Annotator(model, str(self.hardware.device)), usual_leads(sides.test), fold
             )
         notes = []
         if self.final:
             sides = self._sides(records + test, [], run.seed)
-            self._model(pipeline, sides, reused, "_final", weights_path(pipeline, None))
+            self._model(pipeline, sides, "_final", weights_path(pipeline, None))
             notes.append(
                 "weights.safetensors learned from every patient; the scores are the folds'."
             )
         extra = {
             **scorecard.extra(),
-            "lambda2": None if reused else float(self.beat.lambda2),
+            "lambda2": None if pipeline.reused else float(self.beat.lambda2),
             "skipped_records": len(set(pipeline.skipped)),
             "patients": {record.id: record.patient for record in records + test},
         }
@@ -115,37 +110,30 @@ class AnnotatorMethod:
             train, val = hold_out(records, self.beat.val_fraction, seed, lambda r: bool(r.beats))
         return Sides(train, val, test)
 
-    def _split(self, pipeline: Pipeline, sides: Sides, reused: Model | None) -> Split:
+    def _split(self, pipeline: Pipeline, sides: Sides) -> Split:
         standard = {*self.beat.sources, self.test_data} == {"mitdb:DS1", "mitdb:DS2"}
-        seen = set(reused.trained_on if reused else ())
-        return make_split(
-            sides.train,
-            [record for record in sides.val if record.id not in seen],
-            sides.test,
-            also_train=[*pipeline.also_learned_from, *sorted(seen)],
-            exemption=SAME_PERSON_EXEMPTION if standard else None,
+        return pipeline.split(
+            sides.train, sides.val, sides.test, SAME_PERSON_EXEMPTION if standard else None
         )
 
-    def _model(
-        self, pipeline: Pipeline, sides: Sides, reused: Model | None, suffix: str, path: Path
-    ) -> Model:
+    def _model(self, pipeline: Pipeline, sides: Sides, suffix: str, path: Path) -> Model:
         """Train and store a model, unless the run did so before it was interrupted."""
-        if path.exists() and (pipeline.run.folder / CHECKPOINTS).exists():
+        if path.exists():
             model = Model.load(path)
             simulated = (name for name in model.trained_on if name.startswith("simulated/"))
             own = {record.id for record in (*sides.train, *sides.val)}
             pipeline.simulated_ids |= dict.fromkeys(name for name in simulated if name not in own)
             return model
-        model = self._train(pipeline, sides, reused, suffix)
-        save_model(model, path, self._split(pipeline, sides, reused), sides.train + sides.val)
+        model = self._train(pipeline, sides, suffix)
+        save_model(pipeline, model, path, self._split(pipeline, sides), sides.train + sides.val)
         return model
 
-    def _train(self, pipeline: Pipeline, sides: Sides, reused: Model | None, suffix: str) -> Model:
+    def _train(self, pipeline: Pipeline, sides: Sides, suffix: str) -> Model:
         train, val = ([r for r in side if r.beats] for side in (sides.train, sides.val))
-        if reused is None:
+        if pipeline.reused is None:
             beat, _ = train_beat_network(pipeline, self.beat, train, val, "beat" + suffix)
         else:
-            beat = reused.beat.to(self.hardware.device)
+            beat = pipeline.reused.beat.to(self.hardware.device)
         context = train_context_network(
             pipeline, self.context, beat, train, val, "context" + suffix
         )
@@ -172,23 +160,6 @@ def _with_rhythm(record: Record) -> Record:
     if record.label or record.episodes:
         return record
     return replace(record, episodes=(Episode(0, record.recording.duration_s, "O"),))
-
-
-def allowed_rhythms(example: Example) -> Collection[str]:
-    """The label's set of rhythms, less the sinus ones that the window's rate rules out."""
-    allowed: Sequence[str] = RHYTHMS_OF.get(example.label, ())
-    if len(example.beats_s) < 3 or not set(allowed) & set(SINUS_RHYTHMS):
-        return allowed
-    rate_bpm = 60 / np.diff(example.beats_s).mean()
-    # Ectopic beats and pauses move the mean rate away from the sinus node's.
-    slack_bpm = rate_bpm * np.diff(example.beats_s).std() / np.diff(example.beats_s).mean() / 2
-    fitting = [
-        label
-        for label in allowed
-        if label not in _SINUS_BPM
-        or _SINUS_BPM[label][0] - slack_bpm <= rate_bpm <= _SINUS_BPM[label][1] + slack_bpm
-    ]
-    return fitting or allowed
 
 
 def _stratum(record: Record) -> Hashable:

@@ -12,8 +12,9 @@ from bsm.datasets.record import Record
 from bsm.dsp.preprocess import FS
 from bsm.errors import InputError
 from bsm.evaluation.probe import probe_patients
-from bsm.experiments.pipeline import Pipeline, by_id, check_number
-from bsm.labels import BEAT_CLASS
+from bsm.experiments.checks import check_count, check_number
+from bsm.experiments.pipeline import Pipeline, by_id
+from bsm.labels import BEAT_CLASS, NO_BEAT
 from bsm.nets.beat_network import HOP, BeatNetwork
 from bsm.nets.catalog import build_network
 from bsm.recording import IntArray
@@ -52,14 +53,25 @@ class BeatSettings:
         for name in ("normal_share", "balance", "simulated_share", "tall_t_share"):
             check_number(f"beat.{name}", getattr(self, name), high=1)
         check_number("beat.val_fraction", self.val_fraction, 0.01, 0.9)
-        check_number("beat.lead_mixes", self.lead_mixes)
-        check_number("beat.simulated", self.simulated)
+        check_count("beat.lead_mixes", self.lead_mixes)
+        check_count("beat.simulated", self.simulated)
         if unknown := [name for name in self.types if name not in BEAT_CLASS]:
             raise InputError(f"beat.types: {unknown[0]!r} is not a WFDB beat symbol.")
         if not isinstance(build_network(self.network, tuple(self.types)), BeatNetwork):
-            raise InputError("beat.network.name must be one_pass or windowed.")
+            raise InputError("beat.network.name must name a beat network, such as one_pass.")
         sources = self.data if isinstance(self.data, list) else [self.data]
         object.__setattr__(self, "sources", sources)
+
+
+def check_finds_beats(pipeline: Pipeline, settings: BeatSettings) -> None:
+    """Refuse a beat network with no "no beat" row where the peaks of its map are needed."""
+    reused = pipeline.reused
+    network = reused.beat if reused else build_network(settings.network, tuple(settings.types))
+    if NO_BEAT not in network.rows:
+        raise InputError(
+            "These settings need a beat network that finds its own beats. "
+            "Use recipe=fast, and reuse only a run made with it."
+        )
 
 
 def load_annotated(pipeline: Pipeline, sources: Sequence[str], all_leads: bool) -> list[Record]:

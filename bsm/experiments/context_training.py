@@ -9,7 +9,8 @@ from torch import Tensor, nn
 from bsm.datasets.record import Record
 from bsm.errors import InputError
 from bsm.experiments.beat_training import mixed_excerpts, usual_leads
-from bsm.experiments.pipeline import Pipeline, check_number
+from bsm.experiments.checks import check_count, check_number
+from bsm.experiments.pipeline import Pipeline
 from bsm.maps.beats import read_beats
 from bsm.nets import beat_table as columns
 from bsm.nets.beat_network import BeatNetwork
@@ -38,7 +39,7 @@ class ContextSettings:
         for name in ("balance", "simulated_share"):
             check_number(f"context.{name}", getattr(self, name), high=1)
         for name in ("lead_mixes", "simulated", "remixed"):
-            check_number(f"context.{name}", getattr(self, name))
+            check_count(f"context.{name}", getattr(self, name))
         if self.network.get("name") != "context":
             raise InputError("context.network.name must be context.")
         build_network(self.network, LABELS)

@@ -32,7 +32,8 @@ log = logging.getLogger("bsm")
 def launch(method: Method, run: Run, hardware: Hardware, settings: str) -> None:
     """``settings`` is the resolved config, as YAML. A folder holds one run for ever."""
     finished = (run.folder / METRICS).exists()
-    if finished or (run.folder / CHECKPOINTS).exists():
+    stored = [*run.folder.glob("*.safetensors"), *run.folder.glob(f"{CHECKPOINTS}/*.safetensors")]
+    if finished or stored:
         if _what_matters(settings) != _what_matters(_stored_settings(run.folder)):
             raise InputError(
                 f"{run.folder}: holds a run with other settings. Choose another run_dir."
@@ -42,12 +43,14 @@ def launch(method: Method, run: Run, hardware: Hardware, settings: str) -> None:
             return
     write_text(run.folder / CONFIG, settings)
     n_processes = hardware.devices * hardware.num_nodes
-    if n_processes == 1:
-        _carry_out(method, run)
-    elif "RANK" in os.environ:
+    if n_processes > 1 and not hasattr(method, "hardware"):
+        raise InputError(f"{run.experiment} runs in one process. Leave trainer.devices at 1.")
+    if "RANK" in os.environ and int(os.environ.get("WORLD_SIZE", 1)) > 1:
         _join(method, run, hardware)
-    elif SLURMEnvironment.detect():
+    elif int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)) > 1:
         _join_under_slurm(method, run, hardware)
+    elif n_processes == 1:
+        _carry_out(method, run)
     elif hardware.num_nodes > 1:
         raise InputError("trainer.num_nodes above 1 needs SLURM or torchrun to start the nodes.")
     else:

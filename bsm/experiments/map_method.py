@@ -8,13 +8,18 @@ import numpy as np
 import torch
 
 from bsm.datasets.record import Record
-from bsm.datasets.splits import OVERLAPPING_WINDOWS_EXEMPTION, Split, hold_out, make_split
+from bsm.datasets.splits import OVERLAPPING_WINDOWS_EXEMPTION, Split, hold_out
 from bsm.dsp.preprocess import check_denoiser
 from bsm.errors import InputError
 from bsm.evaluation.predictions import Predictions, concatenate
 from bsm.evaluation.references import reference_predictions
 from bsm.evaluation.scores import rhythm_scores
-from bsm.experiments.beat_training import BeatSettings, load_annotated, train_beat_network
+from bsm.experiments.beat_training import (
+    BeatSettings,
+    check_finds_beats,
+    load_annotated,
+    train_beat_network,
+)
 from bsm.experiments.map_outputs import beats_from_maps, log_example_maps, save_model, weights_path
 from bsm.experiments.pipeline import Pipeline
 from bsm.experiments.rhythm_examples import Example
@@ -41,20 +46,14 @@ class MapMethod:
 
     def __post_init__(self) -> None:
         check_denoiser(self.denoise)
-        if self.beat.network["name"] == "windowed" and not (
-            self.rhythm.windowing.as_image or self.rhythm.aligned or self.beat.from_run
-        ):
-            raise InputError(
-                "A windowed beat network finds no beats. Read its maps with map_image."
-            )
 
     def __call__(self, run: Run) -> Outcome:
         self.rhythm.check_network()
-        reused = Model.load(self.beat.from_run) if self.beat.from_run else None
-        pipeline = Pipeline(
-            run, self.hardware, reused.denoise if reused else self.denoise, self.noise
-        )
-        return _Job(self, pipeline, reused).run()
+        pipeline = Pipeline(run, self.hardware, self.denoise, self.noise, self.beat.from_run)
+        reads_peaks = not (self.rhythm.windowing.as_image or self.rhythm.aligned)
+        if reads_peaks:
+            check_finds_beats(pipeline, self.beat)
+        return _Job(self, pipeline).run()
 
 
 @dataclass(frozen=True)
@@ -66,10 +65,10 @@ class BeatSource:
 
 
 class _Job:
-    """One run. Its constructor reads and checks everything, so nothing is refused mid-training."""
+    """One run. Its constructor reads and checks the data, before any training."""
 
-    def __init__(self, method: MapMethod, pipeline: Pipeline, reused: Model | None) -> None:
-        self.method, self.pipeline, self.reused = method, pipeline, reused
+    def __init__(self, method: MapMethod, pipeline: Pipeline) -> None:
+        self.method, self.pipeline, self.reused = method, pipeline, pipeline.reused
         task, windowing, seed = method.task, method.rhythm.windowing, pipeline.run.seed
         records = task.load(pipeline, task.data)
         test = task.load(pipeline, task.test_data) if task.test_data else []
@@ -81,11 +80,19 @@ class _Job:
         self.sides = task.split(records, test, stratum, method.rhythm.val_fraction, seed)
         self.overlapping = task.protocol == "overlapping"
         annotated = []
-        if reused is None:
+        if self.reused is None:
             loaded = load_annotated(pipeline, method.beat.sources, method.beat.lead_mixes > 0)
             annotated = task.spoil(pipeline, loaded)
         self.sources = [self._beat_source(annotated, sides) for sides in self.sides]
+        for sides in self.sides:
+            for name, side in (("validation", sides.val), ("test", sides.test)):
+                if not any(w.label in self.labels for r in side for w in windowing.windows(r)):
+                    raise InputError(
+                        f"A fold's {name} patients have no window labelled {' or '.join(self.labels)}. "
+                        "Add patients, or use fewer folds."
+                    )
         self._splits()
+        pipeline.check_same_data()
 
     def _beat_source(self, annotated: list[Record], sides: Sides) -> BeatSource:
         """The beat stage keeps off the fold's test patients, and shares its validation patients."""
@@ -104,21 +111,12 @@ class _Job:
 
     def _splits(self) -> list[Split]:
         exemption = OVERLAPPING_WINDOWS_EXEMPTION if self.overlapping else None
-        splits = []
-        for sides, source in zip(self.sides, self.sources, strict=True):
-            train, val = [*sides.train, *source.train], [*sides.val, *source.val]
-            also = self.pipeline.also_learned_from
-            if self.reused is not None:
-                # What the reused network saw is on the training side, wherever we would put it.
-                seen = {self.reused.patients.get(name, name) for name in self.reused.trained_on}
-                train += [r for r in [*val, *sides.test] if r.patient in seen]
-                val = [record for record in val if self.overlapping or record.patient not in seen]
-                also += self.reused.trained_on
-            elif not self.overlapping:
-                learned = {record.patient for record in train}
-                val = [record for record in val if record.patient not in learned]
-            splits.append(make_split(train, val, sides.test, also_train=also, exemption=exemption))
-        return splits
+        return [
+            self.pipeline.split(
+                [*sides.train, *source.train], [*sides.val, *source.val], sides.test, exemption
+            )
+            for sides, source in zip(self.sides, self.sources, strict=True)
+        ]
 
     def run(self) -> Outcome:
         method, pipeline = self.method, self.pipeline
@@ -162,7 +160,8 @@ class _Job:
                 log_example_maps(pipeline, network, tested_leads, test, method.rhythm.aligned)
             model = Model(pipeline.denoise, network, rhythm=rhythm)
             path = weights_path(pipeline, fold or None)
-            save_model(model, path, self._splits()[fold], [*self.records, *source.train])
+            seen = [*self.records, *source.train, *source.val]
+            save_model(pipeline, model, path, self._splits()[fold], seen)
         extra = {
             "lambda2": None if self.reused else float(method.beat.lambda2),
             "recipe": method.recipe,

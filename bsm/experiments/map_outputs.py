@@ -89,9 +89,12 @@ def weights_path(pipeline: Pipeline, fold: int | None) -> Path:
     return pipeline.run.folder / name
 
 
-def save_model(model: Model, path: Path, split: Split, records: Sequence[Record]) -> None:
+def save_model(
+    pipeline: Pipeline, model: Model, path: Path, split: Split, records: Sequence[Record]
+) -> None:
     """Store the model with the records that shaped it, and the patients of those in ``records``."""
     if rank() == 0:
         seen = dict.fromkeys(split.train + split.val)
         patients = {r.id: r.patient for r in records if r.id in seen and r.patient != r.id}
+        patients |= pipeline.earlier_patients
         replace(model, trained_on=tuple(seen), patients=patients).save(path)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -15,16 +15,26 @@ from bsm.datasets.nstdb import load_noise
 from bsm.datasets.record import Record
 from bsm.datasets.remix import remix_records
 from bsm.datasets.simulator import simulate_record
+from bsm.datasets.splits import (
+    OVERLAPPING_WINDOWS_EXEMPTION,
+    SAME_PERSON_EXEMPTION,
+    Split,
+    make_split,
+    patient_of,
+)
 from bsm.dsp.preprocess import FS
 from bsm.errors import InputError
 from bsm.experiments.run import Run
+from bsm.inference.model import Model
+from bsm.io.atomic import write_text
+from bsm.io.cache import digest
 from bsm.maps.build import build_maps
 from bsm.maps.cached import cached_maps
 from bsm.nets.beat_network import BeatNetwork
 from bsm.nets.catalog import build_network
 from bsm.nets.folded import for_scoring
 from bsm.recording import FloatArray
-from bsm.training.fit import fit
+from bsm.training.fit import CHECKPOINTS, fit
 from bsm.training.hardware import Hardware, share
 from bsm.training.leads import Lead, noise_bank, prepare_lead
 from bsm.training.stage import Stage, StageData, seed_for
@@ -34,13 +44,6 @@ T = TypeVar("T")
 _GROUP_SAMPLES = 3600 * FS
 _SIMULATED_S = 120
 _SIMULATED_RHYTHMS = (("N", "AFIB"), ("AFIB", "N"))
-
-
-def check_number(name: str, value: object, low: float = 0, high: float = np.inf) -> None:
-    """Refuse a setting that is not a finite number in a range, ends included."""
-    if not isinstance(value, int | float) or not (low <= value <= high and np.isfinite(value)):
-        allowed = f"{low} or more" if high == np.inf else f"from {low} to {high}"
-        raise InputError(f"{name} must be a number, {allowed}, not {value!r}.")
 
 
 def by_id(records: Sequence[Record]) -> dict[str, list[Record]]:
@@ -57,8 +60,15 @@ class Pipeline:
     hardware: Hardware
     denoise: str
     noise_kinds: Sequence[str]
+    from_run: str | None = None
 
     def __post_init__(self) -> None:
+        self.reused = Model.load(self.from_run) if self.from_run else None
+        if self.reused is not None:
+            self.denoise = self.reused.denoise
+        self.noise_used = dict.fromkeys(self.noise_kinds)
+        self._patient_of_signal: dict[str, str] = {}
+        self._loaded: list[object] = []
         self.skipped: list[str] = []
         self.simulated_ids: dict[str, None] = {}
         self.real_noise = (
@@ -66,9 +76,8 @@ class Pipeline:
         )
 
     @property
-    def also_learned_from(self) -> list[str]:
-        """The noise and simulated records used so far."""
-        return [*(f"nstdb/{kind}" for kind in self.noise_kinds), *self.simulated_ids]
+    def earlier_patients(self) -> dict[str, str]:
+        return self.reused.patients if self.reused else {}
 
     @cached_property
     def noise(self) -> FloatArray:
@@ -78,19 +87,48 @@ class Pipeline:
     def rng(self, *purpose: object) -> np.random.Generator:
         return np.random.default_rng(seed_for(self.run.seed, *purpose))
 
-    def load(self, source: str, lead: str | int | None = None) -> list[Record]:
+    def load(
+        self, source: str, lead: str | int | None = None, fs: float | None = None
+    ) -> list[Record]:
         """A database, a path, or ``simulated:FIRST-LAST`` (seeds) with an optional ``:SECONDS``."""
-        if not str(source).startswith("simulated:"):
-            return load_database(str(source), self.run.data_root, lead, skipped=self.skipped)
-        if not (
-            found := re.fullmatch(r"simulated:(\d{1,5})-(\d{1,5})(?::([1-9]\d{0,3}))?", source)
-        ):
-            raise InputError(f"{source}: give the patients' numbers, as in simulated:0-19.")
-        first, last, duration_s = (int(part or _SIMULATED_S) for part in found.groups())
-        return [
-            simulate_record(seed, duration_s, rhythms=_SIMULATED_RHYTHMS[seed % 2])
-            for seed in range(first, last + 1)
-        ]
+        if str(source).startswith("simulated:"):
+            return _simulated_database(source)
+        records = load_database(str(source), self.run.data_root, lead, fs=fs, skipped=self.skipped)
+        return [self._identified(record) for record in records]
+
+    def _identified(self, record: Record) -> Record:
+        """A user's file can be reached by two lists under two names, and is still one patient."""
+        content = digest([np.asarray(record.recording.signal[:], np.float32)])
+        patient = self._patient_of_signal.setdefault(content, record.patient)
+        self._loaded.append((record.id, record.patient, record.label, content))
+        return replace(record, patient=patient) if record.id.startswith("own/") else record
+
+    def split(
+        self,
+        train: Sequence[Record],
+        val: Sequence[Record],
+        test: Sequence[Record],
+        exemption: str | None,
+    ) -> Split:
+        """Name a fold's sides. What a reused network saw is training, wherever we would put it."""
+        earlier = self.reused.trained_on if self.reused else ()
+        seen = {self.earlier_patients.get(name, patient_of(name)) for name in earlier}
+        if exemption == SAME_PERSON_EXEMPTION:
+            seen -= {patient_of("mitdb/202")}  # make_split settles that pair by their ids.
+        train = [*train, *(record for record in (*val, *test) if record.patient in seen)]
+        if exemption != OVERLAPPING_WINDOWS_EXEMPTION:
+            learned = {record.patient for record in train}
+            val = [r for r in val if r.patient not in learned and r.id not in earlier]
+        also = [*(f"nstdb/{kind}" for kind in self.noise_used), *self.simulated_ids, *earlier]
+        return make_split(train, val, test, also_train=also, exemption=exemption)
+
+    def check_same_data(self) -> None:
+        """Call once the data is loaded. Checkpoints made from other data may have seen a test."""
+        path, now = self.run.folder / CHECKPOINTS / "data.txt", digest(self._loaded)
+        begun = any(path.parent.glob("*.safetensors"))
+        if begun and path.exists() and path.read_text() != now:
+            raise InputError(f"{self.run.folder}: was begun on other data. Choose another run_dir.")
+        write_text(path, now)
 
     def simulate(self, n_patients: int) -> list[Record]:
         """Patients to learn from. Their seeds are far from those of the ``simulated`` database."""
@@ -137,6 +175,16 @@ class Pipeline:
             return [read(lead, scores) for lead, scores in zip(group, maps, strict=True)]
 
         return [result for results in share(work, list(_groups(leads))) for result in results]
+
+
+def _simulated_database(source: str) -> list[Record]:
+    if not (found := re.fullmatch(r"simulated:(\d{1,5})-(\d{1,5})(?::([1-9]\d{0,3}))?", source)):
+        raise InputError(f"{source}: give the patients' numbers, as in simulated:0-19.")
+    first, last, duration_s = (int(part or _SIMULATED_S) for part in found.groups())
+    return [
+        simulate_record(seed, duration_s, rhythms=_SIMULATED_RHYTHMS[seed % 2])
+        for seed in range(first, last + 1)
+    ]
 
 
 def _groups(leads: Sequence[Lead]) -> Iterator[list[Lead]]:

@@ -1,6 +1,6 @@
 """Cut records into labelled windows, and give each the part of the map that a network reads."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +10,16 @@ from torch import Tensor
 from bsm.datasets.record import Record
 from bsm.dsp.preprocess import FS
 from bsm.experiments.pipeline import Pipeline
-from bsm.labels import NO_BEAT
+from bsm.labels import NO_BEAT, RHYTHMS_OF, SINUS_RHYTHMS
 from bsm.maps.beats import class_scores, read_beats, tabulate
 from bsm.maps.build import COLUMNS_PER_S, keep_columns_at, nearest_columns
 from bsm.nets import beat_table as columns
 from bsm.nets.beat_network import BeatNetwork
 from bsm.recording import Episode, FloatArray
 from bsm.training.leads import Lead
+
+# Rates at which each sinus label can be right. They overlap, as readers' judgements do.
+_SINUS_BPM = {"SB": (0, 62), "SR": (57, 103), "GSVT": (97, np.inf)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,23 @@ class Example:
     @property
     def label(self) -> str:
         return self.window.label
+
+
+def allowed_rhythms(example: Example) -> Collection[str]:
+    """The label's set of rhythms, less the sinus ones that the window's rate rules out."""
+    allowed: Sequence[str] = RHYTHMS_OF.get(example.label, ())
+    if len(example.beats_s) < 3 or not set(allowed) & set(SINUS_RHYTHMS):
+        return allowed
+    rate_bpm = 60 / np.diff(example.beats_s).mean()
+    # Ectopic beats and pauses move the mean rate away from the sinus node's.
+    slack_bpm = rate_bpm * np.diff(example.beats_s).std() / np.diff(example.beats_s).mean() / 2
+    fitting = [
+        label
+        for label in allowed
+        if label not in _SINUS_BPM
+        or _SINUS_BPM[label][0] - slack_bpm <= rate_bpm <= _SINUS_BPM[label][1] + slack_bpm
+    ]
+    return fitting or allowed
 
 
 @dataclass(frozen=True)

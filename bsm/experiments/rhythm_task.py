@@ -15,7 +15,8 @@ from bsm.dsp.noise import add_noise
 from bsm.dsp.preprocess import FS
 from bsm.dsp.resample import resample
 from bsm.errors import InputError
-from bsm.experiments.pipeline import Pipeline, check_number
+from bsm.experiments.checks import check_count, check_number
+from bsm.experiments.pipeline import Pipeline
 from bsm.experiments.rhythm_examples import Windowing
 
 _FULL_CINC2017 = 8528
@@ -35,6 +36,7 @@ class RhythmTask:
     data: str
     test_data: str | None = None
     lead: str | None = None
+    fs: float | None = None
     exclude: list[str] = field(default_factory=list)
     labels: list[str] | None = None
     counts: dict[str, int] = field(default_factory=dict)
@@ -54,11 +56,13 @@ class RhythmTask:
             )
         if self.added_noise not in (None, "white", "nstdb", *KINDS):
             raise InputError(f"task.added_noise must be white, nstdb, {', '.join(KINDS)} or null.")
-        check_number("task.folds", self.folds, low=2)
+        if wrong := [name for name in self.exclude if "/" not in str(name)]:
+            raise InputError(f"task.exclude: {wrong[0]} is not a record id such as mitdb/202.")
+        check_count("task.folds", self.folds, low=2)
         check_number("task.snr_db", self.snr_db, -60, 120)
 
     def load(self, pipeline: Pipeline, source: str) -> list[Record]:
-        records = self.spoil(pipeline, pipeline.load(source, self.lead))
+        records = self.spoil(pipeline, pipeline.load(source, self.lead, self.fs))
         if source == "chapman" and not set(self.labels or ()) - set(GROUP_OF.values()):
             return [replace(record, label=GROUP_OF[str(record.label)]) for record in records]
         return records
@@ -71,6 +75,7 @@ class RhythmTask:
         real = None
         if self.added_noise != "white":
             kinds = KINDS if self.added_noise == "nstdb" else [self.added_noise]
+            pipeline.noise_used |= dict.fromkeys(kinds)
             real = sum(
                 rows[0] / rows[0].std()
                 for rows in load_noise(pipeline.run.data_root, kinds).values()

@@ -11,7 +11,8 @@ from torch import nn
 
 from bsm.datasets.record import Record
 from bsm.errors import InputError
-from bsm.experiments.pipeline import Pipeline, by_id, check_number
+from bsm.experiments.checks import check_count, check_number
+from bsm.experiments.pipeline import Pipeline, by_id
 from bsm.experiments.rhythm_examples import Example, Windowing
 from bsm.nets.batching import batches_by_length
 from bsm.nets.beat_network import BeatNetwork
@@ -52,7 +53,7 @@ class RhythmSettings:
             check_number(f"rhythm.{name}", getattr(self, name), high=1)
         check_number("rhythm.val_fraction", self.val_fraction, 0.01, 0.9)
         for name in ("copies", "simulated", "remixed"):
-            check_number(f"rhythm.{name}", getattr(self, name))
+            check_count(f"rhythm.{name}", getattr(self, name))
         if self.network.get("name") not in ("rhythm", "map_image"):
             raise InputError("rhythm.network.name must be rhythm or map_image.")
 

@@ -106,7 +106,10 @@ class Annotator:
             for chunk, signal in zip(chunks, signals, strict=True)
         ]
         model = self._rough if chunks[0].rough else self._exact
-        return list(map(_own_part, chunks, gather_evidence(model, stretches)))
+        try:
+            return list(map(_own_part, chunks, gather_evidence(model, stretches)))
+        except torch.OutOfMemoryError as error:
+            raise MemoryError(str(error)) from None
 
     def strip(self, recording: Recording, start_s: float, end_s: float) -> Strip:
         """The filtered ECG and the map between two times, for display."""

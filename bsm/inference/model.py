@@ -62,7 +62,7 @@ class Model:
         arrays, description = read_weights(path)
         try:
             networks: dict[str, Any] = {
-                name: build_network(stored["settings"], tuple(stored["labels"]))
+                name: build_network(_untrained(stored["settings"]), tuple(stored["labels"]))
                 for name, stored in description["networks"].items()
             }
             weights = {name: torch.from_numpy(array) for name, array in arrays.items()}
@@ -77,3 +77,8 @@ class Model:
             raise InputError(
                 f"{path}: its weights do not fit its networks. Train it again."
             ) from None
+
+
+def _untrained(settings: dict[str, Any]) -> dict[str, Any]:
+    """The file has every weight, so a backbone's own need not be downloaded again."""
+    return settings | {"pretrained": False} if "pretrained" in settings else settings

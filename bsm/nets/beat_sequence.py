@@ -117,7 +117,6 @@ class ContextNet(nn.Module):
 
     def __init__(self, labels: Sequence[str], **sequence: Any) -> None:
         super().__init__()
-        self.labels = tuple(labels)
         self.sequence = BeatSequence(**sequence)
         self.head = nn.Linear(self.sequence.channels, len(labels))
 
@@ -130,7 +129,6 @@ class RhythmNet(nn.Module):
 
     def __init__(self, labels: Sequence[str], **sequence: Any) -> None:
         super().__init__()
-        self.labels = tuple(labels)
         self.sequence = BeatSequence(**sequence)
         width = 2 * self.sequence.channels
         self.head = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, len(labels)))

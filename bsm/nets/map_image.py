@@ -25,7 +25,6 @@ class MapImageNet(nn.Module):
         width: int = 64,
     ) -> None:
         super().__init__()
-        self.labels = tuple(labels)
         self.height = height
         self.colours = 1 if backbone == "se_resnet" else 3
         self.backbone = _backbone(backbone, len(labels), pretrained, width)

@@ -71,7 +71,7 @@ def fit(stage: Stage, data: StageData, hardware: Hardware, folder: Path) -> None
     """Train, keeping a checkpoint in the run's ``folder``. The network ends on the run's device."""
     for name in ("pytorch_lightning", "lightning_fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
-    checkpoint = folder / CHECKPOINTS / f"{stage.name.replace('/', '-')}.safetensors"
+    checkpoint = folder / CHECKPOINTS / f"{stage.name}.safetensors"
     convolutional = any(isinstance(module, torch.nn.Conv2d) for module in stage.modules())
     callbacks: list[pl.Callback] = [_SaveEachEpoch(checkpoint)]
     if hardware.progress_bar:

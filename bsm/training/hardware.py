@@ -1,5 +1,6 @@
 """Where a run trains, in what precision, and how its processes share work."""
 
+import io
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -32,6 +33,8 @@ class Hardware:
             raise InputError(f"trainer.precision must be one of {', '.join(_PRECISIONS)}.")
         if not all(isinstance(n, int) and n >= 1 for n in (self.devices, self.num_nodes)):
             raise InputError("trainer.devices and trainer.num_nodes must be whole numbers from 1.")
+        if ":" in self.accelerator and self.devices > 1:
+            raise InputError("With several devices, set trainer.accelerator=cuda, with no number.")
         if self.device.type == "cuda" and self.devices > torch.cuda.device_count():
             raise InputError(f"trainer.devices is more than the {torch.cuda.device_count()} GPUs.")
 
@@ -72,5 +75,8 @@ def share(work: Callable[[T], U], items: Sequence[T]) -> list[U]:
         return [work(item) for item in items]
     n_processes = distributed.get_world_size()
     gathered: list[Any] = [None] * n_processes
-    distributed.all_gather_object(gathered, [work(item) for item in items[rank() :: n_processes]])
+    # Plain pickle would copy a whole tensor for each view of it, and windows are such views.
+    torch.save([work(item) for item in items[rank() :: n_processes]], buffer := io.BytesIO())
+    distributed.all_gather_object(gathered, buffer.getvalue())
+    gathered = [torch.load(io.BytesIO(sent), weights_only=False) for sent in gathered]
     return [gathered[i % n_processes][i // n_processes] for i in range(len(items))]

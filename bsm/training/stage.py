@@ -119,7 +119,7 @@ class Stage(pl.LightningModule):
         self.confusion = MulticlassConfusionMatrix(
             len(labels), ignore_index=-1, validate_args=False, sync_on_compute=False
         )
-        self.best: dict[str, Any] = {"loss": float("inf"), "epoch": 0, "weights": None}
+        self.best: dict[str, Any] = {"loss": float("inf"), "weights": None}
         self.n_bad_epochs = 0
 
     @abstractmethod
@@ -128,6 +128,10 @@ class Stage(pl.LightningModule):
     def on_train_epoch_start(self) -> None:
         # Seeding each epoch afresh is what lets a resumed run end as an unbroken one does.
         torch.manual_seed(seed_for(self.seed, self.name, self.current_epoch, self.global_rank))
+        if self.trainer.fit_loop.is_resuming:
+            # Opening the loader takes a random number. Lightning does that after this hook in an
+            # unbroken run, but has already done it in a resumed one.
+            iter(self.trainer.train_dataloader)  # type: ignore[arg-type]
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
         step = self.step(batch)
@@ -148,7 +152,7 @@ class Stage(pl.LightningModule):
         if loss < self.best["loss"] or settling or self.best["weights"] is None:
             weights, counts = deepcopy(self.network.state_dict()), self.confusion.compute().tolist()
             best = float("inf") if settling else loss
-            self.best = {"loss": best, "epoch": self.current_epoch, "weights": weights}
+            self.best = {"loss": best, "weights": weights}
             self.best["confusion"], self.n_bad_epochs = counts, 0
         else:
             self.n_bad_epochs += 1

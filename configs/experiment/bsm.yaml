@@ -24,7 +24,9 @@ rhythm:
 when_recipe:
   fast:
     beat:
-      schedule: {epochs: 4, steps_per_epoch: 100}
+      schedule: {epochs: 3, steps_per_epoch: 100}
+    rhythm:
+      schedule: {epochs: 4}
   paper:
     beat:
       normal_share: 1.0

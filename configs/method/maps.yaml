@@ -11,6 +11,7 @@ task:
   folds: 5
   protocol: patient  # or overlapping, which deals out windows with no regard to patients
   lead: null  # null is the database's usual lead
+  fs: null  # the sampling rate of your own files, if they state none
   exclude: []  # record ids that no stage may use
   labels: null  # null takes every label found
   counts: {}  # at most this many windows of a label, drawn by the seed

@@ -1,6 +1,7 @@
 import pytest
 
-from bsm.datasets.catalog import CREDITS, NAMES, load_database
+from bsm.datasets.catalog import NAMES, load_database
+from bsm.datasets.databases import DATABASES
 from bsm.datasets.mitdb import DS1, DS2
 from bsm.errors import InputError
 
@@ -25,4 +26,4 @@ def test_anything_else_is_refused_with_the_choices(tmp_path, name):
 
 
 def test_every_database_has_its_credit():
-    assert CREDITS.keys() == {name.partition(":")[0] for name in NAMES} | {"nstdb"}
+    assert DATABASES.keys() == {name.partition(":")[0] for name in NAMES} | {"nstdb"}
