@@ -41,9 +41,29 @@ def bandpass(signal: FloatArray, fs: float) -> FloatArray:
     hop = block - 2 * margin
     # Mirroring keeps the baseline continuous at the ends.
     padded = np.pad(signal, (margin, margin + -len(signal) % hop), mode="reflect")
+    _continue_hum(padded, margin, fs)
+    _continue_hum(padded[::-1], len(padded) - margin - len(signal), fs)
     blocks = torch.from_numpy(padded.astype(np.float32, copy=False)).unfold(0, block, hop)
     filtered = torch.fft.irfft(torch.fft.rfft(blocks) * _response(block, fs), block)
     return filtered[:, margin:-margin].reshape(-1)[: len(signal)].numpy()
+
+
+def _continue_hum(padded: FloatArray, edge: int, fs: float) -> None:
+    """Mend mains hum where ``padded`` is mirrored at ``edge``, or its kink looks like a beat.
+
+    A mirror continues a cosine, and inverts a sine; this turns the sine back, in place.
+    """
+    sines = _mains_sines(fs)
+    reach = sines.shape[1]
+    heights = sines @ (padded[edge : edge + reach] - padded[edge]) / (reach / 2)
+    fade = np.cos(np.linspace(0, np.pi / 2, reach)) ** 2
+    padded[edge : edge - reach : -1] -= 2 * fade * (heights @ sines)
+
+
+@cache
+def _mains_sines(fs: float) -> FloatArray:
+    """Half a second, which is whole cycles of both 50 and 60 Hz."""
+    return np.sin(2 * np.pi * np.outer((50, 60), np.arange(round(fs / 2)) / fs))
 
 
 @cache

@@ -9,12 +9,13 @@ import numpy as np
 from bsm.inference.episodes import as_rhythms, cover, inside, merged, smooth
 from bsm.inference.events import find_events, heart_rates, unbroken_intervals
 from bsm.inference.evidence import CELL_S
+from bsm.inference.plausibility import rate_warning
 from bsm.inference.tachycardia import paroxysms
 from bsm.labels import BEAT_CLASSES, RHYTHMS
 from bsm.recording import Annotation, Beats, Episode, FloatArray, Recording, Summary
 
 _N, _S = BEAT_CLASSES.index("N"), BEAT_CLASSES.index("S")
-_NOISE, _OTHER = RHYTHMS.index("NOISE"), RHYTHMS.index("OTHER")
+_AFIB, _NOISE, _OTHER = map(RHYTHMS.index, ("AFIB", "NOISE", "OTHER"))
 
 _REFRACTORY_S = 0.18
 _LONGEST_PAUSE_S = 20.0
@@ -22,7 +23,7 @@ _LONGEST_LEAD_IN_S = 3.0
 _SHORTEST_READABLE_S = 1.0
 _SURE_OF_BEATS = 0.85
 _FEWEST_BEATS = 5
-_PLAUSIBLE_BPM = (30, 190)
+_S_AGAINST_AF = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,7 @@ def conclude(
     scores[in_paroxysm, _N] = 0
     # With no sinus rhythm to be early for, a supraventricular beat in AF is an ordinary one.
     in_af = inside(beat_s, [episode for episode in rhythms if episode.label == "AFIB"])
+    in_af &= ~in_paroxysm
     scores[in_af, _N] += scores[in_af, _S]
     scores[in_af, _S] = 0
     beats = Beats(samples, np.array(BEAT_CLASSES)[scores.argmax(1)], scores.max(1).clip(max=1))
@@ -87,7 +89,7 @@ def conclude(
         {label: int((beats.labels == label).sum()) for label in BEAT_CLASSES},
         *rates,
         model_id,
-        _warnings(recording, rates[0], bool(rhythm_labels)),
+        _warnings(recording, np.diff(beat_s)[unbroken], bool(rhythm_labels)),
     )
     return Annotation(beats, rhythms, find_events(beat_s, beats.labels, unbroken), summary)
 
@@ -143,9 +145,18 @@ def _rhythm_scores(
     scores[sureness > _SURE_OF_BEATS, _NOISE] = 0
     scores[last - first < 2] = np.arange(len(RHYTHMS)) != _NOISE
 
+    # Frequent atrial beats are the usual false AF, and the context network can tell them.
+    atrial, n_found = (
+        np.convolve(np.bincount(cells, weights, n_cells), np.ones(5))[2:-2]
+        for weights in (findings.beat_scores[:, _S], beat)
+    )
+    scores[:, _AFIB] *= _odds_of_af(atrial / (n_found + 1e-3))
+
     verdict = None
     if findings.verdict is not None:
         verdict = as_rhythms(findings.verdict[None], labels, np.median(rates_bpm, keepdims=True))[0]
+        verdict[_AFIB] *= _odds_of_af(atrial.sum() / (n_found.sum() + 1e-3))
+        verdict /= verdict.sum()
         # The whole strip says more than any part of it.
         scores *= verdict + 0.02
     if len(beat_s) < _FEWEST_BEATS:
@@ -156,18 +167,13 @@ def _rhythm_scores(
     return scores / scores.sum(1, keepdims=True), verdict
 
 
-def _warnings(recording: Recording, rate_bpm: float | None, has_rhythm: bool) -> tuple[str, ...]:
-    warnings = []
-    if rate_bpm is not None and not _PLAUSIBLE_BPM[0] <= rate_bpm <= _PLAUSIBLE_BPM[1]:
-        warnings.append(
-            f"A mean heart rate of {rate_bpm:.0f} a minute is implausible. "
-            f"Check that the sampling rate is really {recording.fs:g} Hz."
-        )
-    if rate_bpm is None:
-        warnings.append(
-            "Too few beats were found to give a heart rate. Check the lead "
-            f"and that the sampling rate is really {recording.fs:g} Hz."
-        )
+def _odds_of_af(share_of_s: FloatArray) -> FloatArray:
+    """The factor by which this share of S beats lowers the odds of AF."""
+    return np.exp(-_S_AGAINST_AF * np.clip(share_of_s - 0.05, 0, 0.25))
+
+
+def _warnings(recording: Recording, intervals_s: FloatArray, has_rhythm: bool) -> tuple[str, ...]:
+    warnings = [warning] if (warning := rate_warning(recording, intervals_s)) else []
     if not has_rhythm:
         warnings.append("This model has no rhythm network, so readable stretches are all OTHER.")
     return tuple(warnings)

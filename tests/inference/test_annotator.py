@@ -74,6 +74,7 @@ def test_inverting_or_rescaling_gives_the_same_beats(minute, gain, offset):
 def test_any_rate_gives_the_same_beats(minute, fs):
     annotation = bsm.annotate(resample(minute[0], FS, fs), fs)
     assert errors(annotation, minute[1]) == (0, 0)
+    assert not annotation.summary.warnings
     assert (
         annotation.summary.beat_counts["V"] == bsm.annotate(minute[0], FS).summary.beat_counts["V"]
     )
@@ -160,7 +161,7 @@ def test_no_ecg_gives_no_beats(kind, duration_s):
     assert (annotation.summary.rhythm, annotation.summary.mean_heart_rate_bpm) == ("NOISE", None)
 
 
-@pytest.mark.parametrize(("fs", "warned"), [(120, True), (360, False), (1200, True)])
+@pytest.mark.parametrize(("fs", "warned"), [(120, True), (360, False), (1200, True), (3600, True)])
 def test_a_rate_that_makes_the_heart_implausible_is_warned_of(minute, fs, warned):
     warnings = bsm.annotate(minute[0], fs).summary.warnings
     assert any("sampling rate" in warning for warning in warnings) == warned
