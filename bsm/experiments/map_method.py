@@ -88,7 +88,7 @@ class _Job:
             for name, side in (("validation", sides.val), ("test", sides.test)):
                 if not any(w.label in self.labels for r in side for w in windowing.windows(r)):
                     raise InputError(
-                        f"A fold's {name} patients have no window labelled {' or '.join(self.labels)}. "
+                        f"A fold's {name} patients have no {' or '.join(self.labels)} window. "
                         "Add patients, or use fewer folds."
                     )
         self._splits()
@@ -162,7 +162,7 @@ class _Job:
             path = weights_path(pipeline, fold or None)
             seen = [*self.records, *source.train, *source.val]
             save_model(pipeline, model, path, self._splits()[fold], seen)
-        extra = {
+        extra: dict[str, object] = {
             "lambda2": None if self.reused else float(method.beat.lambda2),
             "recipe": method.recipe,
             "validation": rhythm_scores(concatenate(validation)),

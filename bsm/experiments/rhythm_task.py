@@ -18,6 +18,7 @@ from bsm.errors import InputError
 from bsm.experiments.checks import check_count, check_number
 from bsm.experiments.pipeline import Pipeline
 from bsm.experiments.rhythm_examples import Windowing
+from bsm.recording import FloatArray
 
 _FULL_CINC2017 = 8528
 
@@ -83,6 +84,7 @@ class RhythmTask:
         noisy = []
         for record in records:
             rng, signal = pipeline.rng("added noise", record.id), record.recording.signal[:]
+            noise: FloatArray
             if real is None:
                 noise = rng.normal(size=len(signal))
             else:

@@ -23,6 +23,7 @@ _LONGEST_LEAD_IN_S = 3.0
 _SHORTEST_READABLE_S = 1.0
 _SURE_OF_BEATS = 0.85
 _FEWEST_BEATS = 5
+_LONG_ENOUGH_FOR_S = 20.0
 _S_AGAINST_AF = 15.0
 
 
@@ -79,7 +80,7 @@ def conclude(
         rhythm = max(time_in, key=lambda label: verdict[RHYTHMS.index(label)])
     else:
         rhythm = max(time_in, key=time_in.__getitem__)
-    rates = heart_rates(beat_s, unbroken)
+    mean_bpm, min_bpm, max_bpm = heart_rates(beat_s, unbroken)
     summary = Summary(
         duration_s,
         recording.fs,
@@ -87,7 +88,9 @@ def conclude(
         rhythm,
         time_in.get("AFIB", 0) / sum(time_in.values()) if time_in else 0.0,
         {label: int((beats.labels == label).sum()) for label in BEAT_CLASSES},
-        *rates,
+        mean_bpm,
+        min_bpm,
+        max_bpm,
         model_id,
         _warnings(recording, np.diff(beat_s)[unbroken], bool(rhythm_labels)),
     )
@@ -150,6 +153,8 @@ def _rhythm_scores(
         np.convolve(np.bincount(cells, weights, n_cells), np.ones(5))[2:-2]
         for weights in (findings.beat_scores[:, _S], beat)
     )
+    # On a 10 s strip it has too few beats to go on.
+    atrial *= duration_s >= _LONG_ENOUGH_FOR_S
     scores[:, _AFIB] *= _odds_of_af(atrial / (n_found + 1e-3))
 
     verdict = None

@@ -17,7 +17,7 @@ def rate_warning(recording: Recording, intervals_s: FloatArray) -> str | None:
         return f"Too few beats were found to give a heart rate. Check the lead, and {check}"
     mean_bpm = 60 / intervals_s.mean()
     # At impossible rates beats are missed, which the mean would hide.
-    quick_bpm = 60 / np.quantile(intervals_s, 0.25)
+    quick_bpm = 60 / float(np.quantile(intervals_s, 0.25))
     if recording.fs >= _SUSPECT_FS and (spikes_bpm := _spike_rate(recording)) > 1.4 * mean_bpm:
         quick_bpm = max(quick_bpm, spikes_bpm)
     if mean_bpm >= _SLOWEST_BPM and quick_bpm <= _FASTEST_BPM:
@@ -33,14 +33,14 @@ def _spike_rate(recording: Recording) -> float:
     """
     fs = recording.fs
     signal = recording.signal[: round(_SAMPLE_S * fs)]
-    slope = np.abs((np.diff(np.nan_to_num(signal, posinf=0, neginf=0))))
+    slope = np.abs(np.diff(np.nan_to_num(signal, posinf=0, neginf=0)))
     if len(slope) < fs:
         return 0
     usual, steep = np.quantile(slope, (0.5, 0.995))
     at_s = np.flatnonzero(slope > 0.35 * steep) / fs
     gaps_s = np.diff(at_s[np.diff(at_s, prepend=-1) > 0.025])
     # Hiss and hum are steep everywhere, and the edges of one wide beat come in close pairs.
-    if usual > 0.06 * steep or len(gaps_s) < 10:
+    if usual > 0.055 * steep or len(gaps_s) < 10:
         return 0
     short_s, long_s = np.quantile(gaps_s, (0.25, 0.75))
-    return float(60 / gaps_s.mean()) if short_s > 0.55 * long_s else 0
+    return float(60 / gaps_s.mean()) if short_s > 0.42 * long_s else 0

@@ -37,7 +37,7 @@ class FoldedNet(BeatNetwork):
         stem = nn.Conv2d(HOP, len(filters), (1, filters.shape[2]), bias=False).eval()
         stem.weight = nn.Parameter(filters.unsqueeze(2))
         self.stem: nn.Module = fuse_conv_bn_eval(stem, network.stem_norm)
-        self.to(memory_format=torch.channels_last).eval()  # type: ignore[call-overload]
+        self.to(memory_format=torch.channels_last).eval()
 
     def features(self, strips: Tensor) -> Tensor:
         padded = F.pad(

@@ -59,6 +59,16 @@ def test_transfer_keeps_the_pretrained_trunk_and_replaces_the_classifier(monkeyp
     assert backbone.fc.out_features == 2
 
 
+def test_a_timm_backbone_starts_from_its_published_weights():
+    settings = {"name": "map_image", "backbone": "timm/resnet18.a1_in1k", "pretrained": True}
+    try:
+        first, second = (build_network(settings, ("a", "b")).backbone for _ in range(2))
+    except InputError as error:
+        pytest.skip(f"needs huggingface.co: {error}")
+    assert torch.equal(first.conv1.weight, second.conv1.weight)
+    assert not torch.equal(first.fc.weight, second.fc.weight)
+
+
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
