@@ -5,6 +5,7 @@ The day is the 48 MIT-BIH records end to end. It also times ten days, and 1,000 
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -54,9 +55,10 @@ def write_record(base: Path, signal: FloatArray, repeats: int = 1) -> Path:
 
 def run_annotate(source: Path, out: Path, repeats: int = 2) -> tuple[float, float]:
     """The best wall time in seconds, and the peak memory in MB."""
-    command = [sys.executable, "-m", "bsm", "annotate", str(source), "--out", str(out), "--force"]
+    command = [sys.executable, "-m", "bsm", "annotate", str(source), "--out", str(out)]
     runs = []
     for _ in range(repeats):
+        shutil.rmtree(out, ignore_errors=True)
         output = subprocess.check_output([sys.executable, "-c", _MEASURE, *command], text=True)
         seconds, peak = map(float, output.split())
         runs.append((seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)))

@@ -17,7 +17,7 @@ def annotate(
     model: Annotated[Path | None, Option(help="A run folder, in place of our weights.")] = None,
     report: Annotated[bool, Option("--report", help="Also write an HTML page.")] = False,
     device: Annotated[str, Option(help="auto, cpu, cuda or cuda:N.")] = "auto",
-    jobs: Annotated[int, Option(min=1, help="Processes to spread the files over.")] = 1,
+    jobs: Annotated[int | None, Option(min=1, help="Processes to spread the files over.")] = None,
     force: Annotated[bool, Option("--force", help="Redo finished, unchanged files too.")] = False,
 ) -> None:
     """Find the beats, rhythms and events in ECG recordings."""

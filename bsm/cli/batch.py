@@ -1,6 +1,7 @@
 """Plan a batch of files, skip what is done, spread the rest, and say what happened."""
 
 import json
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -19,9 +20,12 @@ from bsm.recording import Summary
 from bsm.report.batch import BATCH_NAME, BatchRow, write_batch_table
 
 _FILES_AT_ONCE = 64
+_FILES_WORTH_A_PROCESS = 100
 
 
-def annotate_files(inputs: Sequence[Path], options: Options, n_processes: int, force: bool) -> bool:
+def annotate_files(
+    inputs: Sequence[Path], options: Options, n_processes: int | None, force: bool
+) -> bool:
     """Annotate every recording in ``inputs``, and return whether none was refused."""
     model_id = read_weights(options.model or SHIPPED)[1]["id"]
     paths = find_recordings(inputs)
@@ -35,7 +39,12 @@ def annotate_files(inputs: Sequence[Path], options: Options, n_processes: int, f
     for result in results.values():
         _tell(result)
     pending = [job for job in jobs if job not in results]
-    protected = frozenset(file for files in sources for file in files)
+    # Only an input named like an output is at risk, and each output is checked against these.
+    endings = (*(path.name for path in output_paths(Path(), "")), ".html", f"{BATCH_NAME}.csv")
+    protected = frozenset(f for files in sources for f in files if f.name.lower().endswith(endings))
+    if n_processes is None:
+        # Short files cost mostly Python's time, which threads cannot share.
+        n_processes = min(len(pending) // _FILES_WORTH_A_PROCESS, os.cpu_count() or 1, 4)
     worker = Worker(options, protected, max(min(n_processes, len(pending)), 1))
     for result in _spread(worker, pending):
         results[result.job] = result

@@ -1,5 +1,6 @@
 """Annotate a group of files in one process. A bad file costs only its own result."""
 
+import gc
 import os
 import warnings
 from collections.abc import Iterator, Sequence
@@ -51,12 +52,17 @@ class Result:
 
 @cache
 def _annotator(model: Path | None, device: str, n_processes: int) -> "Annotator":
-    # Imported only now, so that a refusal does not wait for torch.
-    import torch
+    # Imported only now, so that a refusal does not wait for torch. The import makes many
+    # objects that live for ever, which the garbage collector would keep going through.
+    gc.disable()
+    try:
+        import torch
 
-    from bsm.inference.annotator import Annotator
-    from bsm.nets.devices import keep_freed_memory
-
+        from bsm.inference.annotator import Annotator
+        from bsm.nets.devices import keep_freed_memory
+    finally:
+        gc.freeze()
+        gc.enable()
     keep_freed_memory()
     # Whole chunks side by side use the cores better than each small operation split among them.
     n_threads = min(max(torch.get_num_threads() // n_processes, 1), 4)

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pywt
-import torch
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bsm.recording import FloatArray
 
@@ -43,9 +43,9 @@ def bandpass(signal: FloatArray, fs: float) -> FloatArray:
     padded = np.pad(signal, (margin, margin + -len(signal) % hop), mode="reflect")
     _continue_hum(padded, margin, fs)
     _continue_hum(padded[::-1], len(padded) - margin - len(signal), fs)
-    blocks = torch.from_numpy(padded.astype(np.float32, copy=False)).unfold(0, block, hop)
-    filtered = torch.fft.irfft(torch.fft.rfft(blocks) * _response(block, fs), block)
-    return filtered[:, margin:-margin].reshape(-1)[: len(signal)].numpy()
+    blocks = sliding_window_view(padded.astype(np.float32, copy=False), block)[::hop]
+    filtered = np.fft.irfft(np.fft.rfft(blocks) * _response(block, fs), block)
+    return filtered[:, margin:-margin].reshape(-1)[: len(signal)]
 
 
 def _continue_hum(padded: FloatArray, edge: int, fs: float) -> None:
@@ -67,8 +67,8 @@ def _mains_sines(fs: float) -> FloatArray:
 
 
 @cache
-def _response(n_samples: int, fs: float) -> torch.Tensor:
+def _response(n_samples: int, fs: float) -> FloatArray:
     """Raised-cosine edges, from 0.2 to 1.0 Hz and from 32 to 47 Hz."""
-    hz = torch.fft.rfftfreq(n_samples, 1 / fs)
-    rise, fall = ((hz - 0.2) / 0.8).clamp(0, 1), ((47 - hz) / 15).clamp(0, 1)
-    return (torch.sin(rise * torch.pi / 2) * torch.sin(fall * torch.pi / 2)) ** 2
+    hz = np.fft.rfftfreq(n_samples, 1 / fs)
+    rise, fall = ((hz - 0.2) / 0.8).clip(0, 1), ((47 - hz) / 15).clip(0, 1)
+    return ((np.sin(rise * np.pi / 2) * np.sin(fall * np.pi / 2)) ** 2).astype(np.float32)

@@ -17,7 +17,7 @@ def rate_warning(recording: Recording, intervals_s: FloatArray) -> str | None:
         return f"Too few beats were found to give a heart rate. Check the lead, and {check}"
     mean_bpm = 60 / intervals_s.mean()
     # At impossible rates beats are missed, which the mean would hide.
-    quick_bpm = 60 / float(np.quantile(intervals_s, 0.25))
+    quick_bpm = 60 / float(np.sort(intervals_s)[len(intervals_s) // 4])
     if recording.fs >= _SUSPECT_FS and (spikes_bpm := _spike_rate(recording)) > 1.4 * mean_bpm:
         quick_bpm = max(quick_bpm, spikes_bpm)
     if mean_bpm >= _SLOWEST_BPM and quick_bpm <= _FASTEST_BPM:

@@ -19,9 +19,9 @@ def paroxysms(beat_s: FloatArray, unbroken: BoolArray) -> BoolArray:
     A sinus tachycardia speeds up and slows down over many beats, and AF is not steady.
     """
     found = np.zeros(len(beat_s), dtype=bool)
-    if len(beat_s) < _MIN_BEATS + 2 * _RADIUS:
-        return found
     intervals_s = np.diff(beat_s)
+    if len(beat_s) < _MIN_BEATS + 2 * _RADIUS or (intervals_s < _FAST_S).sum() < _MIN_BEATS / 2:
+        return found
     windows = sliding_window_view(np.pad(intervals_s, _RADIUS, mode="reflect"), 2 * _RADIUS + 1)
     fast = np.sort(windows)[:, _RADIUS] < _FAST_S
     for first, last in zip(*true_spans(fast, _MIN_BEATS), strict=True):

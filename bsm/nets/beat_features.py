@@ -58,7 +58,7 @@ def _previous(values: Tensor, by: int = 1) -> Tensor:
 
 def _squash(x: Tensor) -> Tensor:
     """Linear near 0 and logarithmic far from it, so that outliers stay in range."""
-    return x.sign() * x.abs().log1p()
+    return x.sign() * (x.abs() + 1).log()
 
 
 def describe_timing(table: Tensor) -> Timing:
