@@ -44,7 +44,7 @@ def make_run(folder, experiment, seed, lambda2, gain, overrides=(), train=("db/9
         rhythm=rhythm,
         references={"heart_rate": replace(rhythm, predicted=np.full(800, "N"))},
         notes=["a | <b>"],
-        extra=extra | {"validation": {"f1": 70 + seed}, "long": list(range(999))},
+        extra=extra | {"validation": {"f1": 70 + seed}, "long": list(range(9999))},
     )
     typed = (f"+experiment={experiment}", f"seed={seed}", *overrides)
     finished = {"finished": folder.name, "elapsed_s": 1, "peak_memory_mb": 1, "git_commit": None}
