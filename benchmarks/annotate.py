@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import neurokit2
 import numpy as np
@@ -22,7 +23,11 @@ from wfdb.processing import xqrs_detect
 from benchmarks.timing import best_time
 from bsm.datasets.location import data_root
 from bsm.datasets.mitdb import load_mitdb
-from bsm.evaluation.matching import match_beats
+from bsm.datasets.record import Record
+from bsm.evaluation.matching import compare_beats, match_beats
+from bsm.evaluation.predictions import concatenate
+from bsm.evaluation.scores import beat_scores
+from bsm.inference.annotator import Annotator
 from bsm.inference.model import Model
 from bsm.maps.build import COLUMNS_PER_S, build_maps
 from bsm.nets.folded import for_scoring
@@ -86,6 +91,22 @@ def share_of_peak(signal: FloatArray) -> dict[str, float]:
     }
 
 
+def cost_of_bfloat16(records: list[Record]) -> float:
+    """The largest change, in points, that bfloat16 makes to QRS Se and +P, V F1 and S F1."""
+    scores = []
+    for rough_after_s in (np.inf, 0):
+        with patch("bsm.inference.annotator.ROUGH_AFTER_S", rough_after_s):
+            found = Annotator().annotate([record.recording for record in records])
+        tables = [
+            compare_beats(record.id, record.beats, annotation.beats, FS, unscored=record.flutter)
+            for record, annotation in zip(records, found, strict=True)
+            if record.beats
+        ]
+        gross = beat_scores(concatenate(tables))
+        scores.append([gross[key] for key in ("qrs_se", "qrs_ppv", "V_f1", "S_f1")])
+    return float(np.abs(np.subtract(*scores)).max())
+
+
 def measure() -> dict[str, object]:
     records = load_mitdb(data_root())
     signals = [record.recording.signal[:] for record in records]
@@ -108,6 +129,7 @@ def measure() -> dict[str, object]:
         "ten_days_memory_factor": ten_mb / day_mb,
         "thousand_files_s": many_s,
         "thousand_files_time_factor": many_s / joined_s,
+        "bfloat16_score_change": cost_of_bfloat16(records),
         **share_of_peak(signals[0]),
     }
     print(json.dumps(ours), "\nTiming the peers; XQRS takes minutes.", flush=True)

@@ -76,6 +76,8 @@ def run_experiment(config: DictConfig) -> None:
     from bsm.experiments.launch import launch
 
     job = HydraConfig.get()
+    if missing := [key for key in OmegaConf.missing_keys(config) if not key.startswith("method.")]:
+        raise InputError(f"This experiment needs a value for {min(missing)}.")
     try:
         config = settle_recipe(config, job.runtime.choices["recipe"], job.overrides.task)
         settings = OmegaConf.to_yaml(config, resolve=True)

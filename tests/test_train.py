@@ -45,7 +45,8 @@ def settled(*overrides):
 
 @pytest.mark.parametrize("experiment", EXPERIMENTS)
 def test_every_experiment_builds(experiment):
-    assert callable(build_method(settled(f"+experiment={experiment}")))
+    own_data = ["task.data=mine.csv"] if experiment == "own" else []
+    assert callable(build_method(settled(f"+experiment={experiment}", *own_data)))
 
 
 def test_the_paper_recipe_has_the_papers_settings_and_the_command_line_wins():
@@ -107,6 +108,7 @@ def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_pa
         (["+experiment=pi_bsm", "lambda2=-0.1"], "lambda2"),
         (["+experiment=pi_bsm", "lambda2=high"], "lambda2"),
         (["+experiment=pi_bsm", "seed=x"], "seed"),
+        (["+experiment=own"], "task.data"),
         (["+experiment=pi_bsm", "rhythm.copies=1.5"], "rhythm.copies"),
         (["+experiment=pi_bsm", "task.exclude=[202]"], "mitdb/202"),
         (["+experiment=lda", "trainer.devices=2"], "one process"),

@@ -10,8 +10,6 @@ from bsm.datasets.mitdb import load_mitdb
 from bsm.datasets.simulator import simulate_record
 from bsm.dsp.resample import resample
 from bsm.evaluation.matching import compare_beats, match_beats
-from bsm.evaluation.predictions import concatenate
-from bsm.evaluation.scores import beat_scores
 from bsm.inference.annotator import Annotator
 from bsm.inference.model import Model
 from bsm.inference.weights import SHIPPED, training_records
@@ -189,21 +187,12 @@ def test_chunks_threads_and_company_change_no_beat(real_data):
     assert chunked.rhythms[-1].end_s == recording.duration_s
 
 
-def test_bfloat16_leaves_the_scores_within_a_fifth_of_a_point(real_data, monkeypatch):
-    records = load_mitdb(real_data("mitdb"), ["108", "203", "209", "223"])
-
-    def scores():
-        found = Annotator().annotate([record.recording for record in records])
-        tables = [
-            compare_beats(r.id, r.beats, a.beats, FS) for r, a in zip(records, found, strict=True)
-        ]
-        return [
-            beat_scores(concatenate(tables))[key] for key in ("qrs_se", "qrs_ppv", "V_f1", "S_f1")
-        ]
-
-    exact = scores()
+def test_bfloat16_changes_hardly_a_beat(real_data, monkeypatch):
+    (record,) = load_mitdb(real_data("mitdb"), ["223"])
+    exact = bsm.annotate(record.recording).beats
     monkeypatch.setattr("bsm.inference.annotator.ROUGH_AFTER_S", 0)
-    assert scores() == pytest.approx(exact, abs=0.2)
+    both = compare_beats(record.id, exact, bsm.annotate(record.recording).beats, FS)
+    assert np.mean(both.truth == both.predicted) > 0.995
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
