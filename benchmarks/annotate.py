@@ -104,7 +104,7 @@ def cost_of_bfloat16(records: list[Record]) -> float:
         ]
         gross = beat_scores(concatenate(tables))
         scores.append([gross[key] for key in ("qrs_se", "qrs_ppv", "V_f1", "S_f1")])
-    return float(np.abs(np.subtract(*scores)).max())
+    return float(np.ptp(scores, axis=0).max())
 
 
 def measure() -> dict[str, object]:
