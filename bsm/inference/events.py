@@ -40,6 +40,12 @@ def find_events(beat_s: FloatArray, labels: StrArray, unbroken: BoolArray) -> tu
     return tuple(sorted(events, key=lambda event: (event.start_s, event.end_s)))
 
 
+def running_rates(intervals_s: FloatArray) -> FloatArray:
+    """The rate a minute over each eight intervals in a row, or over all if there are fewer."""
+    n_beats = min(_RATE_BEATS, len(intervals_s))
+    return 60 * n_beats / np.convolve(intervals_s, np.ones(n_beats), "valid")
+
+
 def heart_rates(
     beat_s: FloatArray, unbroken: BoolArray
 ) -> tuple[float, float, float] | tuple[None, None, None]:
@@ -47,7 +53,6 @@ def heart_rates(
     intervals_s = np.diff(beat_s)[unbroken]
     if not len(intervals_s):
         return None, None, None
-    n_beats = min(_RATE_BEATS, len(intervals_s))
-    rates = 60 * n_beats / np.convolve(intervals_s, np.ones(n_beats), "valid")
+    rates = running_rates(intervals_s)
     mean = float(60 / intervals_s.mean())
     return mean, min(float(rates.min()), mean), max(float(rates.max()), mean)

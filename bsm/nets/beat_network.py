@@ -26,9 +26,13 @@ class BeatNetwork(nn.Module, ABC):
     def features(self, strips: Tensor) -> Tensor:
         """``(batch, strip_samples)`` to ``(batch, scored positions, features)``, for training."""
 
-    @abstractmethod
     def column_features(self, padded: Tensor) -> Tensor:
-        """``(batch, radius + columns * HOP + radius)`` to ``(batch, columns, features)``."""
+        """``(batch, radius + columns * HOP + radius)`` to ``(batch, columns, features)``.
+
+        A network whose ``features`` does not score every column overrides this.
+        """
+        margin = self.radius // HOP
+        return self.features(padded)[:, margin:-margin]
 
     def forward(self, padded: Tensor) -> Tensor:
         """The map ``(batch, rows, columns)`` of strips with ``radius`` more samples at each end."""

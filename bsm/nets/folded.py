@@ -46,10 +46,6 @@ class FoldedNet(BeatNetwork):
         x = self.stem(padded.unflatten(1, (1, -1, HOP)).permute(0, 3, 1, 2)).relu_()
         return self.blocks(x.permute(0, 2, 3, 1)).squeeze(1)
 
-    def column_features(self, padded: Tensor) -> Tensor:
-        margin = self.radius // HOP
-        return self.features(padded)[:, margin:-margin]
-
 
 def for_scoring(network: BeatNetwork, rough: bool = False) -> BeatNetwork:
     """The fastest form of a trained network. ``rough`` allows bfloat16: about 0.01 in a score."""

@@ -82,7 +82,3 @@ class OnePassNet(BeatNetwork):
         scalogram = self.cwt(F.pad(strips, (HOP, 0))) * self.scale_gain
         x = self.stem(scalogram).unsqueeze(2).contiguous(memory_format=torch.channels_last)
         return self.blocks(self.stem_norm(x).relu_().permute(0, 2, 3, 1)).squeeze(1)
-
-    def column_features(self, padded: Tensor) -> Tensor:
-        margin = self.radius // HOP
-        return self.features(padded)[:, margin:-margin]

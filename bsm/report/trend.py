@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bsm.inference.events import unbroken_intervals
+from bsm.inference.events import running_rates, unbroken_intervals
 from bsm.recording import Annotation, FloatArray, IntArray, StrArray
 
-_RATE_BEATS = 8
 _N_BINS = 600
 _MAX_DOTS = 5000
 
@@ -35,8 +34,8 @@ class Intervals:
 
     def running_bpm(self) -> FloatArray:
         """The rate over the eight intervals around each, whose extremes the summary states."""
-        n_beats = min(_RATE_BEATS, len(self.length_s))
-        rates = 60 * n_beats / np.convolve(self.length_s, np.ones(n_beats), "valid")
+        rates = running_rates(self.length_s)
+        n_beats = len(self.length_s) - len(rates) + 1
         return np.pad(rates, (n_beats // 2, (n_beats - 1) // 2), mode="edge")
 
 
