@@ -46,7 +46,7 @@ def our_data_matrices(beats: torch.Tensor, every: int) -> list[torch.Tensor]:
     return kept
 
 
-def measure(beats_per_record: int = 300, every: int = 20, turns: int = 3) -> dict[str, float]:
+def measure(beats_per_record: int = 300, every: int = 20, turns: int = 10) -> dict[str, float]:
     """Time one thread of each. The peer's cost is the same for each beat, so it gets a sample."""
     beats = np.array(
         [

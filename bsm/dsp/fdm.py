@@ -6,19 +6,21 @@ steps backwards. The next band starts below it. Everything here takes a batch of
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import torch
 from torch import Tensor
-from torch.nn.functional import embedding_bag
+from torch.nn.functional import embedding_bag, pad
 
 ROWS = 60
 """Rows of the time-frequency matrix: one for each hertz from 0 to 60."""
 
 _SEARCH_SAMPLES = 2**21  # samples, over all signals, whose bands are sought together
+_SEARCH_SIGNALS = 1024  # or this many long signals, since each step has a fixed cost
 _SHORT_SAMPLES = 512  # up to here, summing waves beats an inverse FFT of awkward length
-_RUN_BINS = 8  # bins fetched at once
-_CPU_SAMPLES = 3 * 2**14  # samples in one operation, few enough to stay in a CPU's cache
+_RUN_BINS = 8  # bins that the same bands take together
+_INTEGERS = {4: torch.int32, 8: torch.int64}
 
 
 def band_edges(signals: Tensor) -> Tensor:
@@ -30,7 +32,7 @@ def band_edges(signals: Tensor) -> Tensor:
     n_samples = signals.shape[1]
     rounds = [_waves(samples, signals) for samples in _sample_rounds(n_samples)]
     with torch.inference_mode():
-        parts = signals.split(max(1, _SEARCH_SAMPLES // n_samples))
+        parts = signals.split(max(_SEARCH_SIGNALS, _SEARCH_SAMPLES // n_samples))
         edges = [_scan(part, rounds) for part in parts]
     return torch.cat(edges)
 
@@ -76,105 +78,112 @@ def _spectra(signals: Tensor) -> Tensor:
     return spectra
 
 
-def _terms(spectra: Tensor, n_samples: int) -> Tensor:
-    """What the bins add to a band. Row ``i`` has a run of bins from the ``i``-th of all signals.
-
-    A bin has 8 values, the weights of a cosine and a sine in each of four sums: the band's real
-    and imaginary parts, and those of the band one sample later.
-    """
-    bins = torch.arange(spectra.shape[1], 0, -1, dtype=spectra.real.dtype, device=spectra.device)
-    later = torch.exp(1j * math.tau / n_samples * bins)
-    now = torch.ones_like(later)
-    terms = spectra.new_empty(spectra.numel() + _RUN_BINS, 4)
-    terms[-_RUN_BINS:] = 0
-    factors = torch.stack([now, -1j * now, later, -1j * later], 1)
-    torch.mul(spectra[..., None], factors, out=terms[:-_RUN_BINS].view(*spectra.shape, 4))
-    return torch.view_as_real(terms).flatten().unfold(0, 8 * _RUN_BINS, 8)
-
-
 def _sample_rounds(n_samples: int) -> list[Tensor]:
-    """All the samples, in growing groups that are each spread over the whole signal.
+    """All the samples, from the two ends inwards: a ``(2, length)`` pair of stretches a round.
 
     Most bands that are too wide fail within a few samples, so later rounds have few left to test.
+    They fail most often near the ends, which the DFT joins with a jump.
     """
-    golden = (math.sqrt(5) - 1) / 2
-    scattered = (torch.arange(n_samples, dtype=torch.float64) * golden).frac().argsort()
-    rounds, start, least = [], 0, 64 * math.ceil(math.sqrt(n_samples) / 24)
-    while start < n_samples:
-        size = max(least, start * 3 // 4 // 32 * 32)
+    rounds, start, least = [], 0, 32 * math.ceil(math.sqrt(n_samples) / 24)
+    while (left := (n_samples + 1) // 2 - start) > 0:
         # Whole vector registers are quicker, and a sample tested twice does no harm.
-        stop = start + min(size, 16 * math.ceil((n_samples - start) / 16))
-        rounds.append(scattered[torch.arange(start, stop) % n_samples])
-        start = stop
+        length = min(max(least, start * 3 // 4 // 16 * 16), 16 * (left // 16 + 1))
+        stretch = torch.arange(start, start + length)
+        rounds.append(torch.stack([stretch, -stretch.flip(0)]))
+        start += length - 1
     return rounds
 
 
-def _waves(samples: Tensor, signals: Tensor) -> Tensor:
-    """Cosine and sine at ``samples``, for each distance below a top bin: ``(bins, 2, samples)``.
-
-    Counting from the top leaves out the band's carrier, which cancels from the phase step. So
-    bands with different tops share their waves.
-    """
+def _waves(samples: Tensor, signals: Tensor) -> Sequence[Tensor]:
+    """What a coefficient of 1, then of i, adds to a band's real part: ``(2, samples)`` a bin."""
     n_samples = signals.shape[1]
     angle = torch.arange(n_samples, dtype=torch.float64) * (math.tau / n_samples)
-    circle = torch.stack([angle.cos(), angle.sin()]).to(signals.dtype)
-    turns = torch.outer(torch.arange(n_samples // 2), samples).remainder_(n_samples)
-    return circle[:, turns].transpose(0, 1).to(signals.device)
+    turns = torch.outer(torch.arange(n_samples // 2, 0, -1), samples.flatten()) % n_samples
+    waves = torch.stack([angle.cos(), -angle.sin()]).to(signals.dtype)[:, turns]
+    return waves.transpose(0, 1).contiguous().to(signals.device).unbind()
 
 
-def _scan(signals: Tensor, rounds: list[Tensor]) -> Tensor:
-    """Take the widest valid band from every signal at once, until no bins are left."""
-    n_signals, n_bins = len(signals), signals.shape[1] // 2
-    runs = _terms(_spectra(signals), signals.shape[1])
-    edges = signals.new_zeros(n_signals, n_bins, dtype=torch.bool)
-    widths = torch.arange(1, n_bins + 1, dtype=signals.dtype, device=signals.device)
-    owner = torch.arange(n_signals, device=signals.device)
-    top = torch.zeros_like(owner)
+def _scan(signals: Tensor, rounds: list[Sequence[Tensor]]) -> Tensor:
+    """Take the widest valid band from every signal at once, until no bins are left.
+
+    Bins count from the highest. A band holds those from ``top`` up to, but not including, ``end``.
+    """
+    spectra = _spectra(signals)
+    n_bins = spectra.shape[1]
+    edges = torch.zeros_like(spectra, dtype=torch.bool)
+    runs = _in_runs(spectra)
+    ends = _in_runs(torch.arange(1, n_bins + 1, dtype=torch.int32, device=signals.device)[None])
+    owner = torch.arange(len(signals), device=signals.device)
+    top = torch.zeros_like(owner, dtype=torch.int32)
     while len(owner):
-        width = n_bins - top
-        # Column j holds j + 1 while a band of that width is still possible, and then 0.
-        possible = widths * (widths <= width[:, None])
+        # Each place holds its end while a band that ends there is still possible, and then 0.
+        possible = ends * (ends > top[:, None])
+        end = torch.full_like(top, n_bins)
         for waves in rounds:
-            width, order = width.sort(descending=True)
-            owner, top = owner[order], top[order]
-            possible = possible[:, : int(width[0])].index_select(0, order)
-            first = owner * n_bins + top
-            at_once = max(1, _CPU_SAMPLES // waves.shape[-1]) if signals.is_cpu else len(owner)
-            for start in range(0, len(owner), at_once):
-                part = slice(start, start + at_once)
-                least = _least_turns(runs, first[part], width[part], waves)
-                possible[part, : len(least)] *= least.ge_(0).T
+            for run, bands, advances in _grow(runs, owner, top, end, waves):
+                possible[run].index_copy_(0, bands, possible[run].index_select(0, bands) * advances)
             # One bin alone is always valid, whatever rounding says.
-            width = possible.amax(1).long().clamp(min=1)
-        top = top + width
-        edges[owner, top - 1] = True
-        owner, top = owner[top < n_bins], top[top < n_bins]
+            end = possible.amax(0).amax(1).maximum(top + 1)
+        edges[owner, end - 1] = True
+        owner, top = owner[end < n_bins], end[end < n_bins]
+        # The next band may start inside a run, whose earlier bins must then add nothing.
+        runs[top // _RUN_BINS, owner] *= ends[top // _RUN_BINS, 0] > top[:, None]
     return edges
 
 
-def _least_turns(runs: Tensor, first: Tensor, limit: Tensor, waves: Tensor) -> Tensor:
-    """Grow bands from bin ``first``: ``(widths, bands)``, negative where the phase steps back.
+def _in_runs(values: Tensor) -> Tensor:
+    """``(signals, bins)`` to ``(runs, signals, _RUN_BINS)``, padded with zeros."""
+    padded = pad(values, (0, -values.shape[1] % _RUN_BINS))
+    return padded.unflatten(1, (-1, _RUN_BINS)).transpose(0, 1).contiguous()
 
-    Each step adds one bin to every band, which is far cheaper than an inverse FFT for each width.
-    ``limit`` descends, so the bands still growing come first. Values past it mean nothing.
+
+def _grow(
+    runs: Tensor, owner: Tensor, top: Tensor, end: Tensor, waves: Sequence[Tensor]
+) -> Iterator[tuple[int, Tensor, Tensor]]:
+    """Sweep down the spectrum, adding each run of bins to the bands that cross it.
+
+    Yields the run's number, those bands, and whether their phase advances after each of its bins.
     """
-    n_widths, n_samples = int(limit[0]), waves.shape[-1]
-    sums = runs.new_zeros(len(first), 4, n_samples)
-    sines = runs.new_empty(len(first), n_samples)
-    least = runs.new_zeros(n_widths, len(first))
-    starts = torch.arange(0, n_widths, _RUN_BINS, device=runs.device)
-    for start, n in zip(starts.tolist(), (limit > starts[:, None]).sum(1).tolist(), strict=True):
-        steps = slice(start, start + _RUN_BINS)
-        weights = runs.index_select(0, first[:n] + start).view(n, _RUN_BINS, 8).transpose(0, 1)
-        bands, sine = sums[:n].flatten(0, 1), sines[:n]
-        real, imag, next_real, next_imag = sums[:n].unbind(1)
-        for weight, wave, result in zip(
-            weights.reshape(_RUN_BINS, -1, 2), waves[steps], least[steps, :n], strict=False
-        ):
-            bands.addmm_(weight, wave)
-            torch.mul(real, next_imag, out=sine).addcmul_(imag, next_real, value=-1)
-            torch.amin(sine, 1, out=result)
-    return least
+    starts = torch.arange(0, len(waves), _RUN_BINS, device=runs.device)[:, None]
+    crossing = (top < starts + _RUN_BINS) & (end > starts) & (end > top + 1)
+    counts = crossing.sum(1).tolist()
+    # The runs use two tables in turn. A band's `rows` are where the last run left its real and
+    # imaginary parts; a new band starts from row 0, which is empty.
+    tables = waves[0].new_empty(2, 2 * max(counts) + 1, waves[0].shape[1])
+    tables[:, 0] = 0
+    rows = owner.new_zeros(2, len(owner))
+    numbers = torch.arange(1, tables.shape[1], device=runs.device)
+    for run, bands in enumerate(crossing.nonzero()[:, 1].split(counts)):
+        if n := len(bands):
+            sums = tables[run % 2, 1 : 2 * n + 1]
+            earlier = rows.index_select(1, bands).flatten()
+            torch.index_select(tables[1 - run % 2], 0, earlier, out=sums)
+            rows.index_copy_(1, bands, numbers[: 2 * n].view(2, n))
+            terms = runs[run].index_select(0, owner.index_select(0, bands))
+            yield run, bands, _add_bins(sums, terms, waves[run * _RUN_BINS : (run + 1) * _RUN_BINS])
+
+
+def _add_bins(sums: Tensor, terms: Tensor, waves: Sequence[Tensor]) -> Tensor:
+    """Add ``(bands, bins)`` terms to ``sums`` bin by bin: 1 where the phase then advances, else 0.
+
+    ``sums`` has a row for each band's real part, then one for each imaginary part. A step is far
+    cheaper than an inverse FFT for each width.
+    """
+    weights = torch.view_as_real(torch.cat([terms, terms * -1j])).unbind(1)
+    real, imag = sums.view(2, -1)
+    sines, stretch = torch.empty_like(real), sums.shape[1] // 2
+    # With the stretches laid end to end, the step from one to the next means nothing.
+    steps, seams = sines[:-1], sines[stretch - 1 :: stretch]
+    real, next_real, imag, next_imag = real[:-1], real[1:], imag[:-1], imag[1:]
+    # Only the sign counts, and a minimum is quicker over integers, which have no NaN.
+    signed = sines.view(_INTEGERS[sines.element_size()]).view(len(terms), -1)
+    least = signed.new_zeros(_RUN_BINS, len(terms))
+    for weight, wave, lowest in zip(weights, waves, least, strict=False):
+        sums.addmm_(weight, wave)
+        torch.mul(real, next_imag, out=steps).addcmul_(imag, next_real, value=-1)
+        seams.zero_()
+        torch.amin(signed, 1, out=lowest)
+    return least.ge_(0).T.int()
 
 
 def _bands(signals: Tensor, edges: Tensor | None) -> tuple[Tensor, Tensor, Tensor]:

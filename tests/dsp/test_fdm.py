@@ -65,8 +65,17 @@ def test_batching_leaves_the_bands_unchanged(monkeypatch):
     signals = torch.tensor(walks(1, 9, 151))
     whole = fdm.band_edges(signals)
     monkeypatch.setattr(fdm, "_SEARCH_SAMPLES", 4 * 151)
-    monkeypatch.setattr(fdm, "_CPU_SAMPLES", 3 * 64)
+    monkeypatch.setattr(fdm, "_SEARCH_SIGNALS", 1)
+    monkeypatch.setattr(fdm, "_RUN_BINS", 3)
     assert torch.equal(fdm.band_edges(signals), whole)
+
+
+@given(st.integers(2, 6000))
+def test_the_search_tests_the_step_after_every_sample(n_samples):
+    rounds = fdm._sample_rounds(n_samples)
+    assert all((stretches.diff() == 1).all() for stretches in rounds)
+    tested = torch.cat([stretches[:, :-1].flatten() for stretches in rounds]) % n_samples
+    assert set(tested.tolist()) == set(range(n_samples))
 
 
 def test_a_tone_lies_in_its_row():
