@@ -10,27 +10,18 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
-from unittest.mock import patch
 
 import neurokit2
 import numpy as np
 import sleepecg
-import torch
-from torch import nn
 from wfdb.processing import xqrs_detect
 
 from benchmarks.timing import best_time
 from bsm.datasets.location import data_root
 from bsm.datasets.mitdb import load_mitdb
-from bsm.datasets.record import Record
-from bsm.evaluation.matching import compare_beats, match_beats
-from bsm.evaluation.predictions import concatenate
-from bsm.evaluation.scores import beat_scores
-from bsm.inference.annotator import Annotator
-from bsm.inference.model import Model
-from bsm.maps.build import COLUMNS_PER_S, build_maps
-from bsm.nets.folded import for_scoring
+from bsm.evaluation.matching import match_beats
 from bsm.recording import FloatArray
 
 FS, GAIN = 360, 200
@@ -70,67 +61,46 @@ def run_annotate(source: Path, out: Path, repeats: int = 2) -> tuple[float, floa
     return min(runs)
 
 
-def share_of_peak(signal: FloatArray) -> dict[str, float]:
-    """The beat network's useful arithmetic on one thread, against a large matrix product's."""
-    n_threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    network = for_scoring(Model.load().beat, rough=True)
-    layers = [layer for layer in network.modules() if isinstance(layer, nn.Conv2d | nn.Linear)]
-    operations = (
-        2 * sum(layer.weight.numel() for layer in layers) * len(signal) / FS * COLUMNS_PER_S
-    )
-    network_s, _ = best_time(lambda: build_maps(network, [torch.from_numpy(signal)]))
-    matrix = torch.randn(1536, 1536).to(network.head.weight.dtype)
-    product_s, _ = best_time(lambda: matrix @ matrix, repeats=5)
-    torch.set_num_threads(n_threads)
-    network_rate, peak_rate = operations / network_s / 1e9, 2 * len(matrix) ** 3 / product_s / 1e9
-    return {
-        "network_gflops": network_rate,
-        "matmul_gflops": peak_rate,
-        "share_of_peak": network_rate / peak_rate,
-    }
+def write_csv(base: Path, signal: FloatArray) -> Path:
+    base.parent.mkdir(exist_ok=True)
+    rows = np.column_stack([np.arange(len(signal)) / FS, signal])
+    path = base.with_suffix(".csv")
+    np.savetxt(path, rows, "%.5f,%.3f", header="time_s,II", comments="")
+    return path
 
 
-def cost_of_bfloat16(records: list[Record]) -> float:
-    """The largest change, in points, that bfloat16 makes to QRS Se and +P, V F1 and S F1."""
-    scores = []
-    for rough_after_s in (np.inf, 0):
-        with patch("bsm.inference.annotator.ROUGH_AFTER_S", rough_after_s):
-            found = Annotator().annotate([record.recording for record in records])
-        tables = [
-            compare_beats(record.id, record.beats, annotation.beats, FS, unscored=record.flutter)
-            for record, annotation in zip(records, found, strict=True)
-            if record.beats
-        ]
-        gross = beat_scores(concatenate(tables))
-        scores.append([gross[key] for key in ("qrs_se", "qrs_ppv", "V_f1", "S_f1")])
-    return float(np.ptp(scores, axis=0).max())
+def many_files(
+    folder: Path, signal: FloatArray, write: Callable[[Path, FloatArray], Path]
+) -> dict[str, float]:
+    """The time for many short files, and its ratio to that for the same ECG in one."""
+    folder.mkdir()
+    part = signal[: N_FILES * FILE_S * FS]
+    for index, strip in enumerate(np.split(part, N_FILES)):
+        write(folder / "strips" / f"{index}", strip)
+    many_s, _ = run_annotate(folder / "strips", folder / "out")
+    joined_s, _ = run_annotate(write(folder / "joined", part), folder / "out")
+    return {"seconds": many_s, "time_factor": many_s / joined_s}
 
 
 def measure() -> dict[str, object]:
-    records = load_mitdb(data_root())
-    signals = [record.recording.signal[:] for record in records]
+    signals = [record.recording.signal[:] for record in load_mitdb(data_root())]
     day = np.concatenate(signals)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         day_s, day_mb = run_annotate(write_record(folder / "day", day), folder / "out")
         found = np.loadtxt(folder / "out" / "day.beats.csv", delimiter=",", skiprows=1, usecols=1)
         ten_s, ten_mb = run_annotate(write_record(folder / "ten", day, 10), folder / "out", 1)
-        part = day[: N_FILES * FILE_S * FS]
-        for index, strip in enumerate(np.split(part, N_FILES)):
-            write_record(folder / "strips" / f"{index}", strip)
-        many_s, _ = run_annotate(folder / "strips", folder / "out")
-        joined_s, _ = run_annotate(write_record(folder / "joined", part), folder / "out")
+        thousand = {
+            kind: many_files(folder / kind, day, write)
+            for kind, write in (("wfdb", write_record), ("csv", write_csv))
+        }
     ours: dict[str, object] = {
         "cores": os.cpu_count(),
         "day_s": day_s,
         "day_peak_mb": day_mb,
         "ten_days_time_factor": ten_s / day_s,
         "ten_days_memory_factor": ten_mb / day_mb,
-        "thousand_files_s": many_s,
-        "thousand_files_time_factor": many_s / joined_s,
-        "bfloat16_score_change": cost_of_bfloat16(records),
-        **share_of_peak(signals[0]),
+        "thousand_files": thousand,
     }
     print(json.dumps(ours), "\nTiming the peers; XQRS takes minutes.", flush=True)
 
