@@ -25,6 +25,9 @@ EVENTS = ("pause", "couplet", "run", "bigeminy", "trigeminy")
 SINUS_RHYTHMS = ("SB", "SR", "GSVT")
 """Sinus rhythm, from slow to fast."""
 
+SLOW_BPM, FAST_BPM = 60, 100
+"""Sinus rhythm is slow below the first rate, and fast above the second."""
+
 _SOURCE_RHYTHMS = {
     ("SR",): "SI",
     ("SB",): "SBRAD",

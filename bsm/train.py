@@ -59,14 +59,12 @@ def settle_recipe(config: DictConfig, recipe: str, overrides: Sequence[str]) -> 
 
 
 def build_method(config: DictConfig) -> Method:
-    if "method" not in config:
-        raise InputError("No experiment chosen. Add one, such as +experiment=pi_bsm.")
     if not isinstance(config.seed, int) or config.seed < 0:
         raise InputError(f"seed must be a whole number from 0, not {config.seed!r}.")
     # Hydra lets +key=value add anything, and a key that nothing reads would be ignored.
     unresolved = OmegaConf.to_yaml(config)
     for key in config.keys() - _COMMON_KEYS - _SHARED_BY_RECIPES:
-        if "${" + str(key) not in unresolved:
+        if not any("${" + str(key) + end in unresolved for end in ".}"):
             raise InputError(f"This experiment has no setting {key!r}. List them with --cfg job.")
     return build(config.method)
 
@@ -76,6 +74,8 @@ def run_experiment(config: DictConfig) -> None:
     from bsm.experiments.launch import launch
 
     job = HydraConfig.get()
+    if "experiment" not in job.runtime.choices:
+        raise InputError("No experiment chosen. Add one, such as +experiment=pi_bsm.")
     if missing := [key for key in OmegaConf.missing_keys(config) if not key.startswith("method.")]:
         raise InputError(f"This experiment needs a value for {min(missing)}.")
     try:

@@ -1,4 +1,5 @@
 import csv
+import re
 import subprocess
 import time
 from importlib.resources import files
@@ -82,6 +83,17 @@ def test_the_run_folder_is_complete(finished):
     assert not (finished / "checkpoints").exists()
 
 
+@pytest.mark.parametrize("terminal", [False, True])
+def test_progress_is_a_bar_only_in_a_terminal(finished, tmp_path, capsys, monkeypatch, terminal):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: terminal)
+    run(tmp_path / "run", *TINY, "trainer.progress_bar=true")
+    printed = capsys.readouterr().out
+    lines = re.findall(r"^(\w+), epoch (\d)/2: val_loss [\d.]+$", printed, re.MULTILINE)
+    assert lines == ([] if terminal else [(s, n) for s in ("beat", "rhythm") for n in "12"])
+    assert ("\r" in printed) == terminal
+    assert same_result(tmp_path / "run", finished)
+
+
 def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_path):
     run(tmp_path / "sweep", "-m", *TINY, "lambda2=0,0.075")
     assert same_result(tmp_path / "sweep" / "1", finished)
@@ -111,7 +123,17 @@ def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_pa
         (["+experiment=own"], "task.data"),
         (["+experiment=pi_bsm", "rhythm.copies=1.5"], "rhythm.copies"),
         (["+experiment=pi_bsm", "task.exclude=[202]"], "mitdb/202"),
+        (["+experiment=pi_bsm", "+lambda=0"], "'lambda'"),
+        (["+method=lda"], "+experiment"),
         (["+experiment=lda", "trainer.devices=2"], "one process"),
+        (["+experiment=omp", "trainer.devices=2"], "one process"),
+        (["+experiment=fdm_cma", "trainer.devices=2"], "one process"),
+        ([*TINY, "rhythm.crops=48"], "[48]"),
+        ([*TINY, "+rhythm.label_weights.N=-1"], "rhythm.label_weights.N"),
+        ([*TINY, "+task.counts.N=many"], "task.counts.N"),
+        ([*TINY, "beat.types=[f]"], "beat.types"),
+        ([*TINY, "rhythm.network.dropout=2"], "dropout"),
+        ([*TINY[:3], *PAPER, "rhythm.network={backbone:torchvision/alexnet,height:8}"], "height"),
         (["+experiment=beats", "recipe=paper", "noise=[]"], "recipe=fast"),
         ([*TINY, "task.test_data=simulated:5-8"], "simulated/5"),
         ([*TINY, "beat.from_run=nowhere"], "nowhere"),
@@ -200,17 +222,23 @@ def test_the_overlapping_protocol_says_what_it_is(tmp_path):
     assert any("both sides" in note for note in stored["notes"])
 
 
-def test_own_records_train_both_stages_and_a_csv_reuses_the_beat_network(tmp_path):
+def test_a_reused_network_still_gets_its_remixes(finished, tmp_path):
+    reuse = [f"beat.from_run={finished}", "beat.data=simulated:0-5:120", "rhythm.remixed=2"]
+    (split,) = run(tmp_path / "run", *TINY, *reuse)["splits"]
+    assert {"simulated/remix0", "simulated/remix1"} <= set(split["train"])
+
+
+def test_own_records_train_both_stages_and_a_csv_reuses_the_beat_network(tmp_path, capsys):
     (folder := tmp_path / "mine").mkdir()
     for seed in range(6):
         record = simulate_record(seed, 30, 250, rhythms=["N", "AFIB", "SBR" if seed == 0 else "N"])
         wfdb.wrsamp(
             f"r{seed}",
             250,
-            ["mV"],
-            ["II"],
-            record.recording.signal[:, None],
-            fmt=["16"],
+            ["mV", "mV"],
+            ["II", "V1"],
+            record.recording.signal[:, None] * [1, -0.5],
+            fmt=["16", "16"],
             write_dir=folder,
         )
         notes = [(round(e.start_s * 250), "+", f"({e.label}") for e in record.episodes]
@@ -230,9 +258,14 @@ def test_own_records_train_both_stages_and_a_csv_reuses_the_beat_network(tmp_pat
     listed = [f"mine/r{seed},p{seed},{'AB'[seed % 2]}" for seed in range(6)]
     (tmp_path / "again.csv").write_text("\n".join(["path,patient,label", *listed]))
     both = [f"task.data={tmp_path / 'again.csv'}", f"beat.data={folder}", "task.folds=3"]
-    for split in run(tmp_path / "again", *TINY, *folds, *both)["splits"]:
-        learned, tested = ({name[-2:] for name in split[side]} for side in ("train", "test"))
-        assert not learned & tested
+    for lead in ("null", "V1"):
+        for split in run(tmp_path / lead, *TINY, *folds, *both, f"task.lead={lead}")["splits"]:
+            learned, tested = ({name[-2:] for name in split[side]} for side in ("train", "test"))
+            assert not learned & tested
+        seen = [both[0], f"beat.from_run={tmp_path / 'first'}", f"task.lead={lead}"]
+        with pytest.raises(SystemExit):
+            run(tmp_path / "leak", *TINY, *folds, *seen)
+        assert "one side" in capsys.readouterr().err
 
     lines = ["path,patient,label"]
     for seed in range(12):
@@ -259,7 +292,7 @@ def test_the_release_recipe_makes_a_model_that_annotates(tmp_path):
     stored = run(
         tmp_path / "run",
         "+experiment=release",
-        "beat.data=simulated:0-5:30",
+        "beat.data=simulated:0-9:120",
         "noise=[]",
         "method={rhythm_data:[],folds:2}",
         "method.stress_snr_db=[]",
@@ -270,12 +303,13 @@ def test_the_release_recipe_makes_a_model_that_annotates(tmp_path):
         "trainer.progress_bar=false",
     )
     assert sorted(name for split in stored["splits"] for name in split["test"]) == [
-        f"simulated/{i}" for i in range(6)
+        f"simulated/{i}" for i in range(10)
     ]
     model = Model.load(tmp_path / "run")
-    assert {f"simulated/{i}" for i in range(6)} <= set(model.trained_on)
+    assert {f"simulated/{i}" for i in range(10)} | {"simulated/remix0"} <= set(model.trained_on)
     assert (
-        bsm.annotate(simulate_record(9).recording, model=tmp_path / "run").summary.model == model.id
+        bsm.annotate(simulate_record(10).recording, model=tmp_path / "run").summary.model
+        == model.id
     )
 
 

@@ -1,8 +1,6 @@
-"""Refuse settings and inputs that a baseline cannot use, in the same words everywhere."""
+"""Refuse inputs that a baseline cannot use, and name a library that it lacks."""
 
 import importlib
-from collections.abc import Collection, Sequence
-from numbers import Integral
 from types import ModuleType
 from typing import Any
 
@@ -10,39 +8,6 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.recording import FloatArray, StrArray
-
-
-def one_of(name: str, value: Any, allowed: Collection[Any]) -> None:
-    if value not in list(allowed):
-        raise InputError(f"{name}={value} is unknown. Use one of {', '.join(map(str, allowed))}.")
-
-
-def some_of(name: str, values: Any, allowed: Collection[Any]) -> tuple[Any, ...]:
-    """One allowed value or several, in the order of ``allowed``."""
-    chosen = listed(name, values)
-    for value in chosen:
-        one_of(name, value, allowed)
-    return tuple(value for value in allowed if value in chosen)
-
-
-def listed(name: str, values: Any) -> tuple[Any, ...]:
-    """A setting that takes one value or a list of them, as a tuple."""
-    if isinstance(values, str) or not isinstance(values, Sequence):
-        return (values,)
-    if not values:
-        raise InputError(f"{name} is empty. Give at least one value.")
-    return tuple(dict.fromkeys(values))
-
-
-def at_least(name: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name}={value} cannot be used. Give a whole number, {least} or more.")
-
-
-def positive(name: str, value: Any, below: float = np.inf) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < below:
-        limit = f" and below {below:g}" if below < np.inf else ""
-        raise InputError(f"{name}={value} cannot be used. Give a number above 0{limit}.")
 
 
 def finite_array(name: str, values: Any, *axes: str) -> FloatArray:

@@ -1,11 +1,13 @@
 """The OMP paper's nine classifiers, from their usual libraries and with their defaults."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import torch
 
-from bsm.baselines.checks import import_extra, one_of
+from bsm.baselines.checks import import_extra
+from bsm.checks import one_of
 from bsm.errors import InputError
 
 CLASSIFIERS = {
@@ -24,6 +26,8 @@ CLASSIFIERS = {
 def make_classifier(name: str, seed: int, options: Mapping[str, Any], probabilities: bool) -> Any:
     """An unfitted scikit-learn estimator, which has ``predict_proba`` if ``probabilities``."""
     one_of("classifier", name, CLASSIFIERS)
+    if not isinstance(options, Mapping):
+        raise InputError(f"options={options} has no names. Give them as {{n_estimators:300}}.")
     import_extra("sklearn")
     module, class_name = CLASSIFIERS[name]
     classifier = getattr(import_extra(module), class_name)()
@@ -33,11 +37,19 @@ def make_classifier(name: str, seed: int, options: Mapping[str, Any], probabilit
     settings = {key: value for key, value in common.items() if key in known}
     if name == "lightgbm":
         settings["verbose"] = -1
-    try:
+    with blaming_classifier():
         classifier.set_params(**settings | dict(options))
-    except ValueError as error:
-        raise InputError(f"options: {error}") from None
     if probabilities and name == "svc":
         calibration = import_extra("sklearn.calibration")
         return calibration.CalibratedClassifierCV(classifier, cv=3, ensemble=False)
     return classifier
+
+
+@contextmanager
+def blaming_classifier() -> Iterator[None]:
+    """Turn a library's complaint about its options or its data into a refusal."""
+    try:
+        yield
+    except Exception as error:  # Each library has errors of its own, with no common base.
+        cause = str(error).strip().partition("\n")[0] or type(error).__name__
+        raise InputError(f"The classifier refused its options or data: {cause}") from error

@@ -12,7 +12,7 @@ from functools import cache
 import torch
 from torch import Tensor, nn
 
-from bsm.baselines.checks import at_least, one_of
+from bsm.checks import at_least, one_of
 from bsm.errors import InputError
 
 PROJECTIONS = ("own", "own_residual", "shared")
@@ -110,7 +110,8 @@ def fit_common_matrices(
         if basis.shape[1] >= n_used_rows * reading.d and reading.projection != "own_residual":
             raise InputError(
                 f"d={reading.d}: a class's examples span all {basis.shape[1]} features, so every "
-                "distance to it is zero. Raise d, set a rank, or train on fewer examples."
+                "distance to it is zero. Raise d, train on fewer examples, or set a rank (and, in "
+                "an experiment, method.audit=false)."
             )
         models.append(CommonMatrices(reading, axes(shared)[..., : reading.d], means, basis))
     return models

@@ -10,9 +10,10 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from bsm.baselines.checks import class_indices, finite_array, not_fitted, positive, some_of
+from bsm.baselines.checks import class_indices, finite_array, not_fitted
 from bsm.baselines.common_matrix import CommonMatrices, Reading, fit_common_matrices
 from bsm.baselines.weights import read_weights, write_weights
+from bsm.checks import positive, some_of
 from bsm.dsp.fdm import ROWS, band_edges, time_frequency
 from bsm.errors import InputError
 from bsm.recording import StrArray

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from bsm.baselines.checks import class_indices, finite_array, not_fitted, some_of
+from bsm.baselines.checks import class_indices, finite_array, not_fitted
 from bsm.baselines.weights import read_weights, write_weights
+from bsm.checks import some_of
 from bsm.errors import InputError
 from bsm.recording import FloatArray, IntArray, Recording, StrArray
 

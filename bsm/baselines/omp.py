@@ -9,19 +9,12 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from bsm.baselines.checks import (
-    at_least,
-    class_indices,
-    finite_array,
-    not_fitted,
-    one_of,
-    positive,
-    some_of,
-)
-from bsm.baselines.classifiers import make_classifier
+from bsm.baselines.checks import class_indices, finite_array, not_fitted
+from bsm.baselines.classifiers import blaming_classifier, make_classifier
 from bsm.baselines.consensus import consensus_peaks, midpoint_beats
 from bsm.baselines.dictionaries import gabor_dictionary, ksvd_dictionary, learned_dictionary
 from bsm.baselines.pursuit import dense, pursue
+from bsm.checks import at_least, one_of, positive, some_of
 from bsm.errors import InputError
 from bsm.io.cache import Arrays, cached_arrays
 from bsm.recording import FloatArray, IntArray, StrArray
@@ -117,11 +110,8 @@ class Omp:
             self._meta_scale = np.where(spread > 0, spread, 1)
         rows = self._features(beats, demographics)
         targets = np.repeat(classes, beats.counts) if self.aggregation == "voting" else classes
-        try:
+        with blaming_classifier():
             self.classifier.fit(rows, targets)
-        except ValueError as error:
-            cause = str(error).strip().splitlines()[0]
-            raise InputError(f"The classifier refused its options or data: {cause}") from error
         self.labels = names
         return self
 
@@ -133,11 +123,11 @@ class Omp:
         if (n_leads := beats.signals.shape[1]) != self._n_leads:
             raise InputError(f"records: {n_leads} leads. Give the {self._n_leads} used in fit.")
         rows = self._features(beats, demographics)
-        if self.aggregation != "voting":
-            return self.labels[self.classifier.predict(rows)]
-        return self.labels[
-            aggregate(self.classifier.predict_proba(rows), beats.counts, "mean").argmax(1)
-        ]
+        with blaming_classifier():
+            if self.aggregation != "voting":
+                return self.labels[self.classifier.predict(rows)]
+            probabilities = self.classifier.predict_proba(rows)
+        return self.labels[aggregate(probabilities, beats.counts, "mean").argmax(1)]
 
     def _beats(self, records: ArrayLike) -> _Beats:
         array = finite_array("records", records, "records", "leads", "samples")

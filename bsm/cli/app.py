@@ -1,5 +1,6 @@
 """Gather the subcommands, and turn a refusal into a message and exit status 2."""
 
+import io
 import sys
 
 import typer
@@ -25,6 +26,9 @@ for command in (annotate, score, results, download, export, simulate):
 
 
 def main() -> None:
+    # Redirected output on Windows is in a code page, which may lack a letter of a file's name.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="bsm")
     except InputError as error:

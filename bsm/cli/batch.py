@@ -11,11 +11,10 @@ from pathlib import Path
 from bsm import __version__
 from bsm.cli.jobs import Job, Options, Result, Worker
 from bsm.errors import InputError
-from bsm.inference.weights import SHIPPED
+from bsm.inference.weights import read_model
 from bsm.io.cache import digest
 from bsm.io.outputs import output_paths, unique_names
 from bsm.io.reading import find_recordings, source_files
-from bsm.io.weights import read_weights
 from bsm.recording import Summary
 from bsm.report.batch import BATCH_NAME, BatchRow, write_batch_table
 
@@ -27,7 +26,7 @@ def annotate_files(
     inputs: Sequence[Path], options: Options, n_processes: int | None, force: bool
 ) -> bool:
     """Annotate every recording in ``inputs``, and return whether none was refused."""
-    model_id = read_weights(options.model or SHIPPED)[1]["id"]
+    model_id = read_model(options.model)[1]["id"]
     paths = find_recordings(inputs)
     sources = [source_files(path) for path in paths]
     settings = (__version__, model_id, options.lead, options.fs, options.device)

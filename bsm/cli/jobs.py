@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
+from bsm.batches import fill_batches
 from bsm.errors import InputError, InputWarning
 from bsm.io.outputs import check_replaceable, write_annotation
 from bsm.io.reading import read
@@ -50,6 +51,12 @@ class Result:
     reused: bool = False
 
 
+class _Opened(NamedTuple):
+    job: Job
+    recording: Recording
+    notes: tuple[str, ...]
+
+
 @cache
 def _annotator(model: Path | None, device: str, n_processes: int) -> "Annotator":
     # Imported only now, so that a refusal does not wait for torch. The import makes many
@@ -80,34 +87,32 @@ class Worker:
         return list(self.run(jobs))
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Result]:
-        batch, filled_s = [], 0.0
-        for job in jobs:
-            try:
-                with warnings.catch_warnings(record=True) as caught:
-                    warnings.simplefilter("always", InputWarning)
-                    recording = read(job.path, lead=self.options.lead, fs=self.options.fs)
-            except (InputError, MemoryError) as error:
-                yield _refusal(job, error)
-                continue
-            notes = tuple(str(w.message) for w in caught if issubclass(w.category, InputWarning))
-            batch.append((job, recording, notes))
-            filled_s += recording.duration_s
-            if filled_s >= _BATCH_S:
-                yield from self._annotate(batch)
-                batch, filled_s = [], 0.0
-        if batch:
-            yield from self._annotate(batch)
+        def duration_s(item: _Opened | Result) -> float:
+            return item.recording.duration_s if isinstance(item, _Opened) else 0
 
-    def _annotate(
-        self, batch: Sequence[tuple[Job, Recording, tuple[str, ...]]]
-    ) -> Iterator[Result]:
+        for batch in fill_batches(map(self._open, jobs), duration_s, _BATCH_S):
+            yield from (item for item in batch if isinstance(item, Result))
+            if opened := [item for item in batch if isinstance(item, _Opened)]:
+                yield from self._annotate(opened)
+
+    def _open(self, job: Job) -> _Opened | Result:
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", InputWarning)
+                recording = read(job.path, lead=self.options.lead, fs=self.options.fs)
+        except (InputError, MemoryError) as error:
+            return _refusal(job, error)
+        notes = tuple(str(w.message) for w in caught if issubclass(w.category, InputWarning))
+        return _Opened(job, recording, notes)
+
+    def _annotate(self, batch: Sequence[_Opened]) -> Iterator[Result]:
         annotator = _annotator(self.options.model, self.options.device, self.n_processes)
         try:
-            annotations = annotator.annotate([recording for _, recording, _ in batch])
+            annotations = annotator.annotate([item.recording for item in batch])
         except (InputError, OSError, MemoryError) as error:
             # A file can go bad after its header was read. Find out which.
             if len(batch) == 1:
-                yield _refusal(batch[0][0], error)
+                yield _refusal(batch[0].job, error)
             else:
                 yield from (result for one in batch for result in self._annotate([one]))
             return

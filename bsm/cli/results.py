@@ -21,7 +21,7 @@ def results(
     ] = None,
 ) -> None:
     """Summarise runs over seeds, compare each λ2 with 0, and plot score and probe against λ2."""
-    from bsm.evaluation.terminal import print_table
+    from bsm.evaluation.terminal import print_line, print_table
     from bsm.io.atomic import atomic_path, write_text
     from bsm.report.results import find_runs, summarise
     from bsm.report.results_plot import lambda2_figure
@@ -34,7 +34,7 @@ def results(
         print_table(*table)
     print()
     for note in notes(groups):
-        print(f"Note: {note}")
+        print_line(f"Note: {note}")
 
     folder = out or runs_dir
     written = [folder / "results.md", folder / "results.csv"]
@@ -46,7 +46,7 @@ def results(
             with atomic_path(written[-1]) as temporary:
                 figure.savefig(temporary, dpi=120)
         else:
-            print("No run has a λ2, so there is no plot.")
+            print_line("No run has a λ2, so there is no plot.")
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}. Choose another with --out.") from None
     if store is not None:
@@ -55,6 +55,6 @@ def results(
         except OSError as error:
             raise InputError(f"{store}: {error.strerror}. Choose another --store.") from None
         written.append(store)
-    print(f"Wrote {', '.join(map(str, written))}", flush=True)
+    print_line(f"Wrote {', '.join(map(str, written))}")
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)

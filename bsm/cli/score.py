@@ -41,11 +41,13 @@ def score(
     """Score beats and AF episodes of any WFDB annotator against a reference."""
     from bsm.evaluation.annotator import score_annotator
     from bsm.evaluation.annotator_table import print_annotator_scores
-    from bsm.evaluation.stored_run import to_json
     from bsm.io.atomic import write_text
+    from bsm.io.json_files import to_json
 
     if model is not None and not model.is_dir():
         raise InputError(f"{model}: no such folder. Give --model the folder of a finished run.")
+    if json_file is not None and json_file.is_dir():
+        raise InputError(f"{json_file}: is a folder. Give --json the name of a file.")
     report = score_annotator(
         reference_dir,
         annotated_dir,

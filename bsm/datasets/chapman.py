@@ -25,6 +25,7 @@ from bsm.datasets.local_copy import find_database, load_readable, log
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import lead_index, read_lead
 from bsm.errors import InputError
+from bsm.io.leads import TWELVE_LEADS
 from bsm.recording import Recording
 
 GROUPS = ("AFIB", "GSVT", "SB", "SR")
@@ -55,7 +56,6 @@ _RHYTHM_OF_CODE = {
 # The bundled table gives this code to SAAWR, and also to a finding that goes with other rhythms.
 _SHARED_CODE = "195101003"
 _RHYTHM_OF_SHEET = {"AF": "AFL", "SA": "SI"}
-_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 _FS = 500.0
 _N_SAMPLES = 5000
 
@@ -136,16 +136,16 @@ def _read_sheet(path: Path) -> dict[str, tuple[str, str]]:
 
 def _read_table(path: Path, lead: str | int, name: str) -> Recording:
     """One lead of a figshare file: 12 columns in µV, under their names in the raw files only."""
-    column = lead_index(_LEADS, lead, path)
+    column = lead_index(TWELVE_LEADS, lead, path)
     try:
         lines = path.read_text("utf-8-sig").split()
         lines = lines[1:] if lines[0].lstrip('"').startswith("I") else lines
-        if not lines or lines[-1].count(",") != len(_LEADS) - 1:
+        if not lines or lines[-1].count(",") != len(TWELVE_LEADS) - 1:
             raise ValueError("cut off")
         microvolts = np.loadtxt(lines, np.float32, delimiter=",", usecols=column, ndmin=1)
     except (OSError, ValueError, IndexError) as error:
         raise InputError(f"{path}: not 12 full columns of numbers.") from error
-    return Recording(microvolts / 1000, _FS, _LEADS[column], name)
+    return Recording(microvolts / 1000, _FS, TWELVE_LEADS[column], name)
 
 
 def _check_signal(recording: Recording, path: Path) -> None:

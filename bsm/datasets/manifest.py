@@ -1,6 +1,5 @@
 """Read a researcher's CSV of path, patient and label, however a spreadsheet saved it."""
 
-import codecs
 import csv
 import io
 import re
@@ -10,16 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bsm.errors import InputError, InputWarning
+from bsm.io.text_table import marked_encoding
 
 _COLUMNS = ("path", "patient", "label")
 _DELIMITERS = ",;\t|"
 _END = "\uffff"
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it starts with.
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 @dataclass(frozen=True)
@@ -78,7 +72,7 @@ def _decode(path: Path) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path and its rights.") from error
-    encoding = next((name for bom, name in _BOMS if data.startswith(bom)), "utf-8")
+    encoding = marked_encoding(data) or "utf-8"
     if encoding == "utf-8" and b"p\0a\0t\0h" in data.lower():
         encoding = "utf-16-be" if data.lower().index(b"p\0a\0t\0h") % 2 else "utf-16-le"
     try:

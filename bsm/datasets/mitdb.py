@@ -14,9 +14,6 @@ from pathlib import Path
 
 from bsm.datasets.local_copy import load_annotated
 from bsm.datasets.record import Record
-from bsm.datasets.splits import SAME_PERSON_EXEMPTION
-
-__all__ = ["DS1", "DS2", "PACED", "SAME_PERSON_EXEMPTION", "load_mitdb"]
 
 # fmt: off
 DS1 = ("101", "106", "108", "109", "112", "114", "115", "116", "118", "119", "122",
@@ -24,7 +21,6 @@ DS1 = ("101", "106", "108", "109", "112", "114", "115", "116", "118", "119", "12
 DS2 = ("100", "103", "105", "111", "113", "117", "121", "123", "200", "202", "210",
        "212", "213", "214", "219", "221", "222", "228", "231", "232", "233", "234")
 # fmt: on
-PACED = ("102", "104", "107", "217")
 
 
 def load_mitdb(

@@ -26,6 +26,6 @@ def load_noise(root: Path, kinds: Iterable[str] = KINDS) -> dict[str, FloatArray
     if unknown := [kind for kind in kinds if kind not in KINDS]:
         raise InputError(f"nstdb has no noise {unknown[0]!r}. Choose from {', '.join(KINDS)}.")
     folder = find_database(root, "nstdb")
-    noise = {kind: read_signals(folder / kind)[0].copy() for kind in kinds}
+    noise = {kind: read_signals(folder / kind) for kind in kinds}
     log_count("nstdb", len(noise))
     return noise

@@ -3,6 +3,7 @@
 import os
 import unicodedata
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from bsm.datasets.local_copy import log
 from bsm.datasets.manifest import Row, read_manifest
-from bsm.datasets.record import Record
+from bsm.datasets.record import Record, lead_digest
 from bsm.datasets.wfdb_files import read_annotations
 from bsm.errors import InputError, InputWarning
 from bsm.io.reading import read
@@ -111,9 +112,16 @@ def _read(
     lead: str | int | None,
     fs: float | None = None,
 ) -> Record:
-    recording = read(file, lead=lead, fs=None if file.suffix == ".hea" else fs)
-    recording = replace(recording, signal=np.array(recording.signal[:], np.float32))
+    fs = None if file.suffix == ".hea" else fs
+    recording = read(file, lead=lead, fs=fs)
+    usual = recording = replace(recording, signal=np.array(recording.signal[:], np.float32))
+    if lead is not None:
+        with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
+            usual = read(file, fs=fs)
+    record = Record(
+        record_id, patient, recording, label=label, usual_lead_digest=lead_digest(usual)
+    )
     if not file.with_suffix(".atr").exists():
-        return Record(record_id, patient, recording, label=label)
+        return record
     beats, episodes, flutter = read_annotations(file.with_suffix(""), recording)
-    return Record(record_id, patient, recording, beats, episodes, label, flutter)
+    return replace(record, beats=beats, episodes=episodes, flutter=flutter)

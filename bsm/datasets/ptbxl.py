@@ -58,7 +58,7 @@ def read_leads(root: Path, row: Any, fs: int = 100) -> FloatArray:
 
     The leads are I, II, III, aVR, aVL, aVF and V1 to V6.
     """
-    return read_signals(_base(root, row, fs))[0].copy()
+    return read_signals(_base(root, row, fs))
 
 
 def load_ptbxl(

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from bsm.io.cache import digest
 from bsm.recording import Beats, Episode, Recording
 
 
@@ -21,3 +24,14 @@ class Record:
     """The class of the whole record, in databases that give one."""
     flutter: tuple[Episode, ...] = ()
     """Ventricular flutter or fibrillation, between ``[`` and ``]``, where no beat is labelled."""
+    usual_lead_digest: str | None = None
+    """In a user's file, tells the same recording under another name, whichever lead was read."""
+
+
+def lead_digest(recording: Recording) -> str:
+    return digest([np.asarray(recording.signal[:], np.float32)])
+
+
+def is_simulated(record_id: str) -> bool:
+    """Whether the record was drawn or remixed by the simulator."""
+    return record_id.startswith("simulated/")

@@ -43,6 +43,11 @@ def patient_of(record_id: str) -> str:
     return _SAME_PERSON[0] if record_id in _SAME_PERSON else record_id
 
 
+def patients_who_may_part(exemption: str | None) -> set[str]:
+    """Those whom ``make_split`` judges by their records' ids, under the standard split."""
+    return set(map(patient_of, _SAME_PERSON)) if exemption == SAME_PERSON_EXEMPTION else set()
+
+
 def make_split(
     train: Sequence[Record],
     val: Sequence[Record],

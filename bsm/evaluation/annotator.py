@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from bsm.errors import InputError
-from bsm.evaluation.annotation_file import AnnotationFile, read_annotation_file, read_header
 from bsm.evaluation.bootstrap import tally_records
 from bsm.evaluation.episodes import af_counts, af_scores
 from bsm.evaluation.matching import compare_beats
 from bsm.evaluation.notation import some_of
 from bsm.evaluation.predictions import Predictions, concatenate
 from bsm.evaluation.scores import mean_of_defined
-from bsm.evaluation.stored_run import plain
 from bsm.evaluation.task_metrics import record_metrics, task_metrics
+from bsm.io.json_files import plain
+from bsm.io.wfdb_annotations import AnnotationFile, read_annotation_file
+from bsm.io.wfdb_header import rate_and_duration
 from bsm.labels import BEAT_CLASS, EC57_BEAT_CLASS
 from bsm.recording import Beats, Episode
 
@@ -121,14 +122,14 @@ def _find(folder: Path, extension: str) -> dict[str, Path]:
 
 def _read_pair(name: str, reference_path: Path, path: Path, warnings: list[str]) -> _Pair:
     reference, detected = read_annotation_file(reference_path), read_annotation_file(path)
-    header_fs, duration_s = read_header(reference_path)
+    header_fs, duration_s = rate_and_duration(reference_path)
     reference_fs = reference.fs or header_fs
     if reference_fs is None:
         raise InputError(
             f"{reference_path}: states no sampling rate. Put the record's {name}.hea beside it."
         )
     # As in WFDB, a file that states no rate counts the frames of its record.
-    detected_fs = detected.fs or read_header(path)[0] or header_fs or reference_fs
+    detected_fs = detected.fs or rate_and_duration(path)[0] or header_fs or reference_fs
     reference_end_s = reference.samples.max(initial=0) / reference_fs
     detected_end_s = detected.samples.max(initial=0) / detected_fs
     if duration_s is None:

@@ -4,6 +4,7 @@ from typing import Any
 
 from bsm.evaluation.notation import digits_of, name_of, number
 from bsm.evaluation.terminal import print_class_scores, print_table
+from bsm.labels import NO_BEAT
 
 _BEAT_SCORES = ("qrs_se", "qrs_ppv", "S_se", "S_ppv", "V_se", "V_ppv")
 
@@ -25,7 +26,7 @@ def _print_beats(beat: dict[str, Any], convention: str) -> None:
     def row(name: str, entry: dict[str, Any]) -> list[str]:
         true = dict(zip(beat["labels"], map(sum, entry["confusion"]), strict=True))
         n_missed = sum(line[-1] for line in entry["confusion"])
-        n_false = true.pop("none")
+        n_false = true.pop(NO_BEAT)
         counts = (sum(true.values()), true["S"], true["V"], n_missed, n_false)
         return [name, *(f"{n:,}" for n in counts), *cells(entry["scores"])]
 

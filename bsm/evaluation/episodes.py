@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from bsm.evaluation.scores import percent
 from bsm.recording import Episode
 
-_Span = tuple[float, float]
+Span = tuple[float, float]
+"""A start and an end, in seconds."""
 
 
 def af_counts(
@@ -23,8 +24,8 @@ def af_counts(
     """
     labels = {"AFIB"} if ignore_flutter else {"AFIB", "AFL"}
     true, called = _spans(reference, labels), _spans(detected, labels)
-    skipped = _joined((stretch.start_s, stretch.end_s) for stretch in unscored)
-    excused = _joined([*skipped, *_spans(reference, {"AFL"} - labels)])
+    skipped = joined_spans((stretch.start_s, stretch.end_s) for stretch in unscored)
+    excused = joined_spans([*skipped, *_spans(reference, {"AFL"} - labels)])
     true_s, found_s = _scored_seconds(true, called, skipped)
     called_s, right_s = _scored_seconds(called, true, excused)
     return {
@@ -51,8 +52,19 @@ def af_scores(counts: Mapping[str, float]) -> dict[str, float]:
     return {key: float(percent(part, whole)) for key, (part, whole) in ratios.items()}
 
 
+def joined_spans(spans: Iterable[Span]) -> list[Span]:
+    """Separate spans in time order, with those that overlap or touch made one."""
+    joined: list[Span] = []
+    for start, end in sorted(spans):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = (joined[-1][0], max(joined[-1][1], end))
+        else:
+            joined.append((start, end))
+    return joined
+
+
 def _scored_seconds(
-    episodes: list[_Span], others: list[_Span], skipped: list[_Span]
+    episodes: list[Span], others: list[Span], skipped: list[Span]
 ) -> tuple[list[float], list[float]]:
     """For each episode with any scored time: that time, and how much of it ``others`` cover."""
     edges = [-float("inf"), *(edge for span in skipped for edge in span), float("inf")]
@@ -65,19 +77,9 @@ def _scored_seconds(
     return lengths, overlaps
 
 
-def _common(first: list[_Span], second: list[_Span]) -> list[_Span]:
+def _common(first: list[Span], second: list[Span]) -> list[Span]:
     return [(max(a, c), min(b, d)) for a, b in first for c, d in second if max(a, c) < min(b, d)]
 
 
-def _spans(episodes: Sequence[Episode], labels: Collection[str]) -> list[_Span]:
-    return _joined((item.start_s, item.end_s) for item in episodes if item.label in labels)
-
-
-def _joined(spans: Iterable[_Span]) -> list[_Span]:
-    joined: list[_Span] = []
-    for start, end in sorted(spans):
-        if joined and start <= joined[-1][1]:
-            joined[-1] = (joined[-1][0], max(joined[-1][1], end))
-        else:
-            joined.append((start, end))
-    return joined
+def _spans(episodes: Sequence[Episode], labels: Collection[str]) -> list[Span]:
+    return joined_spans((item.start_s, item.end_s) for item in episodes if item.label in labels)

@@ -1,8 +1,12 @@
 """Scores as a reader sees them."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+from bsm.evaluation.scores import CHALLENGE_LABELS, TASKS
+from bsm.labels import NO_BEAT
 
 NO_SCORE = "–"
 _NAMES = {
@@ -14,6 +18,8 @@ _NAMES = {
     "rr_statistics": "RR statistics",
 }
 _MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
+_BREAKS = re.compile(r"[\t\n\r\u2028\u2029]+")
+_NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def name_of(key: str) -> str:
@@ -76,14 +82,29 @@ def headline_keys(task: str, labels: Sequence[str]) -> list[str]:
     """The few scores that sum up a task, with the one to compare methods by first."""
     if task == "beat":
         classes = [f"{label}_f1" for label in "VS" if label in labels]
-        detection = ["qrs_se", "qrs_ppv"] if "none" in labels else ["accuracy"]
+        detection = ["qrs_se", "qrs_ppv"] if NO_BEAT in labels else ["accuracy"]
         return [*classes, *detection] if len(classes) == 2 else [*detection, "macro_f1"]
-    if set(labels) == {"N", "A", "O", "~"}:
+    if set(labels) == CHALLENGE_LABELS:
         return ["challenge_score", "A_f1"]
     if len(labels) == 2:
         # With two classes, F1 mostly reflects how rare one of them is.
         return ["mean_se", *(f"{label}_se" for label in labels), "macro_f1"]
     return ["macro_f1", "accuracy"]
+
+
+def untested_notes(metrics: Mapping[str, Any]) -> list[str]:
+    """A note for each task of a run, or of a group of runs, whose test lacks a class."""
+    return [
+        f"No test example of {task} class {', '.join(metrics[task]['untested'])}: "
+        "no score, in no mean."
+        for task in TASKS
+        if task in metrics and metrics[task]["untested"]
+    ]
+
+
+def printable(text: str) -> str:
+    """One line, with U+FFFD for control codes and for a file name's bytes that are not UTF-8."""
+    return _NOT_TEXT.sub("\ufffd", _BREAKS.sub(" ", text))
 
 
 def some_of(names: Sequence[str], most: int = 8) -> str:

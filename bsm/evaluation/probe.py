@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bsm.evaluation.references import fit_logistic
+from bsm.evaluation.logistic import fit_logistic
 from bsm.recording import FloatArray
 
 

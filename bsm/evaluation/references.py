@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize
-from scipy.special import log_softmax
 
-from bsm.recording import FloatArray, IntArray, StrArray
+from bsm.evaluation.logistic import fit_logistic
+from bsm.recording import FloatArray, StrArray
 
 _N_STATISTICS = 7
 # Each reference's number of statistics, and of linear pieces for each statistic.
@@ -65,32 +64,6 @@ def rr_statistics(beats_s: ArrayLike) -> FloatArray:
         statistics[1:6] = np.array([*spreads, intervals.min(), intervals.max()]) / intervals.mean()
         statistics[6] = np.mean(steps > 0.05)
     return statistics
-
-
-def fit_logistic(
-    features: FloatArray, targets: IntArray, weights: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Multinomial logistic regression with a unit L2 penalty on the slopes.
-
-    Takes ``(rows, features)`` and ``(rows,)`` class indices and weights. Returns
-    ``(features, classes)`` slopes and ``(classes,)`` intercepts.
-    """
-    wanted = np.eye(targets.max() + 1)[targets] * weights[:, None]
-    # Centring changes only the intercepts, and the search ends several times sooner.
-    centre = features.mean(axis=0)
-    centred = features - centre
-
-    def loss(flat: FloatArray) -> tuple[float, FloatArray]:
-        table = flat.reshape(-1, wanted.shape[1])
-        slopes, intercepts = table[:-1], table[-1]
-        log_p = log_softmax(centred @ slopes + intercepts, axis=1)
-        errors = np.exp(log_p) * weights[:, None] - wanted
-        gradient = np.vstack([centred.T @ errors + slopes, errors.sum(axis=0)])
-        return (slopes**2).sum() / 2 - (wanted * log_p).sum(), gradient.ravel()
-
-    start = np.zeros((features.shape[1] + 1) * wanted.shape[1])
-    table = minimize(loss, start, jac=True, method="L-BFGS-B").x.reshape(-1, wanted.shape[1])
-    return table[:-1], table[-1] - centre @ table[:-1]
 
 
 def _ramps(values: FloatArray, train_weights: FloatArray, n_pieces: int) -> FloatArray:

@@ -16,9 +16,11 @@ from bsm.recording import BoolArray, FloatArray, IntArray, StrArray
 Task = Literal["beat", "rhythm"]
 TASKS: tuple[Task, ...] = ("beat", "rhythm")
 
+CHALLENGE_LABELS = {"N", "A", "O", "~"}
+"""Those of CinC 2017."""
+
 # (truth, call): these calls do not count against the +P of the class called.
 _FREE_CALLS = (("F", "V"), ("Q", "V"), ("Q", "S"))
-_CHALLENGE_LABELS = {"N", "A", "O", "~"}
 
 
 def confusion(predictions: Predictions) -> IntArray:
@@ -53,17 +55,23 @@ def gross_scores(counts: IntArray, labels: Sequence[str], task: Task) -> dict[st
     return {key: float(value) for key, value in scores.items()}
 
 
-def average_scores(counts: IntArray, labels: Sequence[str], task: Task) -> dict[str, float]:
-    """Mean Se and +P over ``(records, labels, labels)``, each over the records that define it.
+def record_scores(counts: IntArray, labels: Sequence[str], task: Task) -> dict[str, FloatArray]:
+    """Each ``(records,)`` Se and +P of ``(records, labels, labels)`` counts.
 
-    A record that lacks a class but has false calls of it enters that class's +P as zero.
+    A record that lacks a class but has false calls of it has a +P of zero for that class.
     """
     scores = score_matrices(counts, labels, task, tested=counts.sum(axis=(0, -1)) > 0)
     return {
-        key: mean_of_defined(values)
+        key: values
         for key, values in scores.items()
         if key.endswith(("_se", "_ppv")) and key != "mean_se"
     }
+
+
+def average_scores(counts: IntArray, labels: Sequence[str], task: Task) -> dict[str, float]:
+    """The mean of each of ``record_scores``, over the records that define it."""
+    scores = record_scores(counts, labels, task)
+    return {key: mean_of_defined(values) for key, values in scores.items()}
 
 
 def score_matrices(
@@ -107,7 +115,7 @@ def score_matrices(
     total = n_true.sum(axis=-1)
     scores["mean_se"] = mean(se, classes)
     scores["macro_f1"] = mean(f1, classes)
-    if task == "rhythm" and set(labels) == _CHALLENGE_LABELS:
+    if task == "rhythm" and set(labels) == CHALLENGE_LABELS:
         scores["challenge_score"] = mean(f1, [labels.index(label) for label in "NAO"])
     scores["accuracy"] = percent(hits[..., classes].sum(axis=-1), total)
     scores["majority_rate"] = percent(n_true[..., classes].max(axis=-1), total)

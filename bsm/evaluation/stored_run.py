@@ -1,11 +1,9 @@
 """The result files of a run folder: ``metrics.json`` and the tables of answers."""
 
 import csv
-import json
-import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -16,20 +14,54 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.evaluation.bootstrap import Tally
+from bsm.evaluation.layout import Layout, misfit
 from bsm.evaluation.predictions import Predictions
 from bsm.evaluation.scores import TASKS, Task
 from bsm.io.atomic import atomic_path
 from bsm.io.cells import text_cell
+from bsm.io.json_files import read_json
 
 FORMAT = 1
 METRICS = "metrics.json"
 PREDICTIONS = "predictions.csv"
 REFERENCES = "references.csv"
-COMMON_KEYS = (
-    *("format", "experiment", "seed", "overrides", "simulated", "notes"),
-    *("references", "provenance", "splits", "patients"),
-)
-"""The keys of every ``metrics.json``. Beside them are its tasks, and the method's own values."""
+
+SETTINGS: dict[str, Layout] = {
+    "experiment": str,
+    "overrides": [str],
+    "lambda2?": int | float,
+    "recipe?": str,
+}
+"""What tells one run from another, the seed aside."""
+
+_METRICS: dict[str, Layout] = {
+    "format": int,
+    **SETTINGS,
+    "seed": int,
+    "simulated": bool,
+    "notes": [str],
+    "references": dict,
+    "provenance": {
+        "finished": str,
+        "elapsed_s": int | float,
+        "peak_memory_mb": int | float | None,
+        "git_commit": str | None,
+        "cuda_devices": int,
+        "cpu_threads": int,
+    },
+    "splits": [{"train": [str], "val": [str], "test": [str], "exemption?": str}],
+    "patients": dict,
+    "probe?": {"accuracy": int | float | None, "chance": int | float | None},
+}
+_TASK: Layout = {
+    "labels": [str],
+    "confusion": [[int]],
+    "untested": [str],
+    **dict.fromkeys(("n_rows", "n_records", "n_patients"), int),
+}
+
+COMMON_KEYS = tuple(key.removesuffix("?") for key in _METRICS)
+"""The keys that mean the same in every run. Beside them are its tasks and the method's own."""
 
 _COLUMNS = ["task", "fold", "record", "time_s", "truth", "predicted"]
 _NUMBER_OR_DATE = re.compile(r"\d[\d\s./:,eE+-]*")
@@ -56,9 +88,9 @@ class StoredRun:
 def read_run(folder: Path) -> StoredRun:
     """Read a run folder, and check its format number and that its files agree."""
     metrics = read_json(folder / METRICS, FORMAT)
-    if missing := [key for key in COMMON_KEYS if key not in metrics]:
-        raise InputError(f"{folder / METRICS}: lacks {', '.join(missing)}. Repeat the run.")
     tasks = [task for task in TASKS if task in metrics]
+    if fault := misfit(metrics, _METRICS | dict.fromkeys(tasks, _TASK)):
+        raise InputError(f"{folder / METRICS}: {fault}. Restore it, or repeat the run.")
     with _blaming(folder / PREDICTIONS):
         cells = _count_cells(folder / PREDICTIONS)
         records = {task: _tally(cells, task, metrics[task], task, metrics) for task in tasks}
@@ -85,51 +117,6 @@ def write_predictions(path: Path, tables: Iterable[tuple[str, Predictions]]) -> 
                     *(column.tolist() for column in columns), strict=True
                 )
             )
-
-
-def read_json(path: Path, format_number: int) -> dict[str, Any]:
-    """Read one of our JSON files, which must carry the given format number."""
-    try:
-        content = json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
-    except ValueError:
-        raise InputError(f"{path}: not valid JSON. Restore it, or move it away.") from None
-    if not isinstance(content, dict) or "format" not in content:
-        raise InputError(f"{path}: has no format number, so bsm did not write it. Move it away.")
-    if content["format"] != format_number:
-        raise InputError(
-            f"{path}: has format {content['format']}, and this version of bsm reads format "
-            f"{format_number}. Use the version that wrote it."
-        )
-    return content
-
-
-def plain(value: Any, digits: int | None = None) -> Any:
-    """``value`` in JSON's own types, with ``None`` for NaN and floats rounded to ``digits``."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(item, digits) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item, digits) for item in value]
-    if isinstance(value, float):
-        if not math.isfinite(value):
-            return None
-        return value if digits is None else round(value, digits)
-    return str(value) if isinstance(value, Path) else value
-
-
-def to_json(value: Any, indent: str = "") -> str:
-    """JSON for people and diffs: a line for each key, with short or flat values kept whole."""
-    whole = json.dumps(value, allow_nan=False)
-    inner = indent + "  "
-    if len(whole) > 90 and isinstance(value, dict):
-        lines = [f"{inner}{to_json(key)}: {to_json(item, inner)}" for key, item in value.items()]
-        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
-    if len(whole) > 90 and isinstance(value, list) and isinstance(value[0], dict | list):
-        return "[\n" + ",\n".join(inner + to_json(item, inner) for item in value) + f"\n{indent}]"
-    return whole
 
 
 def _record_cell(record: str) -> str:

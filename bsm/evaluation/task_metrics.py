@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bsm.evaluation.bootstrap import Tally, differences, intervals
-from bsm.evaluation.scores import average_scores, score_matrices
+from bsm.evaluation.scores import average_scores, record_scores
 from bsm.labels import NO_BEAT
+from bsm.recording import IntArray
 
 MOST_RECORDS_LISTED = 100
 S_SCORES = ("S_se", "S_ppv", "S_f1")
@@ -52,13 +53,11 @@ def reference_metrics(ours: Tally, reference: Tally) -> dict[str, Any]:
 
 def record_metrics(records: Tally) -> dict[str, dict[str, Any]]:
     """Each record's ``counts`` of true examples, and its Se and +P ``scores``."""
-    tested = records.counts.sum(axis=(0, 2)) > 0
-    scores = score_matrices(records.counts, records.labels, records.task, tested)
-    keys = [key for key in scores if key.endswith(("_se", "_ppv")) and key != "mean_se"]
+    scores = record_scores(records.counts, records.labels, records.task)
     return {
         name: {
             "counts": _true_counts(records, records.counts[i]),
-            "scores": {key: float(scores[key][i]) for key in keys},
+            "scores": {key: float(values[i]) for key, values in scores.items()},
         }
         for i, name in enumerate(records.groups.tolist())
     }
@@ -78,7 +77,7 @@ def top_s_record(runs: Sequence[Tally]) -> str | None:
     return max(totals, key=totals.__getitem__) if len(totals) > 1 else None
 
 
-def _true_counts(tally: Tally, counts: Any) -> dict[str, int]:
+def _true_counts(tally: Tally, counts: IntArray) -> dict[str, int]:
     return {
         label: int(n)
         for label, n in zip(tally.labels, counts.sum(axis=1), strict=True)

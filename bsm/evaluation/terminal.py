@@ -1,5 +1,6 @@
 """Tables of scores on the terminal."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,19 +8,26 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from bsm.evaluation.notation import digits_of, number, with_interval
+from bsm.evaluation.notation import digits_of, number, printable, with_interval
+
+_PLAIN_SPELLINGS = {"λ": "lambda", "−": "-", "–": "-"}
+
+
+def print_line(text: str) -> None:
+    """Print text that may hold a user's names, or signs that the output's encoding lacks."""
+    print(_shown(text), flush=True)
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     """Print text as it is, with the first column to the left and the others to the right."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     for i, name in enumerate(header):
-        table.add_column(name, justify="right" if i else "left")
+        table.add_column(_shown(name), justify="right" if i else "left")
     for row in rows:
-        table.add_row(*row, *[""] * (len(header) - len(row)))
+        table.add_row(*map(_shown, row), *[""] * (len(header) - len(row)))
     # Wider than any table: a narrow terminal may fold a line, but must not cut a number short.
     console = Console(markup=False, highlight=False, emoji=False, width=10_000)
-    console.print(f"\n{title}", style="bold")
+    console.print(f"\n{_shown(title)}", style="bold")
     console.print(table)
 
 
@@ -47,3 +55,13 @@ def print_class_scores(title: str, metrics: dict[str, Any]) -> None:
         rows.append(row)
     averages = ["avg Se", "avg +P"] if "average" in metrics else []
     print_table(title, ["", "count", "Se", "+P", "F1", *averages], rows)
+
+
+def _shown(text: str) -> str:
+    # Redirected output on Windows is in a code page with no Greek and no minus sign.
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    text = printable(text)
+    for sign, spelling in _PLAIN_SPELLINGS.items():
+        if not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, spelling)
+    return text.encode(encoding, "replace").decode(encoding)

@@ -2,11 +2,14 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
-from bsm.datasets.record import Record
+from bsm.checks import at_least, list_of, within
+from bsm.datasets.record import Record, is_simulated
 from bsm.datasets.splits import SAME_PERSON_EXEMPTION, Split, hold_out, patient_folds
 from bsm.dsp.preprocess import check_denoiser
 from bsm.errors import InputError
@@ -18,7 +21,6 @@ from bsm.experiments.beat_training import (
     train_beat_network,
     usual_leads,
 )
-from bsm.experiments.checks import check_count, check_number
 from bsm.experiments.context_training import ContextSettings, train_context_network
 from bsm.experiments.map_outputs import save_model, weights_path
 from bsm.experiments.pipeline import Pipeline
@@ -37,6 +39,8 @@ from bsm.training.hardware import Hardware
 class AnnotatorMethod:
     """See ``configs/method/annotator.yaml``."""
 
+    shares_work: ClassVar[bool] = True
+
     beat: BeatSettings
     context: ContextSettings
     hardware: Hardware
@@ -51,9 +55,8 @@ class AnnotatorMethod:
 
     def __post_init__(self) -> None:
         check_denoiser(self.denoise)
-        check_count("method.folds", self.folds, low=2)
-        for snr_db in self.stress_snr_db:
-            check_number("method.stress_snr_db", snr_db, -60, 120)
+        at_least("method.folds", self.folds, 2)
+        list_of("method.stress_snr_db", self.stress_snr_db, partial(within, low=-60, high=120))
         if self.rhythm and self.rhythm.windowing.as_image:
             raise InputError("This experiment must find its own beats, so it needs recipe=fast.")
 
@@ -120,7 +123,7 @@ class AnnotatorMethod:
         """Train and store a model, unless the run did so before it was interrupted."""
         if path.exists():
             model = Model.load(path)
-            simulated = (name for name in model.trained_on if name.startswith("simulated/"))
+            simulated = filter(is_simulated, model.trained_on)
             own = {record.id for record in (*sides.train, *sides.val)}
             pipeline.simulated_ids |= dict.fromkeys(name for name in simulated if name not in own)
             return model
@@ -131,7 +134,7 @@ class AnnotatorMethod:
     def _train(self, pipeline: Pipeline, sides: Sides, suffix: str) -> Model:
         train, val = ([r for r in side if r.beats] for side in (sides.train, sides.val))
         if pipeline.reused is None:
-            beat, _ = train_beat_network(pipeline, self.beat, train, val, "beat" + suffix)
+            beat = train_beat_network(pipeline, self.beat, train, val, "beat" + suffix)
         else:
             beat = pipeline.reused.beat.to(self.hardware.device)
         context = train_context_network(

@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from torch.nn import functional as F
 
+from bsm.checks import at_least, within
 from bsm.datasets.record import Record
 from bsm.dsp.preprocess import FS
 from bsm.errors import InputError
 from bsm.evaluation.probe import probe_patients
-from bsm.experiments.checks import check_count, check_number
 from bsm.experiments.pipeline import Pipeline, by_id
 from bsm.labels import BEAT_CLASS, NO_BEAT
 from bsm.nets.beat_network import HOP, BeatNetwork
@@ -49,12 +49,12 @@ class BeatSettings:
     sources: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
-        check_number("lambda2", self.lambda2)
+        within("lambda2", self.lambda2)
         for name in ("normal_share", "balance", "simulated_share", "tall_t_share"):
-            check_number(f"beat.{name}", getattr(self, name), high=1)
-        check_number("beat.val_fraction", self.val_fraction, 0.01, 0.9)
-        check_count("beat.lead_mixes", self.lead_mixes)
-        check_count("beat.simulated", self.simulated)
+            within(f"beat.{name}", getattr(self, name), high=1)
+        within("beat.val_fraction", self.val_fraction, 0.01, 0.9)
+        at_least("beat.lead_mixes", self.lead_mixes, 0)
+        at_least("beat.simulated", self.simulated, 0)
         if unknown := [name for name in self.types if name not in BEAT_CLASS]:
             raise InputError(f"beat.types: {unknown[0]!r} is not a WFDB beat symbol.")
         if not isinstance(build_network(self.network, tuple(self.types)), BeatNetwork):
@@ -111,8 +111,7 @@ def train_beat_network(
     train: Sequence[Record],
     val: Sequence[Record],
     name: str = "beat",
-) -> tuple[BeatNetwork, dict[str, float]]:
-    """The network, and how well a probe can still tell its training patients from its features."""
+) -> BeatNetwork:
     usual = pipeline.prepare(usual_leads(train))
     mixes = pipeline.prepare(mixed_excerpts(train, settings.lead_mixes, pipeline.rng(name)))
     leads = usual + [lead for lead in mixes if shows_its_beats(lead)]
@@ -138,12 +137,12 @@ def train_beat_network(
         settings.normal_share,
         settings.balance,
     )
-    del leads, mixes
+    del leads, mixes, usual
     schedule = settings.schedule
     validation = [unseen.draw(schedule.batch_size) for _ in range(_VALIDATION_BATCHES)]
     stage = BeatStage(name, network, len(patients), settings.lambda2, schedule, pipeline.run.seed)
     pipeline.fit(stage, StageData(strips, validation, schedule))
-    return network, _probe(network, usual)
+    return network
 
 
 @torch.no_grad()
@@ -155,8 +154,11 @@ def features_at(network: BeatNetwork, lead: Lead, samples: IntArray) -> torch.Te
     return torch.cat([network.column_features(windows[some].to(device))[:, 0] for some in chosen])
 
 
-def _probe(network: BeatNetwork, leads: Sequence[Lead]) -> dict[str, float]:
-    """Only N-class beats are probed, so that a patient's mix of beat types gives nothing away."""
+def probe_network(network: BeatNetwork, leads: Sequence[Lead]) -> dict[str, float]:
+    """How well a probe can still tell these patients from the network's features.
+
+    Only N-class beats are probed, so that a patient's mix of beat types gives nothing away.
+    """
     features = {}
     for lead in leads:
         assert lead.record.beats is not None

@@ -6,10 +6,10 @@ from typing import Any
 
 from torch import Tensor, nn
 
+from bsm.checks import at_least, within
 from bsm.datasets.record import Record
 from bsm.errors import InputError
 from bsm.experiments.beat_training import mixed_excerpts, usual_leads
-from bsm.experiments.checks import check_count, check_number
 from bsm.experiments.pipeline import Pipeline
 from bsm.maps.beats import read_beats
 from bsm.nets import beat_table as columns
@@ -37,9 +37,9 @@ class ContextSettings:
 
     def __post_init__(self) -> None:
         for name in ("balance", "simulated_share"):
-            check_number(f"context.{name}", getattr(self, name), high=1)
+            within(f"context.{name}", getattr(self, name), high=1)
         for name in ("lead_mixes", "simulated", "remixed"):
-            check_count(f"context.{name}", getattr(self, name))
+            at_least(f"context.{name}", getattr(self, name), 0)
         if self.network.get("name") != "context":
             raise InputError("context.network.name must be context.")
         build_network(self.network, LABELS)

@@ -10,10 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from bsm.baselines.checks import at_least, listed, one_of, positive, some_of
 from bsm.baselines.common_matrix import CommonMatrices, Reading, fit_common_matrices
 from bsm.baselines.fdm_cma import PARTS, FdmCma, batch_slices, data_matrices
 from bsm.baselines.protocols import mean_and_range, mitdb_split, rare_class_notes, reference_beats
+from bsm.checks import at_least, listed, one_of, positive, some_of
 from bsm.datasets.mitdb import DS1
 from bsm.datasets.record import Record
 from bsm.datasets.splits import Split, hold_out, make_split, patient_folds

@@ -3,9 +3,17 @@
 from pathlib import Path
 from typing import Any
 
-from bsm.evaluation.notation import NO_SCORE, difference, digits_of, headline_keys, name_of, number
+from bsm.evaluation.notation import (
+    NO_SCORE,
+    difference,
+    digits_of,
+    headline_keys,
+    name_of,
+    number,
+    untested_notes,
+)
 from bsm.evaluation.scores import TASKS
-from bsm.evaluation.terminal import print_class_scores, print_table, score_cell
+from bsm.evaluation.terminal import print_class_scores, print_line, print_table, score_cell
 
 _SUMMARIES = ("mean_se", "macro_f1", "challenge_score", "accuracy", "majority_rate")
 
@@ -15,22 +23,19 @@ def print_final_table(metrics: dict[str, Any], folder: Path) -> None:
     name = f"{metrics['experiment']}, seed {metrics['seed']}"
     if metrics["simulated"]:
         name += ", SIMULATED"
-    notes = []
     for task in TASKS:
         if entry := metrics.get(task):
             size = f"{entry['n_rows']:,} rows from {entry['n_patients']:,} patients"
             print_class_scores(f"{name}: {task} scores in % [95% interval], {size}", entry)
             _print_summary(task, entry, metrics["references"] if task == "rhythm" else {})
             _print_records(task, entry)
-            if untested := ", ".join(entry["untested"]):
-                notes.append(f"No test example of {task} class {untested}: no score, in no mean.")
     print()
     if probe := metrics.get("probe"):
         accuracy, chance = number(probe["accuracy"]), number(probe["chance"])
         print(f"Patient probe: {accuracy}% correct, where chance is {chance}%.")
-    for note in [*notes, *metrics["notes"]]:
-        print(f"Note: {note}")
-    print(f"Finished in {metrics['provenance']['elapsed_s']:.0f} s. The run is in {folder}")
+    for note in [*untested_notes(metrics), *metrics["notes"]]:
+        print_line(f"Note: {note}")
+    print_line(f"Finished in {metrics['provenance']['elapsed_s']:.0f} s. The run is in {folder}")
 
 
 def _print_summary(task: str, entry: dict[str, Any], references: dict[str, Any]) -> None:

@@ -43,7 +43,7 @@ def launch(method: Method, run: Run, hardware: Hardware, settings: str) -> None:
             return
     write_text(run.folder / CONFIG, settings)
     n_processes = hardware.devices * hardware.num_nodes
-    if n_processes > 1 and not hasattr(method, "hardware"):
+    if n_processes > 1 and not getattr(method, "shares_work", False):
         raise InputError(f"{run.experiment} runs in one process. Leave trainer.devices at 1.")
     if "RANK" in os.environ and int(os.environ.get("WORLD_SIZE", 1)) > 1:
         _join(method, run, hardware)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bsm.baselines.checks import at_least, listed, one_of, some_of
 from bsm.baselines.lda import (
     Lda,
     beat_features,
@@ -16,6 +15,7 @@ from bsm.baselines.lda import (
     shape_features,
 )
 from bsm.baselines.protocols import mitdb_split, reference_beats
+from bsm.checks import at_least, listed, one_of, some_of
 from bsm.datasets.mitdb import DS1, DS2, load_mitdb
 from bsm.datasets.record import Record
 from bsm.datasets.splits import Split

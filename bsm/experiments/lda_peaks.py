@@ -5,11 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from bsm.baselines.checks import import_extra, one_of
+from bsm.baselines.checks import import_extra
 from bsm.baselines.protocols import reference_beats
+from bsm.checks import one_of
 from bsm.datasets.record import Record
 from bsm.errors import InputError
-from bsm.evaluation.stored_run import FORMAT, METRICS, read_json
+from bsm.evaluation.layout import misfit
+from bsm.evaluation.stored_run import FORMAT, METRICS
+from bsm.io.json_files import read_json
 from bsm.recording import IntArray
 
 SOURCES = ("reference", "network", "xqrs", "neurokit")
@@ -36,8 +39,10 @@ class PeakSource:
                 "peaks=network needs a network that has not seen the test patients. "
                 "Train one with +experiment=beats, and give its folder as method.model."
             )
-        splits = read_json(self.model / METRICS, FORMAT)["splits"]
-        return [name for split in splits for name in (*split["train"], *split["val"])]
+        metrics = read_json(self.model / METRICS, FORMAT)
+        if fault := misfit(metrics, {"splits": [{"train": [str], "val": [str]}]}):
+            raise InputError(f"{self.model / METRICS}: {fault}. Restore it, or repeat the run.")
+        return [name for split in metrics["splits"] for name in (*split["train"], *split["val"])]
 
     def find(self, record: Record) -> IntArray:
         """Sample numbers in order."""

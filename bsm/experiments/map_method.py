@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 import torch
@@ -18,7 +19,9 @@ from bsm.experiments.beat_training import (
     BeatSettings,
     check_finds_beats,
     load_annotated,
+    probe_network,
     train_beat_network,
+    usual_leads,
 )
 from bsm.experiments.map_outputs import beats_from_maps, log_example_maps, save_model, weights_path
 from bsm.experiments.pipeline import Pipeline
@@ -35,6 +38,8 @@ from bsm.training.hardware import Hardware
 @dataclass(frozen=True)
 class MapMethod:
     """See ``configs/method/maps.yaml``."""
+
+    shares_work: ClassVar[bool] = True
 
     task: RhythmTask
     beat: BeatSettings
@@ -80,7 +85,7 @@ class _Job:
         self.sides = task.split(records, test, stratum, method.rhythm.val_fraction, seed)
         self.overlapping = task.protocol == "overlapping"
         annotated = []
-        if self.reused is None:
+        if self.reused is None or method.rhythm.remixed:
             loaded = load_annotated(pipeline, method.beat.sources, method.beat.lead_mixes > 0)
             annotated = task.spoil(pipeline, loaded)
         self.sources = [self._beat_source(annotated, sides) for sides in self.sides]
@@ -99,7 +104,7 @@ class _Job:
         tested = set() if self.overlapping else {record.patient for record in sides.test}
         held = set() if self.overlapping else {record.patient for record in sides.val}
         usable = [record for record in annotated if record.patient not in tested]
-        if self.reused is None and not usable:
+        if annotated and not usable:
             raise InputError(
                 "Every patient in beat.data is a test patient. Choose other beat.data."
             )
@@ -183,7 +188,10 @@ class _Job:
     def _beat_network(self, source: BeatSource, name: str) -> tuple[BeatNetwork, dict[str, float]]:
         if self.reused is not None:
             return self.reused.beat.to(self.pipeline.hardware.device), {}
-        return train_beat_network(self.pipeline, self.method.beat, source.train, source.val, name)
+        network = train_beat_network(
+            self.pipeline, self.method.beat, source.train, source.val, name
+        )
+        return network, probe_network(network, self.pipeline.prepare(usual_leads(source.train)))
 
     def _learners(self, source: BeatSource) -> list[Record]:
         """The records on the training side of any fold that shares this beat network."""

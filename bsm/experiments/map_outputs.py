@@ -97,4 +97,7 @@ def save_model(
         seen = dict.fromkeys(split.train + split.val)
         patients = {r.id: r.patient for r in records if r.id in seen and r.patient != r.id}
         patients |= pipeline.earlier_patients
-        replace(model, trained_on=tuple(seen), patients=patients).save(path)
+        signals = pipeline.earlier_signals | {
+            r.usual_lead_digest for r in records if r.id in seen and r.usual_lead_digest
+        }
+        replace(model, trained_on=tuple(seen), patients=patients, signals=signals).save(path)

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bsm.baselines.checks import at_least, one_of, positive
 from bsm.baselines.diagnoses import SUBCLASSES, SUPERCLASSES, read_diagnoses
 from bsm.baselines.omp import Omp
 from bsm.baselines.protocols import drop_rare_classes, rare_class_notes, record_predictions
 from bsm.baselines.weights import write_weights
+from bsm.checks import at_least, one_of, positive
 from bsm.datasets.local_copy import load_readable
 from bsm.datasets.ptbxl import read_leads, read_table
 from bsm.datasets.record import Record

@@ -1,7 +1,8 @@
 """What the stages of one run have in common: hardware, preprocessing, noise and map building."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -10,20 +11,21 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from bsm.batches import fill_batches
 from bsm.datasets.catalog import load_database
 from bsm.datasets.nstdb import load_noise
-from bsm.datasets.record import Record
+from bsm.datasets.record import Record, lead_digest
 from bsm.datasets.remix import remix_records
 from bsm.datasets.simulator import simulate_record
 from bsm.datasets.splits import (
     OVERLAPPING_WINDOWS_EXEMPTION,
-    SAME_PERSON_EXEMPTION,
     Split,
     make_split,
     patient_of,
+    patients_who_may_part,
 )
 from bsm.dsp.preprocess import FS
-from bsm.errors import InputError
+from bsm.errors import InputError, InputWarning
 from bsm.experiments.run import Run
 from bsm.inference.model import Model
 from bsm.io.atomic import write_text
@@ -68,7 +70,8 @@ class Pipeline:
             self.denoise = self.reused.denoise
         self.noise_used = dict.fromkeys(self.noise_kinds)
         self._patient_of_signal: dict[str, str] = {}
-        self._loaded: list[object] = []
+        self._met_before: set[str] = set()
+        self._loaded: list[object] = [self.reused.id] if self.reused else []
         self.skipped: list[str] = []
         self.simulated_ids: dict[str, None] = {}
         self.real_noise = (
@@ -78,6 +81,10 @@ class Pipeline:
     @property
     def earlier_patients(self) -> dict[str, str]:
         return self.reused.patients if self.reused else {}
+
+    @property
+    def earlier_signals(self) -> frozenset[str]:
+        return self.reused.signals if self.reused else frozenset()
 
     @cached_property
     def noise(self) -> FloatArray:
@@ -98,10 +105,18 @@ class Pipeline:
 
     def _identified(self, record: Record) -> Record:
         """A user's file can be reached by two lists under two names, and is still one patient."""
-        content = digest([np.asarray(record.recording.signal[:], np.float32)])
-        patient = self._patient_of_signal.setdefault(content, record.patient)
-        self._loaded.append((record.id, record.patient, record.label, content))
-        return replace(record, patient=patient) if record.id.startswith("own/") else record
+        content = lead_digest(record.recording)
+        beats = record.beats and digest([record.beats.samples, record.beats.labels.tolist()])
+        labels = (record.label, beats, repr(record.episodes))
+        self._loaded.append((record.id, record.patient, content, labels))
+        patient = self._patient_of_signal.setdefault(
+            record.usual_lead_digest or content, record.patient
+        )
+        if record.usual_lead_digest is None:
+            return record
+        if record.usual_lead_digest in self.earlier_signals:
+            self._met_before.add(patient)
+        return replace(record, patient=patient)
 
     def split(
         self,
@@ -113,8 +128,7 @@ class Pipeline:
         """Name a fold's sides. What a reused network saw is training, wherever we would put it."""
         earlier = self.reused.trained_on if self.reused else ()
         seen = {self.earlier_patients.get(name, patient_of(name)) for name in earlier}
-        if exemption == SAME_PERSON_EXEMPTION:
-            seen -= {patient_of("mitdb/202")}  # make_split settles that pair by their ids.
+        seen = (seen | self._met_before) - patients_who_may_part(exemption)
         train = [*train, *(record for record in (*val, *test) if record.patient in seen)]
         if exemption != OVERLAPPING_WINDOWS_EXEMPTION:
             learned = {record.patient for record in train}
@@ -137,7 +151,11 @@ class Pipeline:
 
     def remix(self, hosts: Sequence[Record], n_records: int) -> list[Record]:
         """Simulated rhythms made of the beats of these training records."""
-        return self._noted(remix_records(hosts, n_records, self.rng("remix")))
+        remixes = remix_records(hosts, n_records, self.rng("remix"))
+        if n_records and not remixes:
+            message = "No record is remixed: beat.data has too few normal or ventricular beats."
+            warnings.warn(message, InputWarning, stacklevel=2)
+        return self._noted(remixes)
 
     def _noted(self, records: list[Record]) -> list[Record]:
         self.simulated_ids |= dict.fromkeys(record.id for record in records)
@@ -162,19 +180,20 @@ class Pipeline:
     ) -> list[T]:
         """``read(lead, map)`` for each lead. The processes share the work, an hour at a time.
 
-        Maps that are not cached are of throwaway training copies, for which bfloat16 will do.
+        Maps that are not cached only train a later stage or choose its epoch, so bfloat16 will do.
         """
-        rough = for_scoring(network, rough=True)
+        rough = None if cache else for_scoring(network, rough=True)
 
         def work(group: list[Lead]) -> list[T]:
             signals = [lead.signal for lead in group]
-            if cache:
+            if rough is None:
                 maps = cached_maps(network, signals, self.run.data_root / "cache" / "maps")
             else:
                 maps = build_maps(rough, signals)
             return [read(lead, scores) for lead, scores in zip(group, maps, strict=True)]
 
-        return [result for results in share(work, list(_groups(leads))) for result in results]
+        groups = list(fill_batches(leads, lambda lead: len(lead.signal), _GROUP_SAMPLES))
+        return [result for results in share(work, groups) for result in results]
 
 
 def _simulated_database(source: str) -> list[Record]:
@@ -185,15 +204,3 @@ def _simulated_database(source: str) -> list[Record]:
         simulate_record(seed, duration_s, rhythms=_SIMULATED_RHYTHMS[seed % 2])
         for seed in range(first, last + 1)
     ]
-
-
-def _groups(leads: Sequence[Lead]) -> Iterator[list[Lead]]:
-    group, n_samples = [], 0
-    for lead in leads:
-        group.append(lead)
-        n_samples += len(lead.signal)
-        if n_samples >= _GROUP_SAMPLES:
-            yield group
-            group, n_samples = [], 0
-    if group:
-        yield group

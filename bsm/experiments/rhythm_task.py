@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
+from bsm.checks import at_least, mapping_of, within
 from bsm.datasets.chapman import GROUP_OF
 from bsm.datasets.cinc2017 import is_in_natural_mix
 from bsm.datasets.nstdb import KINDS, load_noise
@@ -15,7 +17,6 @@ from bsm.dsp.noise import add_noise
 from bsm.dsp.preprocess import FS
 from bsm.dsp.resample import resample
 from bsm.errors import InputError
-from bsm.experiments.checks import check_count, check_number
 from bsm.experiments.pipeline import Pipeline
 from bsm.experiments.rhythm_examples import Windowing
 from bsm.recording import FloatArray
@@ -59,8 +60,9 @@ class RhythmTask:
             raise InputError(f"task.added_noise must be white, nstdb, {', '.join(KINDS)} or null.")
         if wrong := [name for name in self.exclude if "/" not in str(name)]:
             raise InputError(f"task.exclude: {wrong[0]} is not a record id such as mitdb/202.")
-        check_count("task.folds", self.folds, low=2)
-        check_number("task.snr_db", self.snr_db, -60, 120)
+        mapping_of("task.counts", self.counts, partial(at_least, least=1))
+        at_least("task.folds", self.folds, 2)
+        within("task.snr_db", self.snr_db, -60, 120)
 
     def load(self, pipeline: Pipeline, source: str) -> list[Record]:
         records = self.spoil(pipeline, pipeline.load(source, self.lead, self.fs))

@@ -3,20 +3,23 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
 
-from bsm.datasets.record import Record
+from bsm.checks import at_least, list_of, mapping_of, within
+from bsm.datasets.record import Record, is_simulated
 from bsm.errors import InputError
-from bsm.experiments.checks import check_count, check_number
 from bsm.experiments.pipeline import Pipeline, by_id
 from bsm.experiments.rhythm_examples import Example, Windowing
+from bsm.maps.build import COLUMNS_PER_S
 from bsm.nets.batching import batches_by_length
 from bsm.nets.beat_network import BeatNetwork
 from bsm.nets.catalog import build_network
+from bsm.training.beat_tables import Variation
 from bsm.training.leads import degrade, mix_leads
 from bsm.training.rhythm_stage import RhythmStage, RhythmWindows
 from bsm.training.stage import Schedule, StageData
@@ -42,24 +45,35 @@ class RhythmSettings:
     crops: list[int] = field(default_factory=list)
     copies: int = 0
     stretch: float = 0.0
+    vary: Variation = field(default_factory=Variation)
     simulated: int = 0
     remixed: int = 0
     simulated_share: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("window_s", "hop_s"):
-            check_number(f"rhythm.{name}", getattr(self, name), low=0.1)
+            within(f"rhythm.{name}", getattr(self, name), low=0.1)
         for name in ("balance", "stretch", "simulated_share"):
-            check_number(f"rhythm.{name}", getattr(self, name), high=1)
-        check_number("rhythm.val_fraction", self.val_fraction, 0.01, 0.9)
+            within(f"rhythm.{name}", getattr(self, name), high=1)
+        within("rhythm.val_fraction", self.val_fraction, 0.01, 0.9)
         for name in ("copies", "simulated", "remixed"):
-            check_count(f"rhythm.{name}", getattr(self, name))
+            at_least(f"rhythm.{name}", getattr(self, name), 0)
+        list_of("rhythm.crops", self.crops, partial(at_least, least=1))
+        mapping_of("rhythm.label_weights", self.label_weights, within)
         if self.network.get("name") not in ("rhythm", "map_image"):
             raise InputError("rhythm.network.name must be rhythm or map_image.")
 
     def check_network(self) -> None:
-        """Build it once, so that a bad setting or a failed download stops the run at its start."""
-        build_network(self.network, ("first", "second"))
+        """Try it once, so that a bad setting or a failed download stops the run at its start."""
+        network = build_network(self.network, ("first", "second")).eval()
+        if self.windowing.as_image:
+            try:
+                network(torch.zeros(1, round(self.window_s * COLUMNS_PER_S), 2))
+            except (AssertionError, RuntimeError, ValueError) as error:
+                raise InputError(
+                    f"rhythm.network cannot read a map of {self.window_s:g} s: {error} "
+                    "Choose another backbone or height."
+                ) from None
 
     @property
     def windowing(self) -> Windowing:
@@ -111,10 +125,11 @@ def train_rhythm_network(
     network = pipeline.new_network(name, settings.network, labels)
     windows = RhythmWindows(
         [example.input for example in train],
+        labels,
         masks(train),
         _weights(train, settings),
         settings.crops,
-        beat_tables=not settings.windowing.as_image,
+        None if settings.windowing.as_image else settings.vary,
     )
     val_allowed, val_weights = masks(val), _weights(val, settings).float() * len(val)
     validation = [
@@ -132,7 +147,7 @@ def _weights(examples: Sequence[Example], settings: RhythmSettings) -> torch.Ten
     n_alike = Counter((example.patient, example.label) for example in examples)
     weights = np.array([n_alike[example.patient, example.label] ** -0.5 for example in examples])
     labels = np.array([example.label for example in examples])
-    simulated = np.array([example.record.startswith("simulated/") for example in examples])
+    simulated = np.array([is_simulated(example.record) for example in examples])
     simulated &= bool(settings.simulated + settings.remixed) and not simulated.all()
     for side, share in (
         (simulated, settings.simulated_share),

@@ -35,6 +35,9 @@ class Outcome:
 
 
 class Method(Protocol):
-    """The object that an experiment's ``method`` key builds. Its constructor checks settings."""
+    """The object that an experiment's ``method`` key builds. Its constructor checks settings.
+
+    One that can run in several processes also has ``shares_work = True``.
+    """
 
     def __call__(self, run: Run) -> Outcome: ...

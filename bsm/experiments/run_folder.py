@@ -4,26 +4,20 @@ from typing import Any
 
 import numpy as np
 
+from bsm.datasets.record import is_simulated
 from bsm.datasets.splits import SAME_PERSON_EXEMPTION, Split, patient_of
 from bsm.errors import InputError
 from bsm.evaluation.bootstrap import tally_records
 from bsm.evaluation.predictions import Predictions
 from bsm.evaluation.scores import TASKS, Task
-from bsm.evaluation.stored_run import (
-    FORMAT,
-    METRICS,
-    PREDICTIONS,
-    REFERENCES,
-    plain,
-    to_json,
-    write_predictions,
-)
+from bsm.evaluation.stored_run import FORMAT, METRICS, PREDICTIONS, REFERENCES, write_predictions
 from bsm.evaluation.task_metrics import reference_metrics, task_metrics
 from bsm.experiments.final_board import log_final_scores
 from bsm.experiments.final_table import print_final_table
 from bsm.experiments.provenance import portable_overrides, provenance, without_paths
 from bsm.experiments.run import Outcome, Run
 from bsm.io.atomic import write_text
+from bsm.io.json_files import plain, to_json
 
 SIMULATED_NOTE = "Tested on simulated ECG: these scores say nothing about real recordings."
 
@@ -57,7 +51,7 @@ def _metrics(
     tested |= {record for tally in tallies.values() for record in tally.groups.tolist()}
     extra = dict(outcome.extra)
     patients = {record: patient_of(record) for record in sorted(tested)} | extra.pop("patients", {})
-    simulated = any(record.startswith("simulated/") for record in tested)
+    simulated = any(map(is_simulated, tested))
 
     references = {}
     for name, table in outcome.references.items():

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import pairwise
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
+from bsm.batches import fill_batches
 from bsm.dsp.preprocess import FS, filter_lead, prepare
 from bsm.errors import InputError
 from bsm.inference.conclusions import Findings, conclude
@@ -21,6 +22,7 @@ from bsm.inference.model import Model
 from bsm.io.reading import read
 from bsm.labels import NO_BEAT
 from bsm.maps.build import COLUMNS_PER_S, build_maps
+from bsm.nets.beat_network import HOP
 from bsm.nets.catalog import blueprint
 from bsm.nets.devices import choose_device
 from bsm.nets.folded import for_scoring
@@ -120,10 +122,9 @@ class Annotator:
         prepared = torch.from_numpy(prepare(raw, recording.fs, self.model.denoise).signal)
         (scores,) = build_maps(self._exact.beat, [prepared])
         first, last = (round((time_s - offset_s) * COLUMNS_PER_S) for time_s in (start_s, end_s))
-        hop = round(FS / COLUMNS_PER_S)
         return Strip(
             offset_s + first / COLUMNS_PER_S,
-            signal[first * hop : last * hop],
+            signal[first * HOP : last * HOP],
             FS,
             scores[:, first:last].cpu().numpy(),
             self.model.beat.rows,
@@ -139,14 +140,8 @@ def _chunks(recording: Recording, chunk_s: float) -> list[_Chunk]:
 
 
 def _batches(chunks: Sequence[_Chunk], batch_s: float) -> Iterator[list[_Chunk]]:
-    batch, filled_s = [], 0.0
-    for chunk, following in pairwise([*chunks, None]):
-        assert chunk is not None
-        batch.append(chunk)
-        filled_s += chunk.end_s - chunk.start_s
-        if filled_s >= batch_s or following is None or following.rough != chunk.rough:
-            yield batch
-            batch, filled_s = [], 0.0
+    for _, alike in groupby(chunks, lambda chunk: chunk.rough):
+        yield from fill_batches(alike, lambda chunk: chunk.end_s - chunk.start_s, batch_s)
 
 
 def _own_part(chunk: _Chunk, evidence: Evidence) -> Findings:

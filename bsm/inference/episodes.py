@@ -6,7 +6,7 @@ import numpy as np
 
 from bsm.dsp.spans import true_spans
 from bsm.inference.evidence import CELL_S
-from bsm.labels import RHYTHMS, RHYTHMS_OF, SINUS_RHYTHMS
+from bsm.labels import FAST_BPM, RHYTHMS, RHYTHMS_OF, SINUS_RHYTHMS, SLOW_BPM
 from bsm.recording import BoolArray, Episode, FloatArray, IntArray
 
 # The evidence, in nats, that a change of rhythm must bring. Neighbouring windows overlap.
@@ -15,7 +15,7 @@ _FLOOR = 0.01
 
 
 def sinus_label(rate_bpm: float) -> str:
-    return SINUS_RHYTHMS[int(rate_bpm >= 60) + int(rate_bpm > 100)]
+    return SINUS_RHYTHMS[int(rate_bpm >= SLOW_BPM) + int(rate_bpm > FAST_BPM)]
 
 
 def as_rhythms(scores: FloatArray, labels: Sequence[str], rates_bpm: FloatArray) -> FloatArray:

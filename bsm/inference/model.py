@@ -9,9 +9,9 @@ from torch import nn
 
 from bsm.dsp.preprocess import FS
 from bsm.errors import InputError
-from bsm.inference.weights import SHIPPED
+from bsm.inference.weights import SHIPPED, read_model
 from bsm.io.cache import Arrays, digest
-from bsm.io.weights import read_weights, write_weights
+from bsm.io.weights import write_weights
 from bsm.nets.beat_network import BeatNetwork
 from bsm.nets.catalog import blueprint, build_network
 
@@ -30,6 +30,8 @@ class Model:
     """Every record that shaped the weights, validation records included."""
     patients: dict[str, str] = field(default_factory=dict)
     """The patient of each such record whose id does not tell it."""
+    signals: frozenset[str] = frozenset()
+    """A digest of each such record that is a user's file, which may come back renamed."""
 
     @property
     def id(self) -> str:
@@ -52,14 +54,15 @@ class Model:
             "networks": {name: blueprint(network) for name, network in self.networks().items()},
             "trained_on": self.trained_on,
             "patients": self.patients,
+            "signals": sorted(self.signals),
         }
         write_weights(path, self.arrays(), description)
 
     @classmethod
     def load(cls, path: str | Path | None = None) -> Self:
         """Load a run folder or a weights file; by default, the shipped weights."""
-        path = SHIPPED if path is None else Path(path).expanduser()
-        arrays, description = read_weights(path)
+        path = None if path is None else Path(path).expanduser()
+        arrays, description = read_model(path)
         try:
             networks: dict[str, Any] = {
                 name: build_network(_untrained(stored["settings"]), tuple(stored["labels"]))
@@ -71,11 +74,12 @@ class Model:
                 description["preprocessing"]["denoise"],
                 trained_on=tuple(description["trained_on"]),
                 patients=description["patients"],
+                signals=frozenset(description.get("signals", ())),
                 **networks,
             )
         except (KeyError, TypeError, RuntimeError):
             raise InputError(
-                f"{path}: its weights do not fit its networks. Train it again."
+                f"{path or SHIPPED}: its weights do not fit its networks. Train it again."
             ) from None
 
 

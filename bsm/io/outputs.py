@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bsm.errors import InputError
+from bsm.io.json_files import plain
 from bsm.io.wfdb_annotations import encode_annotations
 from bsm.recording import Annotation
 
@@ -95,7 +96,7 @@ def write_annotation(
     contents = [
         *_tables(annotation),
         encode_annotations(annotation.beats, annotation.rhythms, fs),
-        (json.dumps(_plain(summary), indent=2) + "\n").encode(),
+        (json.dumps(plain(summary), indent=2) + "\n").encode(),
     ]
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -138,17 +139,6 @@ def _tables(annotation: Annotation) -> list[bytes]:
 
 def _score(score: float) -> str:
     return f"{score:.3f}" if math.isfinite(score) else ""
-
-
-def _plain(value: Any) -> Any:
-    """The same in Python's own types, with ``None`` for the NaN that JSON lacks."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _write_together(paths: OutputPaths, contents: Sequence[bytes]) -> None:

@@ -12,6 +12,7 @@ from bsm.io.edf import is_edf, read_edf
 from bsm.io.outputs import output_name
 from bsm.io.sources import find_recordings, header_of, source_files
 from bsm.io.text import read_text
+from bsm.io.wfdb_header import read_header
 from bsm.io.wfdb_record import read_wfdb
 from bsm.recording import Recording
 
@@ -49,7 +50,7 @@ def read(
     path = Path(source)
     try:
         if header := header_of(path):
-            return replace(read_wfdb(header, lead, fs), name=output_name(header))
+            return replace(read_wfdb(read_header(header), lead, fs), name=output_name(header))
         return replace(_read_file(path, lead, fs), name=output_name(path))
     except FileNotFoundError:
         raise InputError(f"{path}: no such file or WFDB record. Check the path.") from None

@@ -64,6 +64,7 @@ _INTERVAL = re.compile(
     rf"(?:sampl\w*[ _-]?(?:interval|period)|^\W*interval)[ :=,;\t]*{_FIGURE} ?([mμu]?s)(?:ec\w*)?\b"
 )
 _DATE = re.compile(r"(?:19|20)\d\d|\d+[./-]\d+[./-]\d+")
+_BRACKETED = re.compile(r"[ _]*[(\[（]([^()\[\]（）]*)[)\]）]")
 _ENCODINGS = ("cp1252", "cp1251", "cp932", "gbk", "cp949", "big5", "cp1250")
 
 
@@ -136,16 +137,20 @@ def name_columns(names: tuple[str, ...], units: tuple[str, ...]) -> tuple[Column
         )
         and len(columns) > 1
     )
+    bare = [_without_unit(column.channel.name) for column in columns]
     for index, (name, column) in enumerate(zip(names, columns, strict=True)):
         known = all(map(_is_vocabulary, words(name))) and column.named
         unknown = [
             word for word in re.findall(r"[^\W\d_]{2,}", name) if not _is_vocabulary(fold(word))
         ]
         personal = _DATE.search(name) or sum(not word.islower() for word in unknown) > 1
-        if not name or personal or not (is_header or known):
-            kind = column.channel.kind
+        kind = column.channel.kind
+        if not bare[index] or personal or not (is_header or known):
             shown = _lead_name(name) or ("ECG" if kind == Kind.ECG else f"column {index + 1}")
-            columns[index] = column._replace(channel=Channel(shown, kind, (name,)))
+        else:
+            # The unit stays where nothing else tells two columns apart.
+            shown = bare[index] if bare.count(bare[index]) == 1 else column.channel.name
+        columns[index] = column._replace(channel=Channel(shown, kind, (name,)))
     return tuple(columns)
 
 
@@ -201,6 +206,12 @@ def _column(name: str, unit: str) -> Column:
             return Column(Role.COUNTER, channel, named=True)
     named = channel.kind != Kind.UNKNOWN or bool(parts and all(map(_is_vocabulary, parts)))
     return Column(Role.SIGNAL, channel, millivolts, named)
+
+
+def _without_unit(name: str) -> str:
+    """``II`` for ``II (mV)``. Brackets round anything else stay."""
+    bare = _BRACKETED.sub(lambda m: "" if is_unit(m[1].replace(" ", "")) else m[0], name)
+    return bare.strip()
 
 
 @lru_cache(maxsize=1024)

@@ -18,7 +18,7 @@ from bsm.recording import BoolArray
 _BLOCK_CHARS = 1 << 20
 _MAX_LINE_CHARS = 1 << 26
 _BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_LE: "utf-32",  # Before UTF-16, whose mark it starts with.
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
@@ -99,6 +99,13 @@ def join_rows(blocks: Sequence[Rows], wanted: Iterable[int]) -> Rows:
     return Rows(columns, blank, np.concatenate([block.comment for block in blocks]))
 
 
+def marked_encoding(content: bytes) -> str | None:
+    """The encoding that a byte-order mark at the start of ``content`` stands for."""
+    return next(
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
+    )
+
+
 def _split(lines: list[str], layout: Layout) -> list[list[str]]:
     width = len(layout.contents)
     rows = [split_line(line, layout.delimiter) for line in lines]
@@ -114,9 +121,8 @@ def _split(lines: list[str], layout: Layout) -> list[list[str]]:
 def _encoding(path: Path) -> str:
     with path.open("rb") as file:
         sample = file.read(1 << 16)
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if sample.startswith(mark):
-            return encoding
+    if encoding := marked_encoding(sample):
+        return encoding
     start = sample[:2048]
     if len(start) - len(start.translate(None, _CONTROLS)) > max(2, len(start) / 50):
         raise InputError(

@@ -1,14 +1,20 @@
-"""Encode beats and rhythms in WFDB's MIT annotation format.
+"""Read and write WFDB's MIT annotation format.
 
 wfdb's own writer takes milliseconds a file, and refuses empty lists and many file names.
+Its ``rdann`` never returns when a file opens with a ``## `` comment that it does not know.
 """
 
+import re
 import struct
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
 
 import numpy as np
 
-from bsm.recording import Beats, Episode
+from bsm.errors import InputError
+from bsm.recording import Beats, Episode, IntArray, StrArray
 
 _BEAT_CODES = dict(zip("NLRaVFJASEj/Q", range(1, 14), strict=True)) | {
     "B": 25,
@@ -21,6 +27,75 @@ _BEAT_CODES = dict(zip("NLRaVFJASEj/Q", range(1, 14), strict=True)) | {
 _NOTE, _RHYTHM, _SKIP, _AUX = 22, 28, 59, 63
 _MAX_STEP = 2**10 - 1
 _MAX_SKIP = 2**31 - 1
+_RATE = re.compile(r"## time resolution: *(\d+\.?\d*)")
+_DEFINITIONS = "## annotation type definitions"
+_DEFINITION = re.compile(r"(\d+) (\S+)")
+
+
+@dataclass(frozen=True, eq=False)
+class AnnotationFile:
+    """Annotations in time order. ``fs`` is the rate that the file itself states, if any."""
+
+    samples: IntArray
+    symbols: StrArray
+    notes: list[str]
+    fs: float | None
+
+    def rhythms(self, fs: float, duration_s: float) -> list[Episode]:
+        """Each rhythm note, such as ``(AFIB``, lasts until the next one or the end."""
+        marks = [i for i in np.flatnonzero(self.symbols == "+") if self.notes[i].startswith("(")]
+        return self._stretches(marks, [self.notes[i][1:] for i in marks], fs, duration_s)
+
+    def ventricular_flutter(self, fs: float, duration_s: float) -> list[Episode]:
+        """The stretches from each ``[`` to its ``]``, or to the end."""
+        marks = list(np.flatnonzero(np.isin(self.symbols, ["[", "]"])))
+        stretches = self._stretches(marks, self.symbols[marks].tolist(), fs, duration_s)
+        return [stretch for stretch in stretches if stretch.label == "["]
+
+    def _stretches(
+        self, marks: list[np.intp], labels: list[str], fs: float, duration_s: float
+    ) -> list[Episode]:
+        edges = [*(self.samples[marks] / fs).clip(0, duration_s).tolist(), duration_s]
+        return [Episode(*stretch) for stretch in zip(edges, edges[1:], labels, strict=False)]
+
+
+def read_annotation_file(path: Path) -> AnnotationFile:
+    """Read any annotator's file, without its signal, and refuse one that is cut off."""
+    # wfdb brings pandas with it, which writing does not need.
+    from wfdb.io.annotation import ann_labels, proc_ann_bytes
+
+    try:
+        content = path.read_bytes()
+        if not content.endswith(b"\0\0"):
+            raise ValueError("no end mark")
+        words = np.frombuffer(content, np.uint8).reshape(-1, 2)
+        samples, codes, _, _, _, notes = proc_ann_bytes(words, None)
+        if len(notes) != len(samples):
+            raise ValueError("stray notes")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the file.") from None
+    except (ValueError, IndexError):
+        raise InputError(
+            f"{path}: cut off, or not a WFDB annotation file. Restore it, or move it away."
+        ) from None
+    notes = [note.split("\0")[0].strip() for note in notes]
+    rates = [float(found[1]) for note in notes if (found := _RATE.match(note))]
+    symbols = {label.label_store: label.symbol for label in ann_labels} | _own_symbols(notes)
+    order = np.argsort(samples, kind="stable")
+    return AnnotationFile(
+        samples=np.array(samples, int)[order],
+        symbols=np.array([symbols.get(code, "") for code in codes], str)[order],
+        notes=[notes[i] for i in order],
+        fs=next((rate for rate in rates if rate > 0), None),
+    )
+
+
+def _own_symbols(notes: list[str]) -> dict[int, str]:
+    """The codes that the file defines for itself, in notes such as ``42 V wide beat``."""
+    if _DEFINITIONS not in notes:
+        return {}
+    matches = map(_DEFINITION.match, notes[notes.index(_DEFINITIONS) + 1 :])
+    return {int(match[1]): match[2] for match in takewhile(bool, matches) if match}
 
 
 def encode_annotations(beats: Beats, rhythms: Sequence[Episode], fs: float) -> bytes:

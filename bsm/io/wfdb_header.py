@@ -5,6 +5,7 @@ Comments, start times and dates are dropped here, so they cannot reach an output
 
 import math
 import re
+from codecs import BOM_UTF8
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,9 @@ from bsm.io import limits
 
 NO_FILE = "~"
 """In place of a segment or a signal file: nothing was recorded."""
+
+DEFAULT_FRAMES_PER_S = 250.0
+"""What the WFDB specification means by a header with no rate."""
 
 _DEFAULT_GAIN = 200.0
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -74,20 +78,7 @@ def is_header(path: Path) -> bool:
 
 def read_header(path: Path) -> Header:
     """Parse the header at ``path``. Signal files are not opened."""
-    if path.stat().st_size > limits.MAX_HEADER_BYTES:
-        raise _damaged(path, "it is far too large")
-    content = path.read_bytes()
-    try:
-        text = content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
-    lines = [
-        (number, line)
-        for number, raw in enumerate(re.split(r"\r\n?|\n", text), 1)
-        if (line := raw.strip(" \t\0\x1a")) and not line.startswith("#")
-    ]
-    if not lines:
-        raise _damaged(path, "it is empty")
+    lines = _lines(path)
     record = _match(path, _RECORD_LINE, *lines[0])
     limits.check_channels(path, int(record["n_signals"]))
     n_lines = int(record["n_segments"] or record["n_signals"])
@@ -103,6 +94,46 @@ def read_header(path: Path) -> Header:
         return Header(path, frames_per_s, n_frames, segments=segments)
     signals = tuple(_signal(path, index, *line) for index, line in enumerate(body))
     return Header(path, frames_per_s, n_frames, signals)
+
+
+def rate_and_duration(annotation_path: Path) -> tuple[float | None, float | None]:
+    """The frame rate and duration in seconds from the header beside an annotation file.
+
+    Both are ``None`` when there is no header, and the duration when it does not say. Only the
+    first line is read, since an annotated record may have no signals.
+    """
+    path = annotation_path.with_suffix(".hea")
+    if not path.is_file():
+        return None, None
+    # wfdb.rdheader takes a garbled rate for 250 Hz, and 1e3 for 1 Hz.
+    try:
+        number, line = _lines(path)[0]
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the file.") from None
+    record = _match(path, _RECORD_LINE, number, line)
+    fs = float(record["fs"] or DEFAULT_FRAMES_PER_S)
+    if not 0 < fs < math.inf:
+        raise _damaged(path, f"line {number} has an impossible rate")
+    return fs, int(record["n_frames"] or 0) / fs or None
+
+
+def _lines(path: Path) -> list[tuple[int, str]]:
+    """The lines that are not comments, with their numbers. There is at least one."""
+    if path.stat().st_size > limits.MAX_HEADER_BYTES:
+        raise _damaged(path, "it is far too large")
+    content = path.read_bytes().removeprefix(BOM_UTF8)
+    try:
+        text = content.decode()
+    except UnicodeDecodeError:
+        text = content.decode("latin-1")
+    lines = [
+        (number, line)
+        for number, raw in enumerate(re.split(r"\r\n?|\n", text), 1)
+        if (line := raw.strip(" \t\0\x1a")) and not line.startswith("#")
+    ]
+    if not lines:
+        raise _damaged(path, "it is empty")
+    return lines
 
 
 def _signal(path: Path, index: int, number: int, line: str) -> Signal:

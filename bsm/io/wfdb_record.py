@@ -1,4 +1,4 @@
-"""Read one lead of a WFDB record, slice by slice.
+"""Read a WFDB record: one lead slice by slice, or all of them whole.
 
 Formats 16 and 212, which nearly all ECG is stored in, are decoded here; wfdb decodes the rest.
 """
@@ -14,11 +14,8 @@ from bsm.errors import InputError
 from bsm.io import limits
 from bsm.io.lazy import LazySamples, Piece
 from bsm.io.leads import choose_lead, describe, millivolts_per
-from bsm.io.wfdb_header import NO_FILE, Header, Signal, read_header
-from bsm.recording import FloatArray, Recording
-
-_DEFAULT_FRAMES_PER_S = 250.0
-"""What the WFDB specification means by a header with no rate."""
+from bsm.io.wfdb_header import DEFAULT_FRAMES_PER_S, NO_FILE, Header, Signal, read_header
+from bsm.recording import FloatArray, IntArray, Recording
 
 _BITS_IN_THREE_SAMPLES = {
     **dict.fromkeys((8, 80), 24),
@@ -28,13 +25,16 @@ _BITS_IN_THREE_SAMPLES = {
     24: 72,
     32: 96,
 }
+_MISSING_SAMPLE = {16: -(2**15), 212: -(2**11)}
+"""The formats decoded here, and the code of each for a missing sample."""
+
 _FLAC_FORMATS = (508, 516, 524)
 _BLOCK_SAMPLES = 1 << 21
 
 
-def read_wfdb(path: Path, lead: str | int | None, fs: float | None) -> Recording:
-    """Open the record whose header is ``path``, and check that its signal files are whole."""
-    header = read_header(path)
+def read_wfdb(header: Header, lead: str | int | None, fs: float | None) -> Recording:
+    """Open one lead of the record, and check that its signal files are whole."""
+    path = header.path
     segments, n_frames = _segments(header)
     offered = _offered_signals(header, segments)
     channels = [describe(signal.name, signal.unit) for signal in offered]
@@ -42,7 +42,7 @@ def read_wfdb(path: Path, lead: str | int | None, fs: float | None) -> Recording
     wanted = offered[chosen]
 
     if header.frames_per_s is None:
-        own_fs = fs or _DEFAULT_FRAMES_PER_S * wanted.per_frame
+        own_fs = fs or DEFAULT_FRAMES_PER_S * wanted.per_frame
     else:
         own_fs = header.frames_per_s * wanted.per_frame
     limits.check_rate(path, own_fs)
@@ -78,6 +78,18 @@ def read_wfdb(path: Path, lead: str | int | None, fs: float | None) -> Recording
         # A FLAC file's size proves nothing; decoding its end does.
         samples[pieces[-1].stop - 1 : pieces[-1].stop]
     return Recording(samples, own_fs, channels[chosen].name)
+
+
+def read_all_leads(header: Header) -> FloatArray:
+    """float32 ``(leads, samples)`` in mV, from a record that keeps them alike in one file."""
+    layouts = {(s.file, s.format, s.per_frame, s.skew) for s in header.signals}
+    if len(layouts) != 1 or layouts.pop()[1:] not in ((16, 1, 0), (212, 1, 0)):
+        raise InputError(f"{header.path}: its leads are not in one file of format 16 or 212.")
+    first = header.signals[0]
+    n_frames = _checked_frames(header.path, header, first, header.n_frames)
+    path = header.path.parent / first.file
+    frames = _frames(path, first.format, first.offset, len(header.signals), 0, n_frames)
+    return np.array([_millivolts(*lead) for lead in zip(frames.T, header.signals, strict=True)])
 
 
 def _segments(header: Header) -> tuple[list[tuple[int, int | None, Header]], int]:
@@ -145,7 +157,7 @@ def _reader(header: Header, index: int) -> Callable[[int, int], FloatArray]:
     group = [other for other in header.signals if other.file == signal.file]
     width = sum(other.per_frame for other in group)
     read_frames: Callable[[int, int], FloatArray]
-    if signal.format in (16, 212):
+    if signal.format in _MISSING_SAMPLE:
         column = sum(o.per_frame for o in header.signals[:index] if o.file == signal.file)
         path = header.path.absolute().parent / signal.file
         read_frames = partial(_decode, path, signal, group[0].offset, width, column)
@@ -168,21 +180,31 @@ def _decode(
     path: Path, signal: Signal, offset: int, width: int, column: int, first: int, last: int
 ) -> FloatArray:
     """A signal's samples in mV, from frames of ``width`` samples where it starts at ``column``."""
-    start, count = (first + signal.skew) * width, (last - first) * width
+    frames = _frames(path, signal.format, offset, width, first + signal.skew, last + signal.skew)
+    return _millivolts(frames[:, column : column + signal.per_frame].ravel(), signal)
+
+
+def _frames(path: Path, fmt: int, offset: int, width: int, first: int, last: int) -> IntArray:
+    """``(last - first, width)`` samples as they are stored."""
+    start, count = first * width, (last - first) * width
     with path.open("rb", buffering=0) as file:
-        if signal.format == 16:
+        if fmt == 16:
             file.seek(offset + 2 * start)
-            stored, invalid = np.frombuffer(file.read(2 * count), "<i2"), -(2**15)
+            stored = np.frombuffer(file.read(2 * count), "<i2")
         else:
             odd = start % 2
             file.seek(offset + start // 2 * 3)
             packed = file.read(-(-(count + odd) * 3 // 2))
-            stored, invalid = _unpack_212(packed)[odd : odd + count], -(2**11)
-    stored = stored.reshape(last - first, width)[:, column : column + signal.per_frame].ravel()
+            stored = _unpack_212(packed)[odd : odd + count]
+    return stored.reshape(last - first, width)
+
+
+def _millivolts(stored: IntArray, signal: Signal) -> FloatArray:
     samples = stored.astype(np.float32)
     samples -= signal.baseline
-    samples *= (millivolts_per(signal.unit) or 1.0) / signal.gain
-    samples[stored == invalid] = np.nan
+    # Dividing rounds once, as wfdb does; multiplying by the inverse would round twice.
+    samples /= signal.gain / (millivolts_per(signal.unit) or 1.0)
+    samples[stored == _MISSING_SAMPLE[signal.format]] = np.nan
     return samples
 
 

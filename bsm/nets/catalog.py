@@ -28,7 +28,9 @@ def build_network(settings: Mapping[str, Any], labels: tuple[str, ...]) -> Any:
     kind = getattr(importlib.import_module(f"bsm.nets.{module}"), class_name)
     try:
         network = kind(labels, **arguments)
-    except (TypeError, RuntimeError) as error:
+    except InputError:
+        raise
+    except (TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"Network {name}: bad settings: {error}") from None
     network._blueprint = {"settings": dict(settings), "labels": list(labels)}
     return network

@@ -34,9 +34,7 @@ class MapImageNet(nn.Module):
         return image.expand(-1, self.colours, -1, -1)
 
     def forward(self, maps: Tensor) -> Tensor:
-        logits = self.backbone(self.image(maps))
-        # Inception and GoogLeNet add auxiliary outputs while they train.
-        return logits[0] if isinstance(logits, tuple) else logits
+        return self.backbone(self.image(maps))
 
 
 def _backbone(backbone: str, n_labels: int, pretrained: bool, width: int) -> nn.Module:
@@ -66,7 +64,10 @@ def _backbone(backbone: str, n_labels: int, pretrained: bool, width: int) -> nn.
 
 
 def _torchvision(name: str, n_labels: int, pretrained: bool) -> nn.Module:
-    model = torchvision.models.get_model(name, num_classes=n_labels)
+    # Auxiliary heads would get no gradient, which DDP refuses.
+    has_heads = name in ("googlenet", "inception_v3")
+    options = {"aux_logits": False, "init_weights": True} if has_heads else {}
+    model = torchvision.models.get_model(name, num_classes=n_labels, **options)
     if pretrained:
         # Everything but the ImageNet classifier, whose shape differs.
         shapes = {key: value.shape for key, value in model.state_dict().items()}

@@ -7,10 +7,8 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
+from bsm.evaluation.episodes import Span, joined_spans
 from bsm.recording import Episode
-
-Span = tuple[float, float]
-"""A start and an end, in seconds."""
 
 ROW_S = 10
 """The length of one row of ECG paper."""
@@ -58,7 +56,7 @@ def choose_spans(
     queues = [_in_order_of_claim(samples, 0), *(_in_order_of_claim(k, _N_LONGEST) for k in kinds)]
     spans: list[Span] = []
     for episode in chain(moments, filter(None, chain.from_iterable(zip_longest(*queues)))):
-        wider = _merged([*spans, view_of(episode, duration_s)])
+        wider = joined_spans([*spans, view_of(episode, duration_s)])
         if len(wider) > MAX_STRIPS or sum(end - start for start, end in wider) > MAX_HELD_S:
             break
         spans = wider
@@ -82,13 +80,3 @@ def _in_order_of_claim(episodes: Sequence[Episode], n_longest: int) -> Iterator[
         yield episodes[at]
         np.minimum(distances_s, np.abs(starts_s - starts_s[at]), out=distances_s)
         distances_s[at] = -1
-
-
-def _merged(spans: Iterable[Span]) -> list[Span]:
-    joined: list[Span] = []
-    for start_s, end_s in sorted(spans):
-        if joined and start_s <= joined[-1][1]:
-            joined[-1] = joined[-1][0], max(joined[-1][1], end_s)
-        else:
-            joined.append((start_s, end_s))
-    return joined

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from bsm.evaluation.episodes import Span
 from bsm.io.atomic import write_text
 from bsm.labels import BEAT_CLASS, EVENTS, RHYTHMS
 from bsm.recording import Annotation, Episode, Strip
 from bsm.report.captions import BEAT_NAMES, episode_name
-from bsm.report.excerpts import ROW_S, SHOWN_WHOLE_S, Span, choose_spans, holds, view_of
+from bsm.report.excerpts import ROW_S, SHOWN_WHOLE_S, choose_spans, holds, view_of
 from bsm.report.rendering import render
 from bsm.report.strips import choose_gain, pack, short_score
 from bsm.report.trend import Intervals, extreme_times_s, trend

@@ -12,8 +12,9 @@ from bsm.errors import InputError
 from bsm.evaluation.bootstrap import Tally, differences, intervals
 from bsm.evaluation.notation import headline_keys
 from bsm.evaluation.scores import TASKS, Task, average_scores, mean_of_defined
-from bsm.evaluation.stored_run import COMMON_KEYS, METRICS, StoredRun, plain, read_run
+from bsm.evaluation.stored_run import COMMON_KEYS, METRICS, StoredRun, read_run
 from bsm.evaluation.task_metrics import S_SCORES, record_metrics, top_s_record
+from bsm.io.json_files import plain
 
 Group = dict[str, Any]
 """The summary of runs that differ only by seed, in JSON's types. docs/runs.md lists its keys."""
@@ -103,7 +104,7 @@ def _group(runs: Sequence[StoredRun]) -> Group:
     metrics = [run.metrics for run in runs]
     first = metrics[0]
     provenance = [entry["provenance"] for entry in metrics]
-    own = [key for key in first if key not in {*COMMON_KEYS, *TASKS, *_RECORDED_SETTINGS, "probe"}]
+    own = [key for key in first if key not in (*COMMON_KEYS, *TASKS)]
     extra = {key: _across_seeds([entry.get(key) for entry in metrics]) for key in own}
     probes = [entry["probe"] for entry in metrics if entry.get("probe")]
     scores = {task: _task(runs, task) for task in runs[0].records} | {

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bsm.evaluation.notation import headline_keys, name_of
+from bsm.evaluation.notation import headline_keys, name_of, printable
 from bsm.report.results import Group, identity
 from bsm.report.results_table import series_name
 
@@ -35,7 +35,8 @@ def lambda2_figure(groups: Sequence[Group]) -> Figure | None:
         _draw_probe(probe, sweep)
         exemptions = [f"patients shared under {name}" for name in sweep[-1]["exemptions"]]
         heading = "; ".join([series_name(sweep[-1]), *exemptions])
-        row.suptitle(textwrap.fill(heading.replace("\\", ""), 90), weight="bold", parse_math=False)
+        heading = printable(heading).replace("\\", "")
+        row.suptitle(textwrap.fill(heading, 90), weight="bold", parse_math=False)
         for axes in (score, change, probe):
             # The values span zero and two decades, so they are spaced evenly.
             axes.set_xticks(range(len(sweep)), [f"{group['lambda2']:g}" for group in sweep])

@@ -5,18 +5,21 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bsm.errors import InputError
-from bsm.evaluation.stored_run import read_json, to_json
+from bsm.evaluation.layout import Layout, misfit
+from bsm.evaluation.stored_run import SETTINGS
 from bsm.io.atomic import write_text
+from bsm.io.json_files import read_json, to_json
 from bsm.report.results import Group, identity, sorted_groups
 
 FORMAT = 1
+_STORE: Layout = {"groups": [{**SETTINGS, "seeds": [int], "versus_lambda2_0": dict | None}]}
 
 
 def read_store(path: Path) -> list[Group]:
-    groups = read_json(path, FORMAT).get("groups")
-    if not isinstance(groups, list):
-        raise InputError(f"{path}: is not a store of results. Choose another file.")
-    return groups
+    store = read_json(path, FORMAT)
+    if fault := misfit(store, _STORE):
+        raise InputError(f"{path}: is not a store of results, as it {fault}. Choose another file.")
+    return store["groups"]
 
 
 def merge_into_store(path: Path, groups: Sequence[Group]) -> list[str]:

@@ -13,7 +13,9 @@ from bsm.evaluation.notation import (
     headline_keys,
     name_of,
     number,
+    printable,
     spread,
+    untested_notes,
 )
 from bsm.evaluation.scores import TASKS, Task
 from bsm.io.cells import text_cell
@@ -25,6 +27,8 @@ _CSV_COLUMNS = (
     *("mean", "min", "max", "low", "high", "difference", "difference_low", "difference_high"),
     "notes",
 )
+# An underscore between two letters or digits is never emphasis, so names stay readable.
+_MARKUP = re.compile(r"[\\|<*`&~$]|(?<=\])\(|(?<![^\W_])_|_(?![^\W_])")
 
 
 class Table(NamedTuple):
@@ -43,13 +47,7 @@ def notes(groups: Sequence[Group]) -> list[str]:
     """What to know before quoting the scores, each with the runs that it concerns."""
     concerned: dict[str, list[str]] = {}
     for group in groups:
-        untested = [
-            f"No test example of {task} class {', '.join(group[task]['untested'])}: "
-            "no score, in no mean."
-            for task in TASKS
-            if task in group and group[task]["untested"]
-        ]
-        for note in [*group["notes"], *untested]:
+        for note in [*group["notes"], *untested_notes(group)]:
             concerned.setdefault(note, []).append(series_name(group))
     return [f"{', '.join(dict.fromkeys(names))}: {note}" for note, names in concerned.items()]
 
@@ -107,13 +105,8 @@ def _all_scores(group: Group) -> Iterator[tuple[str, str, str, dict[str, Any], d
             yield "rhythm", name, key, entry, reference["ours_minus_reference"][key]
     if probe := group["probe"]:
         yield "probe", "ours", "accuracy", probe, {}
-        yield (
-            "probe",
-            "chance",
-            "accuracy",
-            dict.fromkeys(("mean", "min", "max"), probe["chance"]),
-            {},
-        )
+        chance = dict.fromkeys(("mean", "min", "max"), probe["chance"])
+        yield "probe", "chance", "accuracy", chance, {}
 
 
 def _score_table(groups: Sequence[Group], task: Task) -> Table:
@@ -187,5 +180,5 @@ def _without_empty_columns(table: Table) -> Table:
 
 
 def _escaped(text: str) -> str:
-    """Names and notes are users' text: keep them from ending a cell, or becoming a tag or link."""
-    return re.sub(r"([\\|<*`&]|(?<=\])\()", r"\\\1", " ".join(text.split()))
+    """Names and notes are users' text: keep them from ending a cell, or becoming markup."""
+    return _MARKUP.sub(r"\\\g<0>", printable(text))

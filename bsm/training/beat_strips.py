@@ -9,7 +9,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from bsm.datasets.record import is_simulated
 from bsm.dsp.preprocess import FS, LIMIT
+from bsm.errors import InputError
 from bsm.labels import BEAT_CLASS, NO_BEAT, UNREADABLE
 from bsm.nets.beat_network import HOP, BeatNetwork
 from bsm.recording import FloatArray, IntArray, StrArray
@@ -38,7 +40,7 @@ def lead_shares(leads: Sequence[Lead], simulated_share: float | None) -> FloatAr
     """How often each lead is drawn: every real patient equally, and so every simulated one."""
     n_leads = Counter(lead.record.patient for lead in leads)
     shares = np.array([1 / n_leads[lead.record.patient] for lead in leads])
-    simulated = np.array([lead.simulated for lead in leads])
+    simulated = np.array([is_simulated(lead.record.id) for lead in leads])
     if simulated_share is not None and simulated.any() and not simulated.all():
         shares[simulated] *= simulated_share / shares[simulated].sum()
         shares[~simulated] *= (1 - simulated_share) / shares[~simulated].sum()
@@ -92,9 +94,12 @@ class BeatStrips(Sampler):
             kept = (rows[-1] >= 0) & (
                 (symbols != "N") | (torch.rand(len(symbols)) < normal_share).numpy()
             )
-            weights.append(kept * (share * rarity(rows[-1], balance) if balance else 1.0))
+            as_they_come = not balance and simulated_share is None
+            weights.append(kept * (1.0 if as_they_come else share * rarity(rows[-1], balance)))
             for span in lead.record.flutter:
                 unlabelled += [start + round(span.start_s * FS), start + round(span.end_s * FS)]
+        if not any(part.any() for part in weights):
+            raise InputError("The training or validation patients have no beat of beat.types.")
         self.register_buffer("tape", tape)
         for name, parts in (("beat_at", at), ("beat_row", rows), ("beat_patient", patient)):
             self.register_buffer(name, torch.from_numpy(np.concatenate(parts)))

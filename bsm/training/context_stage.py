@@ -13,8 +13,9 @@ from bsm.labels import BEAT_CLASSES, NO_BEAT
 from bsm.nets import beat_table as columns
 from bsm.nets.beat_sequence import CONTEXT_BEATS
 from bsm.training.beat_strips import rarity, rows_of
+from bsm.training.beat_tables import flip_some
 from bsm.training.leads import Lead
-from bsm.training.rhythm_stage import Sequences, flip_some
+from bsm.training.rhythm_stage import Sequences
 from bsm.training.stage import Batch, Stage, Step
 
 LABELS = (*BEAT_CLASSES, NO_BEAT)

@@ -3,12 +3,9 @@
 import logging
 import warnings
 from pathlib import Path
-from typing import Any
 
 import pytorch_lightning as pl
 import torch
-from pytorch_lightning.callbacks import TQDMProgressBar
-from pytorch_lightning.callbacks.progress.tqdm_progress import Tqdm
 from pytorch_lightning.loggers import TensorBoardLogger
 from pytorch_lightning.plugins.environments import (
     ClusterEnvironment,
@@ -18,6 +15,7 @@ from pytorch_lightning.plugins.environments import (
 
 from bsm.training.checkpoints import SafeCheckpoints
 from bsm.training.hardware import Hardware
+from bsm.training.progress import progress_display
 from bsm.training.stage import Stage, StageData
 
 CHECKPOINTS = "checkpoints"
@@ -29,21 +27,6 @@ class _SaveEachEpoch(pl.callbacks.Checkpoint):
 
     def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         trainer.save_checkpoint(self.path, weights_only=False)
-
-
-class _ProgressBar(TQDMProgressBar):
-    def on_train_epoch_start(self, trainer: pl.Trainer, *_: object) -> None:
-        super().on_train_epoch_start(trainer)
-        name, epoch = trainer.lightning_module.name, trainer.current_epoch + 1
-        self.train_progress_bar.set_description(f"{name}, epoch {epoch}/{trainer.max_epochs}")
-
-    def init_validation_tqdm(self) -> Tqdm:
-        return Tqdm(disable=True)
-
-    def get_metrics(self, trainer: pl.Trainer, module: pl.LightningModule) -> dict[str, Any]:
-        return {
-            name.partition("/")[2]: value for name, value in trainer.progress_bar_metrics.items()
-        }
 
 
 class _Board(TensorBoardLogger):
@@ -75,7 +58,7 @@ def fit(stage: Stage, data: StageData, hardware: Hardware, folder: Path) -> None
     convolutional = any(isinstance(module, torch.nn.Conv2d) for module in stage.modules())
     callbacks: list[pl.Callback] = [_SaveEachEpoch(checkpoint)]
     if hardware.progress_bar:
-        callbacks.append(_ProgressBar(refresh_rate=20))
+        callbacks.append(progress_display())
     with warnings.catch_warnings():
         # Batches are made on the device, and each process validates on all of the data.
         warnings.filterwarnings("ignore", ".*does not have many workers")

@@ -29,10 +29,6 @@ class Lead:
         assert self.record.beats is not None
         return np.round(self.record.beats.samples * FS / self.record.recording.fs).astype(np.int64)
 
-    @property
-    def simulated(self) -> bool:
-        return self.record.id.startswith("simulated/")
-
 
 def prepare_lead(record: Record, denoise: str) -> Lead:
     prepared = prepare(record.recording.signal[:], record.recording.fs, denoise)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from bsm.nets import beat_table as columns
+from bsm.training.beat_tables import Variation
 from bsm.training.stage import Batch, Sampler, Stage, Step
 
 
@@ -30,17 +30,11 @@ class Sequences(Sampler):
         return torch.where(steps < lengths[:, None], first[:, None] + steps, len(self.tape) - 1)
 
 
-def flip_some(tables: Tensor) -> Tensor:
-    """Invert the waveforms of about half of the beat tables, in place."""
-    signs = 1 - 2 * (torch.rand(len(tables), 1, 1, device=tables.device) < 0.5).float()
-    tables[..., columns.WAVE] *= signs
-    return tables
-
-
 class RhythmWindows(Sequences):
     """A batch has ``input`` (batch, length, features) and ``allowed`` (batch, labels).
 
     Each training batch is cropped at random to one of the lengths in ``crops``, if any are given.
+    Beat tables come with a ``variation``, and maps without.
     """
 
     allowed: Tensor
@@ -48,30 +42,32 @@ class RhythmWindows(Sequences):
     def __init__(
         self,
         windows: Sequence[Tensor],
+        labels: Sequence[str],
         allowed: Tensor,
         weights: Tensor,
         crops: Sequence[int] = (),
-        beat_tables: bool = False,
+        variation: Variation | None = None,
     ) -> None:
         super().__init__(windows)
         self.register_buffer("allowed", allowed)
         self.set_weights(weights)
-        self.crops, self.beat_tables = list(crops) or [int(self.lengths.max())], beat_tables
+        self.crops = list(crops) or [int(self.lengths.max())]
+        self.labels, self.variation = labels, variation
 
     def draw(self, n: int) -> Batch:
         chosen = self.pick(n)
         width = max(self.crops[int(torch.randint(len(self.crops), ()))], 1)
         lengths = self.lengths[chosen]
-        if not self.beat_tables and not lengths.is_meta:
+        if self.variation is None and not lengths.is_meta:
             # Unlike a beat table's, a picture's padding changes the answer: keep it short.
             width = min(width, int(lengths.max()))
         spare = (lengths - width).clamp(min=0)
         first = self.starts[chosen] + (torch.rand(n, device=spare.device) * (spare + 1)).long()
         windows = self.tape[self.rows(first, lengths, width)].float()
-        return {
-            "input": flip_some(windows) if self.beat_tables else windows,
-            "allowed": self.allowed[chosen],
-        }
+        allowed = self.allowed[chosen]
+        if self.variation is not None:
+            allowed = self.variation.apply(windows, allowed, self.labels)
+        return {"input": windows, "allowed": allowed}
 
 
 class RhythmStage(Stage):

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from torch.utils.data import DataLoader
 from torchmetrics.classification import MulticlassConfusionMatrix
 
-from bsm.errors import InputError
+from bsm.checks import at_least, positive, within
 from bsm.io.cache import digest
 from bsm.training.pictures import confusion_figure
 
@@ -36,13 +36,12 @@ class Schedule:
     patience: int = 3
 
     def __post_init__(self) -> None:
-        for name in ("epochs", "steps_per_epoch", "batch_size", "patience"):
-            value = getattr(self, name)
-            optional = value is None and name == "steps_per_epoch"
-            if not optional and (not isinstance(value, int) or value < 1):
-                raise InputError(f"schedule.{name} must be a whole number from 1, not {value!r}.")
-        if not isinstance(self.learning_rate, int | float) or self.learning_rate <= 0:
-            raise InputError(f"schedule.learning_rate must be above 0, not {self.learning_rate!r}.")
+        for name in ("epochs", "batch_size", "patience"):
+            at_least(f"schedule.{name}", getattr(self, name), 1)
+        if self.steps_per_epoch is not None:
+            at_least("schedule.steps_per_epoch", self.steps_per_epoch, 1)
+        positive("schedule.learning_rate", self.learning_rate)
+        within("schedule.weight_decay", self.weight_decay)
 
 
 class Sampler(nn.Module):

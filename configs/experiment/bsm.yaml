@@ -24,9 +24,9 @@ rhythm:
 when_recipe:
   fast:
     beat:
-      schedule: {epochs: 3, steps_per_epoch: 100}
+      schedule: {steps_per_epoch: 120}
     rhythm:
-      schedule: {epochs: 4}
+      schedule: {steps_per_epoch: 300}
   paper:
     beat:
       normal_share: 1.0

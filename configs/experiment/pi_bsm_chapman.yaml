@@ -8,11 +8,15 @@ task:
   labels: [AFIB, GSVT, SB, SR]
 rhythm:
   balance: 0.5
+  val_fraction: 0.1
 
 when_recipe:
   fast:
     beat:
       schedule: {steps_per_epoch: 130}
     rhythm:
-      copies: 3
-      schedule: {steps_per_epoch: 125}
+      # Flutter and premature atrial beats show in the waveforms, and hardly in the map.
+      network: {waves: true}
+      vary: {polarity: false, waves: 0.2, rate: 0.12}
+      copies: 4
+      schedule: {steps_per_epoch: 150}

@@ -11,6 +11,11 @@ rhythm:
   label_weights: {}  # further factors on how often a label is drawn
   crops: []  # lengths, in beats or map columns, to crop training batches to
   stretch: 0.0  # how much slower or faster a copy may be; 0 when a label depends on the rate
+  vary:  # what changes in each batch of beat tables
+    _target_: bsm.training.beat_tables.Variation
+    polarity: true  # invert half of the waveforms
+    waves: 0.0  # how much the waveforms' width and height may change
+    rate: 0.0  # how much the heart rate may; SB, SR and GSVT are renamed to fit the new one
   simulated_share: 0.2
   schedule:
     _target_: bsm.training.stage.Schedule

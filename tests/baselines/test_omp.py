@@ -72,6 +72,20 @@ def test_cached_work_is_reused_only_for_the_same_settings(tmp_path, monkeypatch)
     assert calls == [4, 3]
 
 
+@pytest.mark.parametrize(
+    ("classifier", "options"),
+    [
+        ("lightgbm", {"num_leaves": 1}),
+        ("xgboost", {"n_estimators": "many"}),
+        ("knn", {"n_neighbors": 99}),
+    ],
+)
+def test_a_librarys_complaint_is_a_refusal(classifier, options, cache):
+    model = Omp(100, **SMALL, classifier=classifier, options=options, cache=cache)
+    with pytest.raises(InputError, match="classifier refused"):
+        model.fit(records(0), LABELS).predict(records(1))
+
+
 def test_a_missing_library_names_the_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "xgboost", None)
     with pytest.raises(InputError, match=r"pip install .*\[baselines\]"):
@@ -86,6 +100,7 @@ def test_a_missing_library_names_the_command(monkeypatch):
         ({"inputs": []}, "empty"),
         ({"gabor_widths": [0, 1]}, "above 0"),
         ({"classifier": "knn", "options": {"depth": 1}}, "depth"),
+        ({"options": 3}, "no names"),
     ],
 )
 def test_bad_settings_are_refused(settings, message):

@@ -131,6 +131,30 @@ def test_the_command_prints_and_writes_tables_a_plot_and_a_store(sweep, groups, 
 
 def test_users_text_stays_text_in_markdown(groups):
     assert r"a \| \<b>" in to_markdown(groups)
+    noted = groups[0] | {"notes": ["a._b_ c_d ~e~ $f$ [g](h)\n\udce9"]}
+    assert "a.\\_b\\_ c_d \\~e\\~ \\$f\\$ [g]\\(h) \ufffd\n" in to_markdown([noted])
+
+
+@pytest.mark.parametrize(
+    ("edit", "fault"),
+    [
+        (lambda m: m["provenance"].pop("finished"), "lacks provenance.finished"),
+        (lambda m: m["rhythm"].pop("untested"), "lacks rhythm.untested"),
+        (lambda m: m["splits"][0].pop("val"), "lacks splits.val"),
+        (lambda m: m.update(lambda2="0.1"), "wrong kind of value in lambda2"),
+        (lambda m: m.update(overrides=[1]), "wrong kind of value in overrides"),
+        (lambda m: m.update(beat=None), "wrong kind of value in beat"),
+    ],
+)
+def test_a_run_with_edited_metrics_is_left_out(sweep, tmp_path, edit, fault):
+    shutil.copytree(sweep / "0", tmp_path / "whole")
+    path = shutil.copytree(sweep / "1", tmp_path / "edited") / "metrics.json"
+    metrics = json.loads(path.read_text())
+    edit(metrics)
+    path.write_text(json.dumps(metrics))
+    runs, (warning,) = find_runs(tmp_path)
+    assert [run.folder.name for run in runs] == ["whole"]
+    assert fault in warning
 
 
 def test_damaged_unfinished_and_repeated_runs_are_left_out_by_name(sweep, tmp_path):
@@ -168,6 +192,12 @@ def test_another_file_is_not_overwritten_by_the_store(sweep, groups, tmp_path):
     with pytest.raises(InputError, match="not a store"):
         merge_into_store(path, groups)
     assert path.read_bytes() == before
+
+
+def test_a_store_with_a_damaged_group_is_refused(groups, tmp_path):
+    (tmp_path / "results.json").write_text('{"format": 1, "groups": [{"experiment": "lda"}]}')
+    with pytest.raises(InputError, match=r"lacks groups\.overrides"):
+        merge_into_store(tmp_path / "results.json", groups)
 
 
 def test_groups_are_looked_up_by_their_overrides(groups):

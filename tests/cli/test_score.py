@@ -134,7 +134,7 @@ def test_unpaired_files_and_a_wrong_rate_are_named(bench):
         (lambda b: (b.out / "a.bsm").rename(b.out / "z.bsm"), r"none of its records \(z\)"),
         (lambda b: (b.out / "a.bsm").write_bytes(b"\x01\x04"), "a.bsm: cut off"),
         (lambda b: (b.reference / "a.hea").unlink(), "a.atr: states no sampling rate"),
-        (lambda b: (b.reference / "a.hea").write_text("?"), "a.hea: the header is malformed"),
+        (lambda b: (b.reference / "a.hea").write_text("?"), "a.hea: is not a valid WFDB header"),
         (lambda b: b.add("a", truth=[(310, "f")]), "Drop --ec57"),
     ],
 )
@@ -142,6 +142,11 @@ def test_bad_input_is_refused_with_its_cause(bench, damage, message):
     damage(bench)
     with pytest.raises(InputError, match=message):
         bench.run("--ec57")
+
+
+def test_a_folder_is_refused_as_the_json_file(bench):
+    with pytest.raises(InputError, match="is a folder"):
+        bench.run("--json", ".")
 
 
 def test_records_that_the_model_learned_from_are_named(bench, monkeypatch, tmp_path):

@@ -3,7 +3,7 @@ from collections import Counter
 
 import pytest
 
-from bsm.datasets.mitdb import DS1, DS2, PACED, load_mitdb
+from bsm.datasets.mitdb import DS1, DS2, load_mitdb
 from bsm.errors import InputError
 from bsm.labels import BEAT_CLASS
 
@@ -22,7 +22,7 @@ def test_beat_counts_are_the_published_ones(records, names, expected):
 
 
 def test_known_defects_are_handled(records):
-    assert sorted(DS1 + DS2 + PACED) == list(records)
+    assert sorted([*DS1, *DS2, "102", "104", "107", "217"]) == list(records)
     assert {name for name, r in records.items() if r.recording.lead != "MLII"} == {"102", "104"}
     assert records["201"].patient == records["202"].patient
     assert len({r.patient for r in records.values()}) == 47

@@ -36,18 +36,18 @@ def test_signals_equal_wfdbs(tmp_path_factory, counts, offset, gain, zero):
     lines += [f"r.dat 16{offset} {gain} 16 {zero} 0 0 0 V{i}" for i in range(counts.shape[1])]
     (folder / "r.hea").write_text("\n".join([*lines, "#Age: 1", ""]))
     (folder / "r.dat").write_bytes(b"x" * (24 if offset else 0) + counts.tobytes())
-    signals, fs, names = read_signals(folder / "r")
-    expected = wfdb.rdrecord(str(folder / "r"))
-    np.testing.assert_allclose(signals, expected.p_signal.T, rtol=1e-6)
-    assert (signals.dtype, fs, names) == (np.float32, expected.fs, expected.sig_name)
+    expected = wfdb.rdrecord(str(folder / "r"), return_res=32).p_signal.T
+    np.testing.assert_array_equal(read_signals(folder / "r"), expected, strict=True)
 
 
-@pytest.mark.parametrize("database", ["chapman", "cinc2017", "ptbxl"])
-def test_short_records_equal_wfdbs_without_its_parser(real_data, monkeypatch, database):
+@pytest.mark.parametrize("database", ["chapman", "cinc2017", "ptbxl", "mitdb", "svdb", "nstdb"])
+def test_real_records_equal_wfdbs_without_its_parser(real_data, monkeypatch, database):
     base = min((real_data(database) / database).rglob("*.hea")).with_suffix("")
-    expected = wfdb.rdrecord(str(base)).p_signal.T
+    expected = wfdb.rdrecord(str(base), return_res=32)
     monkeypatch.delattr(wfdb, "rdrecord")
-    np.testing.assert_allclose(read_signals(base)[0], expected, rtol=1e-6)
+    np.testing.assert_array_equal(read_signals(base), expected.p_signal.T, strict=True)
+    recording = read_lead(base, 0)
+    assert (recording.fs, recording.lead) == (expected.fs, expected.sig_name[0])
 
 
 @pytest.mark.parametrize(("lead", "column"), [(None, 1), ("v5", 0), (0, 0), (1, 1)])
@@ -69,6 +69,27 @@ def test_annotations_become_beats_rhythms_and_flutter(tmp_path, write_record):
     assert (beats.samples.tolist(), beats.labels.tolist()) == ([50, 250], ["N", "V"])
     assert episodes == (Episode(0, 2, "N"), Episode(2, 10, "AFIB"))
     assert flutter == (Episode(4, 5, "VFL"), Episode(9, 10, "VFL"))
+
+
+@pytest.mark.parametrize("comment", ["## made by hand", "## annotation type definitions"])
+def test_an_opening_comment_is_passed_over(tmp_path, write_record, comment):
+    write_record(tmp_path / "r", notes=[(0, '"', comment), *NOTES])
+    beats, _, _ = read_annotations(tmp_path / "r", read_lead(tmp_path / "r", 0))
+    assert beats.samples.tolist() == [50, 250]
+
+
+def test_a_files_own_rate_and_codes_are_used(tmp_path):
+    wfdb.wrann(
+        "r",
+        "atr",
+        np.array([10, 20]),
+        label_store=np.array([1, 42]),
+        custom_labels=[(42, "V", "wide beat")],
+        fs=50,
+        write_dir=tmp_path,
+    )
+    beats, _, _ = read_annotations(tmp_path / "r", Recording(np.zeros(100), 100))
+    assert (beats.samples.tolist(), beats.labels.tolist()) == ([20, 40], ["N", "V"])
 
 
 def test_beats_count_at_the_leads_rate_not_the_frames(tmp_path, write_record):
@@ -101,3 +122,11 @@ def test_signals_cut_anywhere_are_refused(tmp_path, write_record, fmt):
         (tmp_path / "r.dat").write_bytes(whole[:size])
         with pytest.raises(InputError, match="cut off"):
             read_signals(tmp_path / "r")
+        with pytest.raises(InputError, match=r"cut off.*bsm download"):
+            read_lead(tmp_path / "r", 0)
+
+
+def test_all_leads_are_refused_in_a_layout_that_no_database_has(tmp_path, write_record):
+    write_record(tmp_path / "r", fmt="32")
+    with pytest.raises(InputError, match="format 16 or 212"):
+        read_signals(tmp_path / "r")

@@ -1,24 +1,11 @@
 import numpy as np
 import pytest
-from scipy.special import softmax
-from sklearn.linear_model import LogisticRegression
 
-from bsm.evaluation.references import fit_logistic, reference_predictions, rr_statistics
+from bsm.evaluation.references import reference_predictions, rr_statistics
 
 
 def window(rng, rate_bpm, jitter=0.01):
     return np.cumsum(60 / rate_bpm * np.exp(rng.normal(0, jitter, 12)))
-
-
-def test_the_regression_agrees_with_scikit_learn():
-    rng = np.random.default_rng(0)
-    features, weights = rng.normal(1, 1, (200, 4)), rng.uniform(0.5, 2, 200)
-    targets = (features[:, :3] + rng.normal(size=(200, 3))).argmax(axis=1)
-    slopes, intercepts = fit_logistic(features, targets, weights)
-    peer = LogisticRegression(tol=1e-8).fit(features, targets, sample_weight=weights)
-    np.testing.assert_allclose(
-        softmax(features @ slopes + intercepts, axis=1), peer.predict_proba(features), atol=1e-3
-    )
 
 
 def test_statistics_of_a_known_window():

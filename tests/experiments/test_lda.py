@@ -7,7 +7,8 @@ import pytest
 import yaml
 
 from bsm.baselines.lda import Lda, beat_features
-from bsm.datasets.mitdb import DS1, DS2, SAME_PERSON_EXEMPTION, load_mitdb
+from bsm.datasets.mitdb import DS1, DS2, load_mitdb
+from bsm.datasets.splits import SAME_PERSON_EXEMPTION
 from bsm.errors import InputError
 from bsm.evaluation.scores import beat_scores
 from bsm.experiments import lda
@@ -85,6 +86,9 @@ def test_a_detector_that_saw_a_test_patient_is_refused(run):
     metrics = {"format": 1, "splits": [{"train": ["mitdb/101"], "val": ["mitdb/232"]}]}
     (run.folder / "metrics.json").write_text(json.dumps(metrics))
     with pytest.raises(InputError, match="mitdb/232"):
+        experiment(peaks="network", model=str(run.folder))(run)
+    (run.folder / "metrics.json").write_text('{"format": 1}')
+    with pytest.raises(InputError, match="lacks splits"):
         experiment(peaks="network", model=str(run.folder))(run)
     with pytest.raises(InputError, match=r"method\.model"):
         experiment(peaks="network")(run)

@@ -202,6 +202,12 @@ def test_cuda_finds_the_same_beats():
     np.testing.assert_allclose(on_cuda.samples, on_cpu.samples, atol=1)
 
 
+def test_lost_shipped_weights_call_for_a_new_install(tmp_path, monkeypatch):
+    monkeypatch.setattr("bsm.inference.weights.SHIPPED", tmp_path / "weights.safetensors")
+    with pytest.raises(bsm.InputError, match="Install bsm again"):
+        Model.load()
+
+
 def test_bad_weights_are_refused(tmp_path):
     whole, (arrays, description) = SHIPPED.read_bytes(), read_weights(SHIPPED)
     (tmp_path / "cut").write_bytes(whole[:-10])

@@ -312,3 +312,27 @@ def test_unusual_lead_names_are_kept_and_can_be_chosen(read_lines, ecg):
     recording = read_lines("time,wrist,=<b>ankle", rows, lead="=<b>ankle")
     assert recording.lead == "=<b>ankle"
     assert_allclose(recording.signal[:], -ecg())
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        ("II (mV)", "II"),
+        ("ecg[µV]", "ecg"),
+        ("V1 (V)", "V1"),
+        ("III (m V)", "III"),
+        ("chest_(counts)", "chest"),
+        ("(mV)", "ECG"),
+        ("ECG (II)", "ECG (II)"),
+        ("ECG (raw) [mV]", "ECG (raw)"),
+    ],
+)
+def test_a_unit_is_no_part_of_the_leads_name(read_lines, ecg, name, shown):
+    for lead in (None, name, shown):
+        assert read_lines(f"time (s),{name}", timed(ecg()), lead=lead).lead == shown
+
+
+def test_a_unit_that_tells_two_columns_apart_stays(read_lines, ecg):
+    rows = timed(ecg(), "{0:.3f},{1},{1}")
+    for lead in ("ECG (mV)", "ECG"):
+        assert read_lines("time (s),ECG (mV),ECG", rows, lead=lead).lead == lead

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 import torch
 
@@ -8,6 +10,7 @@ from bsm.maps.build import build_maps
 from bsm.nets.catalog import build_network
 from bsm.training.beat_stage import BeatStage
 from bsm.training.beat_strips import BeatStrips
+from bsm.training.beat_tables import Variation
 from bsm.training.checkpoints import SafeCheckpoints
 from bsm.training.context_stage import LABELS, ContextStage, ContextWindows
 from bsm.training.hardware import Hardware
@@ -95,7 +98,11 @@ def test_no_tensor_is_left_behind_between_signal_and_loss(settings, device):
     ):
         stage = RhythmStage("rhythm", build_network(rhythm, ("a", "b")), "ab", SCHEDULE, 0)
         windows = RhythmWindows(
-            [torch.rand(window.shape)], allowed, weights, beat_tables=window is table
+            [torch.rand(window.shape)],
+            ("SB", "SR"),
+            allowed,
+            weights,
+            variation=Variation(waves=0.2, rate=0.1) if window is table else None,
         )
         descend(stage, windows)
         direct = stage.step(
@@ -156,3 +163,20 @@ def test_a_checkpoint_comes_back_whole_without_pickle(tmp_path):
     }
     SafeCheckpoints().save_checkpoint(state, tmp_path / "stage.safetensors")
     assert SafeCheckpoints().load_checkpoint(tmp_path / "stage.safetensors") == state
+
+
+@pytest.mark.parametrize("balance", [0, 0.5])
+def test_simulated_patients_get_their_share_whatever_the_balance(balance):
+    torch.manual_seed(0)
+    real = replace(LEADS[0], record=replace(LEADS[0].record, id="own/a", patient="own/a"))
+    network = build_network(BEAT_NETWORKS[0], TYPES)
+    strips = BeatStrips([real, *LEADS[1:]], network, ["own/a"], None, 1, balance, 0.25)
+    drawn = strips.beat_patient[strips.pick(5000)]
+    assert float((drawn < 0).float().mean()) == pytest.approx(0.25, abs=0.02)
+
+
+def test_a_backbone_with_auxiliary_heads_leaves_no_weight_without_a_gradient():
+    settings = {"name": "map_image", "backbone": "torchvision/googlenet", "height": 64}
+    network = build_network(settings, ("a", "b"))
+    network(torch.zeros(2, 64, 5)).sum().backward()
+    assert all(parameter.grad is not None for parameter in network.parameters())

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bsm.errors import InputError
-from bsm.evaluation.annotation_file import read_annotation_file, read_header
+from bsm.io.wfdb_annotations import read_annotation_file
+from bsm.io.wfdb_header import rate_and_duration
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +20,7 @@ def test_a_real_file_reads_as_wfdb_reads_it(real_data):
     assert ours.samples.tolist() == theirs.sample.tolist()
     assert ours.symbols.tolist() == theirs.symbol
     assert ours.notes == [note.rstrip("\0") for note in theirs.aux_note]
-    assert read_header(base.with_suffix(".atr")) == (360, 650_000 / 360)
+    assert rate_and_duration(base.with_suffix(".atr")) == (360, 650_000 / 360)
 
 
 def test_a_fractional_rate_and_an_opening_comment_are_read(folder):
