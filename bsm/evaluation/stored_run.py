@@ -1,9 +1,8 @@
 """The result files of a run folder: ``metrics.json`` and the tables of answers."""
 
 import csv
-import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -64,7 +63,6 @@ COMMON_KEYS = tuple(key.removesuffix("?") for key in _METRICS)
 """The keys that mean the same in every run. Beside them are its tasks and the method's own."""
 
 _COLUMNS = ["task", "fold", "record", "time_s", "truth", "predicted"]
-_NUMBER_OR_DATE = re.compile(r"\d[\d\s./:,eE+-]*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,22 +103,24 @@ def read_run(folder: Path) -> StoredRun:
 
 def write_predictions(path: Path, tables: Iterable[tuple[str, Predictions]]) -> None:
     """Write a row for each test beat or window, with its table's name in the first column."""
-    name, label = cache(_record_cell), cache(text_cell)
+    cell = cache(text_cell)
     with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(_COLUMNS)
         for task, table in tables:
             columns = (table.fold, table.record, table.time_s, table.truth, table.predicted)
             writer.writerows(
-                (label(task), fold, name(record), f"{time_s:.4f}", label(truth), label(call))
+                (cell(task), fold, cell(record), f"{time_s:.4f}", cell(truth), cell(call))
                 for fold, record, time_s, truth, call in zip(
                     *(column.tolist() for column in columns), strict=True
                 )
             )
 
 
-def _record_cell(record: str) -> str:
-    return f"'{record}" if _NUMBER_OR_DATE.fullmatch(record) else text_cell(record)
+def _by_cell(names: Sequence[str]) -> dict[str, str]:
+    """Each name, by any way that a table may spell it. Format 1 leaves the apostrophe optional."""
+    spellings = {cell: name for name in names for cell in (name, f"'{name}")}
+    return spellings | {text_cell(name): name for name in names}
 
 
 def _count_cells(path: Path) -> Counter[tuple[str, ...]]:
@@ -139,8 +139,8 @@ def _tally(
     metrics: dict[str, Any],
 ) -> Tally:
     labels = tuple(metrics[task]["labels"])
-    position = {text_cell(label): i for i, label in enumerate(labels)}
-    named = {_record_cell(name): name for split in metrics["splits"] for name in split["test"]}
+    position = {cell: labels.index(label) for cell, label in _by_cell(labels).items()}
+    named = _by_cell([name for split in metrics["splits"] for name in split["test"]])
     table = text_cell(table)
     ours = [
         (named.get(record, record), position[truth], position[call], n)

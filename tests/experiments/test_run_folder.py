@@ -151,6 +151,16 @@ def test_users_names_stay_text_and_are_read_back(record, tmp_path):
     assert read_run(tmp_path).records["rhythm"].groups.tolist() == sorted(names)
 
 
+def test_a_name_is_read_with_or_without_its_apostrophe(record, tmp_path):
+    rhythm = table(("2:1", "N"), [("100", "2:1", "N", 1)])
+    record(Outcome([Split((), (), ("100",))], rhythm=rhythm))
+    path = tmp_path / "predictions.csv"
+    assert read_rows(path)[1][2::2] == ["100", "'2:1"]
+    path.write_text(path.read_text().replace("'2:1", "2:1").replace(",100,", ",'100,"))
+    tally = read_run(tmp_path).records["rhythm"]
+    assert (tally.groups.tolist(), tally.counts.tolist()) == (["100"], [[[0, 1], [0, 0]]])
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [({"extra": {"seed": 1}}, "extra keys"), ({"references": {"other": BEAT}}, "reference other")],

@@ -42,9 +42,11 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
     rows = [
         BatchRow("=1+1", "=1+1.csv", replace(SUMMARY, lead="-aVR"), None),
         BatchRow("caf\udce9", "caf\udce9.csv", None, "@home: is empty."),
+        BatchRow("04015", "04015.hea", SUMMARY, None),
     ]
     write_batch_table(tmp_path, rows, html=True)
-    good, refused = read_rows(tmp_path)
+    good, refused, numbered = read_rows(tmp_path)
+    assert (numbered["file"], numbered["name"]) == ("04015.hea", "'04015")
     assert (good["file"], good["name"], good["lead"]) == ("'=1+1.csv", "'=1+1", "'-aVR")
     assert (refused["file"], refused["error"]) == ("caf\ufffd.csv", "'@home: is empty.")
 
