@@ -5,7 +5,7 @@ span of a class's training examples. An eigendecomposition gives the same span a
 process, and also orders the directions, so that a subspace can be cut short.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,6 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from bsm.checks import at_least, one_of
+from bsm.dsp.fdm import batch_size
 from bsm.errors import InputError
 
 PROJECTIONS = ("own", "own_residual", "shared")
@@ -82,12 +83,21 @@ def fit_common_matrices(
     matrices: Tensor, classes: Tensor, readings: Sequence[Reading]
 ) -> list[CommonMatrices]:
     """A model for each reading, sharing what work they can. ``classes`` counts from 0."""
-    centred = [matrices[classes == k] for k in range(int(classes.max()) + 1)]
+    return fit_batches([matrices], classes, readings, matrices.device)
+
+
+def fit_batches(
+    batches: Iterable[Tensor], classes: Tensor, readings: Sequence[Reading], device: torch.device
+) -> list[CommonMatrices]:
+    """``fit_common_matrices`` of matrices that come in batches, with the models on ``device``.
+
+    The matrices are held once, in main memory, and visit the device a batch at a time.
+    """
+    centred, n_used_rows = _by_class(batches, classes.cpu())
     means = torch.stack([group.mean(0) for group in centred])
     for group, mean in zip(centred, means, strict=True):
         group -= mean
-    n_columns = matrices.shape[2]
-    n_used_rows = int(matrices.amax(2).ne(matrices.amin(2)).any(0).sum())
+    means, n_columns = means.to(device), means.shape[2]
     most = max(reading.d for reading in readings)
     if most > n_columns:
         raise InputError(f"d={most} is more than a signal's {n_columns} samples. Lower it.")
@@ -95,13 +105,16 @@ def fit_common_matrices(
     @cache
     def axes(shared: bool) -> Tensor:
         sets = [centred] if shared else [[group] for group in centred]
-        return torch.stack([principal_axes(groups, most) for groups in sets])
+        return torch.stack([principal_axes(groups, most, device) for groups in sets]).to(device)
 
     @cache
     def bases(shared: bool, d: int) -> Tensor:
         each = axes(shared)[..., :d].expand(len(centred), -1, -1)
-        spans = [_span((group @ own).flatten(1)) for group, own in zip(centred, each, strict=True)]
-        return nn.utils.rnn.pad_sequence(spans, batch_first=True)
+        spans = [
+            _span(torch.cat([(part @ own).flatten(1).cpu() for part in _batches(group, device)]))
+            for group, own in zip(centred, each, strict=True)
+        ]
+        return nn.utils.rnn.pad_sequence(spans, batch_first=True).to(device)
 
     models = []
     for reading in readings:
@@ -117,20 +130,30 @@ def fit_common_matrices(
     return models
 
 
-def principal_axes(groups: Sequence[Tensor], d: int) -> Tensor:
-    """2DPCA of centred ``(examples, rows, columns)`` groups: ``(columns, d)``, strongest first."""
-    rows = [group.flatten(0, 1) for group in groups]
-    n_columns = rows[0].shape[1]
-    if n_columns <= _EXACT_COLUMNS:
-        scatter = torch.stack([part.T @ part for part in rows]).sum(0)
-        return _eigenvectors(scatter)[1][:, :d].to(rows[0])
+def principal_axes(groups: Sequence[Tensor], d: int, device: torch.device | None = None) -> Tensor:
+    """2DPCA of centred ``(examples, rows, columns)`` groups: ``(columns, d)``, strongest first.
 
-    def scattered(vectors: Tensor) -> Tensor:
-        return torch.stack([part.T @ (part @ vectors) for part in rows]).sum(0)
+    The large products run on ``device``, and the result is where the groups are.
+    """
+    like, n_columns = groups[0], groups[0].shape[2]
+    device = device or like.device
+
+    def scattered(vectors: Tensor | None = None) -> Tensor:
+        """The scatter matrix, or its product with ``vectors``."""
+        width = n_columns if vectors is None else vectors.shape[1]
+        totals = like.new_zeros(len(groups), n_columns, width)
+        for total, group in zip(totals, groups, strict=True):
+            for batch in _batches(group, device):
+                rows = batch.flatten(0, 1)
+                total += (rows.T @ (rows if vectors is None else rows @ vectors.to(rows))).to(like)
+        return totals.sum(0)
+
+    if n_columns <= _EXACT_COLUMNS:
+        return _eigenvectors(scattered())[1][:, :d].to(like)
 
     # Block Lanczos: the leading eigenvectors lie almost wholly in a few products of the scatter.
     start = torch.randn(n_columns, d + 2, generator=torch.Generator().manual_seed(0))
-    basis = torch.linalg.qr(start.to(rows[0])).Q
+    basis = torch.linalg.qr(start.to(like)).Q
     products = [scattered(basis)]
     for _ in range(5):
         known = basis.shape[1]
@@ -138,6 +161,30 @@ def principal_axes(groups: Sequence[Tensor], d: int) -> Tensor:
         basis = torch.cat([basis, fresh], 1)
         products.append(scattered(fresh))
     return basis @ _eigenvectors(basis.T @ torch.cat(products, 1))[1][:, :d].to(basis)
+
+
+def _by_class(batches: Iterable[Tensor], classes: Tensor) -> tuple[list[Tensor], int]:
+    """Each class's matrices in main memory, and how many rows vary within any matrix."""
+    groups: list[Tensor] = []
+    sizes = classes.bincount().tolist()
+    filled, varies = [0] * len(sizes), torch.tensor(False)
+    for batch in batches:
+        varies = varies | batch.amax(2).ne(batch.amin(2)).any(0).cpu()
+        batch = batch.cpu()
+        groups = groups or [batch.new_empty(size, *batch.shape[1:]) for size in sizes]
+        own, classes = classes[: len(batch)], classes[len(batch) :]
+        for k in own.unique().tolist():
+            members = (own == k).nonzero()[:, 0]
+            start, filled[k] = filled[k], filled[k] + len(members)
+            torch.index_select(batch, 0, members, out=groups[k][start : filled[k]])
+    return groups, int(varies.sum())
+
+
+def _batches(group: Tensor, device: torch.device) -> Iterator[Tensor]:
+    """A group's matrices on the device. A CPU has them already, and takes them whole."""
+    # A batch, the one before it, and a product that is at most as large.
+    step = batch_size(device, 3 * group.shape[1:].numel() * group.element_size(), len(group))
+    return (batch.to(device) for batch in group.split(step))
 
 
 def _span(differences: Tensor) -> Tensor:

@@ -1,6 +1,6 @@
 """FDM-CMA (Kirkbas and Kizilkaya 2025): data matrices of signals, read by common matrices."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Self
@@ -11,17 +11,18 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from bsm.baselines.checks import class_indices, finite_array, not_fitted
-from bsm.baselines.common_matrix import CommonMatrices, Reading, fit_common_matrices
+from bsm.baselines.common_matrix import CommonMatrices, Reading, fit_batches
 from bsm.baselines.weights import read_weights, write_weights
 from bsm.checks import positive, some_of
-from bsm.dsp.fdm import ROWS, band_edges, time_frequency
+from bsm.dsp.fdm import ROWS, band_edges, batch_size, time_frequency, time_frequency_batch_size
 from bsm.errors import InputError
 from bsm.recording import StrArray
 
 PARTS = ("time_frequency", "spectrum", "signal")
 
-_BLOCK_SAMPLES = 2**14  # samples in one step of building matrices, to stay in a CPU's cache
-_BATCH_SAMPLES = 2**15
+_BATCH_SAMPLES = 2**15  # on a CPU
+# A batch of float32 matrices, the batch before it, and what a model computes from them.
+_BYTES_PER_SAMPLE = 8 * (ROWS + 2) * 4
 
 
 def data_matrices(
@@ -30,6 +31,7 @@ def data_matrices(
     """Stack 60 time-frequency rows, the spectrum and the signal: ``(signals, 62, samples)``.
 
     Each part is scaled by its own peak. ``edges`` is ``band_edges(signals)``, if already known.
+    For more matrices than the device can hold, use ``matrix_batches``.
     """
     n_signals, n_samples = signals.shape
     first = ROWS if "time_frequency" in parts else 0
@@ -42,7 +44,7 @@ def data_matrices(
         matrices[:, first] = spectra / _peak(spectra)
     if first:
         edges = band_edges(signals) if edges is None else edges
-        step = max(1, _BLOCK_SAMPLES // n_samples) if signals.is_cpu else n_signals
+        step = time_frequency_batch_size(signals, edges)
         for start in range(0, n_signals, step):
             block = slice(start, start + step)
             image = time_frequency(centred[block], fs, edges[block])
@@ -50,10 +52,27 @@ def data_matrices(
     return matrices
 
 
-def batch_slices(n_signals: int, n_samples: int) -> list[slice]:
-    """Batches whose data matrices are small enough to hold at once."""
-    step = max(1, _BATCH_SAMPLES // n_samples)
+def batch_slices(n_signals: int, n_samples: int, device: str | torch.device = "cpu") -> list[slice]:
+    """Batches whose data matrices are small enough to hold and classify at once."""
+    bytes_each = _BYTES_PER_SAMPLE * n_samples
+    step = batch_size(torch.device(device), bytes_each, _BATCH_SAMPLES // n_samples)
     return [slice(start, start + step) for start in range(0, n_signals, step)]
+
+
+def matrix_batches(
+    signals: Tensor,
+    fs: float,
+    parts: Sequence[str],
+    device: torch.device,
+    edges: Tensor | None = None,
+) -> Iterator[Tensor]:
+    """``data_matrices`` in order, built on ``device``, which gets only a batch at a time."""
+    if edges is None and "time_frequency" in parts:
+        edges = band_edges(signals, device)
+    n_signals, n_samples = signals.shape
+    for batch in batch_slices(n_signals, n_samples, device):
+        own_edges = None if edges is None else edges[batch].to(device)
+        yield data_matrices(signals[batch].to(device), fs, parts, own_edges)
 
 
 class FdmCma:
@@ -79,11 +98,10 @@ class FdmCma:
 
     def fit(self, signals: ArrayLike, labels: ArrayLike) -> Self:
         """Learn from ``(examples, samples)`` signals and a label for each."""
-        batch = self._tensor(signals)
-        names, classes = class_indices(labels, len(batch))
-        matrices = data_matrices(batch, self.fs, self.parts)
-        indices = torch.as_tensor(classes, device=self.device)
-        (self.model,) = fit_common_matrices(matrices, indices, [self.reading])
+        examples = self._tensor(signals)
+        names, classes = class_indices(labels, len(examples))
+        batches, indices = self._matrices(examples), torch.as_tensor(classes)
+        (self.model,) = fit_batches(batches, indices, [self.reading], torch.device(self.device))
         self.labels = names
         return self
 
@@ -91,18 +109,14 @@ class FdmCma:
         """The label of the nearest class for each of ``(examples, samples)`` signals."""
         if self.model is None:
             raise not_fitted(self)
-        batch = self._tensor(signals)
-        if batch.shape[1] != (n_samples := self.model.means.shape[2]):
+        examples = self._tensor(signals)
+        if examples.shape[1] != (n_samples := self.model.means.shape[2]):
             raise InputError(
-                f"signals: {batch.shape[1]} samples each, but the model learned from "
+                f"signals: {examples.shape[1]} samples each, but the model learned from "
                 f"{n_samples}. Cut them to that length."
             )
-        edges = band_edges(batch)
-        nearest = [
-            self.model(data_matrices(batch[part], self.fs, self.parts, edges[part])).argmin(1)
-            for part in batch_slices(*batch.shape)
-        ]
-        return self.labels[torch.cat(nearest).cpu().numpy()]
+        nearest = [self.model(batch).argmin(1).cpu() for batch in self._matrices(examples)]
+        return self.labels[torch.cat(nearest).numpy()]
 
     def save(self, path: Path) -> None:
         if self.model is None:
@@ -124,7 +138,10 @@ class FdmCma:
         array = finite_array("signals", signals, "examples", "samples")
         if array.shape[1] < 2:
             raise InputError("signals: one sample has no spectrum. Give longer signals.")
-        return torch.tensor(np.ascontiguousarray(array), device=self.device)
+        return torch.tensor(np.ascontiguousarray(array))
+
+    def _matrices(self, signals: Tensor) -> Iterator[Tensor]:
+        return matrix_batches(signals, self.fs, self.parts, torch.device(self.device))
 
 
 def _peak(values: Tensor) -> Tensor:

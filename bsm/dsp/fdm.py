@@ -16,25 +16,56 @@ from torch.nn.functional import embedding_bag, pad
 ROWS = 60
 """Rows of the time-frequency matrix: one for each hertz from 0 to 60."""
 
-_SEARCH_SAMPLES = 2**21  # samples, over all signals, whose bands are sought together
+_MOST_BYTES = 4 << 30  # for a batch on a large GPU; leaves the rest to others
+_UNKNOWN_DEVICE_BYTES = 256 << 20  # for a batch on a device that cannot say what it has free
+_SEARCH_VALUES = 16  # floats that the search holds at once, for each sample
+_BAND_VALUES = 12  # floats that `time_frequency` holds at once, for each sample of each band
+_IMAGE_SAMPLES = 2**14  # samples whose images stay in a CPU's cache
+_SEARCH_SAMPLES = 2**21  # samples, over all signals, whose bands a CPU seeks together
 _SEARCH_SIGNALS = 1024  # or this many long signals, since each step has a fixed cost
 _SHORT_SAMPLES = 512  # up to here, summing waves beats an inverse FFT of awkward length
 _RUN_BINS = 8  # bins that the same bands take together
 _INTEGERS = {4: torch.int32, 8: torch.int64}
 
 
-def band_edges(signals: Tensor) -> Tensor:
+def batch_size(device: torch.device, bytes_each: int, on_cpu: int) -> int:
+    """How many items to work on at once, and at least one.
+
+    A CPU takes ``on_cpu``, which suits its cache. A GPU takes what fits in a quarter of its free
+    memory, which leaves room for libraries' workspaces and for fragmentation.
+    """
+    if device.type == "cpu":
+        return max(1, on_cpu)
+    room = _UNKNOWN_DEVICE_BYTES
+    if device.type == "cuda":
+        index = torch.cuda.current_device() if device.index is None else device.index
+        # The driver counts as used what torch has freed but keeps for its next tensors.
+        kept = torch.cuda.memory_reserved(index) - torch.cuda.memory_allocated(index)
+        room = min((torch.cuda.mem_get_info(index)[0] + kept) // 4, _MOST_BYTES)
+    return max(1, room // bytes_each)
+
+
+def band_edges(signals: Tensor, device: torch.device | None = None) -> Tensor:
     """Find the bands: ``(signals, samples // 2)``, true at each band's lowest bin.
 
     Column 0 is the highest DFT bin and the last column is bin 1. This search is most of the
-    method's cost, so the other functions accept its result.
+    method's cost, so the other functions accept its result. With a ``device``, the search runs
+    there a batch at a time, and the result is still where the signals are.
     """
-    n_samples = signals.shape[1]
-    rounds = [_waves(samples, signals) for samples in _sample_rounds(n_samples)]
+    n_samples, device = signals.shape[1], device or signals.device
+    rounds = [_waves(samples, signals, device) for samples in _sample_rounds(n_samples)]
+    bytes_each = _SEARCH_VALUES * n_samples * signals.element_size()
+    step = batch_size(device, bytes_each, max(_SEARCH_SIGNALS, _SEARCH_SAMPLES // n_samples))
     with torch.inference_mode():
-        parts = signals.split(max(_SEARCH_SIGNALS, _SEARCH_SAMPLES // n_samples))
-        edges = [_scan(part, rounds) for part in parts]
+        edges = [_scan(part.to(device), rounds).to(signals.device) for part in signals.split(step)]
     return torch.cat(edges)
+
+
+def time_frequency_batch_size(signals: Tensor, edges: Tensor) -> int:
+    """How many of these signals to give ``time_frequency`` at once, which holds all their bands."""
+    n_samples, most_bands = signals.shape[1], max(edges.sum(1).tolist(), default=0)
+    bytes_each = (_BAND_VALUES * most_bands + 2 * ROWS) * n_samples * signals.element_size()
+    return batch_size(signals.device, bytes_each, _IMAGE_SAMPLES // n_samples)
 
 
 def decompose(signals: Tensor, edges: Tensor | None = None) -> Tensor:
@@ -94,13 +125,13 @@ def _sample_rounds(n_samples: int) -> list[Tensor]:
     return rounds
 
 
-def _waves(samples: Tensor, signals: Tensor) -> Sequence[Tensor]:
+def _waves(samples: Tensor, signals: Tensor, device: torch.device) -> Sequence[Tensor]:
     """What a coefficient of 1, then of i, adds to a band's real part: ``(2, samples)`` a bin."""
     n_samples = signals.shape[1]
     angle = torch.arange(n_samples, dtype=torch.float64) * (math.tau / n_samples)
     turns = torch.outer(torch.arange(n_samples // 2, 0, -1), samples.flatten()) % n_samples
     waves = torch.stack([angle.cos(), -angle.sin()]).to(signals.dtype)[:, turns]
-    return waves.transpose(0, 1).contiguous().to(signals.device).unbind()
+    return waves.transpose(0, 1).contiguous().to(device).unbind()
 
 
 def _scan(signals: Tensor, rounds: list[Sequence[Tensor]]) -> Tensor:

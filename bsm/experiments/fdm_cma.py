@@ -1,7 +1,7 @@
 """FDM-CMA on MIT-BIH, Chapman or PTB-XL, with its reading chosen on training patients."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from itertools import product
 from typing import Any
@@ -10,8 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from bsm.baselines.common_matrix import CommonMatrices, Reading, fit_common_matrices
-from bsm.baselines.fdm_cma import PARTS, FdmCma, batch_slices, data_matrices
+from bsm.baselines.common_matrix import CommonMatrices, Reading, fit_batches
+from bsm.baselines.fdm_cma import PARTS, FdmCma, matrix_batches
 from bsm.baselines.protocols import mean_and_range, mitdb_split, rare_class_notes, reference_beats
 from bsm.checks import at_least, listed, one_of, positive, some_of
 from bsm.datasets.mitdb import DS1
@@ -214,23 +214,26 @@ class FdmCmaExperiment:
 
 
 class _Bench:
-    """Fits and tests on rows of the examples, whose bands are found once and cached."""
+    """Fits and tests on rows of the examples, whose bands are found once and cached.
+
+    The signals and their bands stay in main memory, and visit the device in batches.
+    """
 
     def __init__(
         self, examples: Examples, parts: tuple[str, ...], device: torch.device, run: Run
     ) -> None:
-        self.examples, self.parts = examples, parts
-        self.signals = torch.as_tensor(examples.signals, device=device)
+        self.examples, self.parts, self.device = examples, parts, device
+        self.signals = torch.as_tensor(examples.signals)
 
         def search() -> dict[str, np.ndarray]:
             log.info("Finding the bands of %d signals, once", len(self.signals))
-            return {"edges": band_edges(self.signals).cpu().numpy()}
+            return {"edges": band_edges(self.signals, device).numpy()}
 
         self.edges = None
         if "time_frequency" in parts:
             key = ("fdm band edges", 1, examples.signals)
             found = cached_arrays(run.data_root / "cache", key, search)
-            self.edges = torch.tensor(found["edges"], device=device)
+            self.edges = torch.tensor(found["edges"])
 
     def fit(
         self, rows: IntArray, readings: Sequence[Reading]
@@ -238,8 +241,8 @@ class _Bench:
         labels, classes = np.unique(self.examples.truth[rows], return_inverse=True)
         if len(labels) < 2:
             raise InputError("The training patients hold under two classes. Download more records.")
-        indices = torch.as_tensor(classes, device=self.signals.device)
-        return labels, fit_common_matrices(self._matrices(rows), indices, readings)
+        indices = torch.as_tensor(classes)
+        return labels, fit_batches(self._matrices(rows), indices, readings, self.device)
 
     def nearest(self, rows: IntArray, models: Sequence[CommonMatrices]) -> IntArray:
         """``(models, rows)`` indices of classes. No label is in reach here."""
@@ -250,27 +253,29 @@ class _Bench:
         rows = self.examples.rows_of(test)
         rows = rows[np.isin(self.examples.truth[rows], labels)]
         truth = np.searchsorted(labels, self.examples.truth[rows])
-        classes = torch.as_tensor(truth, device=self.signals.device)
-        called = self._least(
-            rows,
-            lambda matrices, part: [own.audit_distances(matrices, classes[part]), own(matrices)],
-        )
+        classes = torch.as_tensor(truth)
+
+        def distances(matrices: Tensor, part: slice) -> list[Tensor]:
+            return [own.audit_distances(matrices, classes[part].to(self.device)), own(matrices)]
+
+        called = self._least(rows, distances)
         leaked, fair = (100 * (called == truth).mean(1)).round(2).tolist()
         return {"d": own.reading.d, "accuracy": leaked, "accuracy_without_labels": fair}
 
     def _least(
         self, rows: IntArray, distances: Callable[[Tensor, slice], list[Tensor]]
     ) -> IntArray:
-        least = [
-            torch.stack(distances(self._matrices(rows[part]), part)).argmin(2)
-            for part in batch_slices(len(rows), self.signals.shape[1])
-        ]
-        return torch.cat(least, 1).cpu().numpy()
+        least, done = [], 0
+        for matrices in self._matrices(rows):
+            part = slice(done, done + len(matrices))
+            least.append(torch.stack(distances(matrices, part)).argmin(2).cpu())
+            done = part.stop
+        return torch.cat(least, 1).numpy()
 
-    def _matrices(self, rows: IntArray) -> Tensor:
-        index = torch.as_tensor(rows, device=self.signals.device)
+    def _matrices(self, rows: IntArray) -> Iterator[Tensor]:
+        index = torch.as_tensor(rows)
         edges = None if self.edges is None else self.edges[index]
-        return data_matrices(self.signals[index], self.examples.fs, self.parts, edges)
+        return matrix_batches(self.signals[index], self.examples.fs, self.parts, self.device, edges)
 
 
 def _row_table(examples: Examples, rows: IntArray, called: StrArray) -> Predictions:

@@ -3,8 +3,9 @@ import pytest
 import torch
 
 from bsm.baselines import common_matrix
-from bsm.baselines.common_matrix import Reading, fit_common_matrices, principal_axes
+from bsm.baselines.common_matrix import Reading, fit_batches, fit_common_matrices, principal_axes
 from bsm.errors import InputError
+from tests.baselines.fake_cuda import CUDA, fake_cuda
 
 RNG = np.random.default_rng(0)
 CLASSES = np.repeat([0, 1, 2], [6, 9, 4])
@@ -82,3 +83,19 @@ def test_axes_of_long_signals_keep_nearly_all_that_the_exact_ones_do(monkeypatch
     quick = principal_axes([torch.tensor(rows)], 20).numpy()
     np.testing.assert_allclose(quick.T @ quick, np.eye(20), atol=1e-9)
     assert np.sum((rows @ quick) ** 2) > 0.995 * np.sum((rows @ exact) ** 2)
+
+
+@pytest.mark.parametrize("exact_columns", [1024, 10])
+@pytest.mark.parametrize("projection", ["own", "shared"])
+def test_batches_on_a_small_gpu_give_the_same_distances(monkeypatch, projection, exact_columns):
+    monkeypatch.setattr(common_matrix, "_EXACT_COLUMNS", exact_columns)
+    rng, readings = np.random.default_rng(2), [Reading(projection, 2, 3)]
+    matrices = torch.tensor(rng.standard_normal((90, 7, 40)))
+    classes, untouched = torch.tensor(rng.integers(3, size=90)), matrices.clone()
+    (whole,) = fit_common_matrices(matrices, classes, readings)
+    assert torch.equal(matrices, untouched)
+    with fake_cuda(matrices.nbytes // 3):
+        batches = (batch.to(CUDA) for batch in matrices.split(7))
+        (model,) = fit_batches(batches, classes, readings, CUDA)
+        distances = model(matrices[:5].to(CUDA)).cpu()
+    torch.testing.assert_close(distances, whole(matrices[:5]))

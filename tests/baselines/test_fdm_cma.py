@@ -4,7 +4,9 @@ import torch
 
 from benchmarks.fdm import numpy_data_matrices
 from bsm.baselines.fdm_cma import FdmCma, data_matrices
+from bsm.dsp.fdm import band_edges
 from bsm.errors import InputError
+from tests.baselines.fake_cuda import CUDA, fake_cuda
 
 
 def tones(seed):
@@ -73,3 +75,30 @@ def test_misuse_is_named(tmp_path):
     (tmp_path / "cut.safetensors").write_bytes(b"\x10\0\0")
     with pytest.raises(InputError, match="damaged"):
         FdmCma.load(tmp_path / "cut.safetensors")
+
+
+def test_a_gpu_too_small_for_the_matrices_gives_the_cpus_model():
+    signals, labels = map(np.concatenate, zip(*map(tones, range(4)), strict=True))
+    total_bytes = 2_000_000
+    assert signals.size * 62 * 4 > total_bytes
+    on_cpu = FdmCma(100, d=2, rank=5).fit(signals, labels)
+    with fake_cuda(total_bytes) as gpu:
+        on_gpu = FdmCma(100, d=2, rank=5, device=CUDA).fit(signals, labels)
+        assert on_gpu.model.bases.device == CUDA
+        assert on_gpu.predict(signals[::4]).tolist() == labels[::4].tolist()
+    assert gpu.largest_bytes < total_bytes / 4
+    matrices = data_matrices(torch.tensor(tones(9)[0], dtype=torch.float32), 100)
+    torch.testing.assert_close(on_gpu.model(matrices), on_cpu.model(matrices), rtol=1e-3, atol=0)
+
+
+@pytest.mark.parametrize("n_samples", [100, 520])
+def test_data_matrices_on_a_gpu_hold_few_signals_bands_at_once(n_samples):
+    signals = torch.tensor(np.random.default_rng(0).standard_normal((12, n_samples)).cumsum(1))
+    edges, peaks = band_edges(signals), []
+    expected = data_matrices(signals, 100, edges=edges)
+    for total_bytes in (2 * expected.nbytes + 500_000, 1 << 30):
+        with fake_cuda(total_bytes) as gpu:
+            found = data_matrices(signals.to(CUDA), 100, edges=edges.to(CUDA)).cpu()
+        torch.testing.assert_close(found, expected)
+        peaks.append(gpu.peak_bytes)
+    assert peaks[0] < 0.7 * peaks[1]

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bsm.dsp import fdm
+from tests.baselines.fake_cuda import CUDA, fake_cuda
 
 
 def plain_bands(signal):
@@ -68,6 +69,28 @@ def test_batching_leaves_the_bands_unchanged(monkeypatch):
     monkeypatch.setattr(fdm, "_SEARCH_SIGNALS", 1)
     monkeypatch.setattr(fdm, "_RUN_BINS", 3)
     assert torch.equal(fdm.band_edges(signals), whole)
+
+
+def test_a_search_on_a_gpu_takes_what_fits():
+    signals = torch.tensor(walks(2, 400, 24))
+    with fake_cuda(1 << 30) as large:
+        at_once = fdm.band_edges(signals, CUDA)
+    with fake_cuda(large.peak_bytes * 3 // 4):
+        in_batches = fdm.band_edges(signals, CUDA)
+    assert torch.equal(in_batches, at_once)
+    assert torch.equal(in_batches, fdm.band_edges(signals))
+
+
+@pytest.mark.parametrize(
+    ("free_mib", "kept_mib", "size"), [(400, 0, 100), (100, 300, 100), (1, 0, 1), (80_000, 0, 4096)]
+)
+def test_a_batch_takes_a_quarter_of_a_gpus_free_memory(monkeypatch, free_mib, kept_mib, size):
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _: (free_mib << 20, 1 << 40))
+    monkeypatch.setattr(torch.cuda, "memory_reserved", lambda _: (kept_mib + 50) << 20)
+    monkeypatch.setattr(torch.cuda, "memory_allocated", lambda _: 50 << 20)
+    assert fdm.batch_size(CUDA, 1 << 20, on_cpu=7) == size
+    assert fdm.batch_size(torch.device("cpu"), 1 << 20, on_cpu=7) == 7
+    assert fdm.batch_size(torch.device("mps"), 1 << 20, on_cpu=7) == 256
 
 
 @given(st.integers(2, 6000))

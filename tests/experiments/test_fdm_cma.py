@@ -1,5 +1,6 @@
 from dataclasses import replace
 from importlib.resources import files
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from bsm.experiments.fdm_cma import FdmCmaExperiment
 from bsm.experiments.run import Run
 from bsm.recording import Beats, Recording
 from bsm.training.hardware import Hardware
+from tests.baselines.fake_cuda import CUDA, fake_cuda
 
 
 def experiment(**changes):
@@ -59,6 +61,18 @@ def test_test_labels_change_only_the_audit(run, mitdb):
     audit = relabelled.extra["audit_true_class_projection"]
     assert audit["accuracy"] > audit["accuracy_without_labels"]
     assert relabelled.extra["draws"]["accuracy"]["max"] == 0
+
+
+def test_a_gpu_too_small_for_the_training_matrices_gives_the_cpus_answers(run, mitdb):
+    # The CPU's run leaves the bands in the cache, which spares the slow stand-in their search.
+    settings = {"projection": "shared", "rank": 2, "repeats": 1}
+    on_cpu = experiment(**settings)(run)
+    total_bytes = 3_500_000
+    assert sum(on_cpu.extra["training_examples"].values()) * 62 * 301 * 4 > total_bytes
+    with fake_cuda(total_bytes):
+        on_gpu = experiment(**settings, hardware=SimpleNamespace(device=CUDA))(run)
+    assert on_gpu.beat.predicted.tolist() == on_cpu.beat.predicted.tolist()
+    assert on_gpu.extra == on_cpu.extra
 
 
 def test_aami_classes_score_every_beat(run, mitdb):
