@@ -21,13 +21,14 @@ def score(
     ec57: Annotated[
         bool,
         typer.Option(
-            "--ec57", help="Skip the first 5 minutes, ventricular flutter and paced records."
+            "--ec57",
+            help="Skip the first 5 minutes and paced records, and count atrial flutter as not AF.",
         ),
     ] = False,
     ignore_flutter: Annotated[
         bool,
         typer.Option(
-            "--ignore-flutter", help="Leave reference atrial flutter out, instead of calling it AF."
+            "--ignore-flutter", help="Leave reference atrial flutter out, as epicmp's -x does."
         ),
     ] = False,
     model: Annotated[

@@ -52,6 +52,7 @@ def score_annotator(
     """Beat and AF statistics of the records that both folders hold, as JSON values.
 
     ``beat`` or ``af`` is left out when no record can be scored for it; ``warnings`` says why.
+    Atrial flutter is AF, except with ``ec57`` or ``ignore_flutter``: see ``af_counts``.
     """
     references, detections = _find(reference_dir, reference), _find(annotated_dir, annotator)
     names = sorted(references.keys() & detections.keys())
@@ -143,10 +144,9 @@ def _read_pair(name: str, reference_path: Path, path: Path, warnings: list[str])
 
 
 def _unscored(pair: _Pair, ec57: bool) -> list[Episode]:
-    if not ec57:
-        return []
+    # No beat is labelled in ventricular flutter, so it is left out here as in a training run.
     flutter = pair.reference.ventricular_flutter(pair.reference_fs, np.inf)
-    return [_LEARNING_PERIOD, *flutter]
+    return [_LEARNING_PERIOD, *flutter] if ec57 else flutter
 
 
 def _compare_beats(pair: _Pair, ec57: bool) -> Predictions:
@@ -178,6 +178,7 @@ def _af_metrics(pairs: Sequence[_Pair], ec57: bool, ignore_flutter: bool) -> dic
             pair.reference.rhythms(pair.reference_fs, pair.duration_s),
             pair.detected.rhythms(pair.detected_fs, pair.duration_s),
             unscored=_unscored(pair, ec57),
+            flutter_is_af=not ec57,
             ignore_flutter=ignore_flutter,
         )
         records[pair.name] = {"counts": counts, "scores": af_scores(counts)}

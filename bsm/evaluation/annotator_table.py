@@ -15,8 +15,13 @@ def print_annotator_scores(report: dict[str, Any]) -> None:
     if "beat" in report:
         _print_beats(report["beat"], convention)
     if "af" in report:
-        flutter = "flutter left out" if report["ignore_flutter"] else "flutter included"
-        _print_af(report["af"], f"AF in %, {flutter}, under {convention}")
+        _print_af(report["af"], f"AF in %, {_flutter_rule(report)}, under {convention}")
+
+
+def _flutter_rule(report: dict[str, Any]) -> str:
+    if report["ignore_flutter"]:
+        return "flutter left out"
+    return "flutter is not AF" if report["ec57"] else "flutter included"
 
 
 def _print_beats(beat: dict[str, Any], convention: str) -> None:

@@ -3,10 +3,17 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from bsm.evaluation.scores import percent
+from bsm.labels import RHYTHMS_OF
 from bsm.recording import Episode
 
 Span = tuple[float, float]
 """A start and an end, in seconds."""
+
+AF_LABELS = frozenset(label for label, allowed in RHYTHMS_OF.items() if allowed == ("AFIB",))
+"""The labels that every score counts as AF: those of the AFIB rhythm, which includes flutter."""
+
+# WFDB's epicmp knows flutter by the start of a note, and so do we.
+_FLUTTER_LABELS = frozenset(label for label in AF_LABELS if label.startswith("AFL"))
 
 
 def af_counts(
@@ -14,18 +21,22 @@ def af_counts(
     detected: Sequence[Episode],
     *,
     unscored: Sequence[Episode] = (),
+    flutter_is_af: bool = True,
     ignore_flutter: bool = False,
 ) -> dict[str, float]:
     """Count one record's AF episodes and seconds. Counts of several records add up.
 
-    Any overlap is an episode hit. Flutter is AF, and touching stretches are one episode. With
-    ``ignore_flutter`` only fibrillation is AF, and a call during reference flutter costs nothing.
-    An episode that an ``unscored`` stretch interrupts is still one episode.
+    Any overlap is an episode hit, and touching stretches are one episode. So is an episode that an
+    ``unscored`` stretch interrupts. Without ``flutter_is_af`` only AFIB is AF, on either side, as
+    in ``epicmp``. ``ignore_flutter`` is its ``-x``: only AFIB is AF, and a call during reference
+    flutter costs nothing.
     """
-    labels = {"AFIB"} if ignore_flutter else {"AFIB", "AFL"}
+    labels = AF_LABELS if flutter_is_af and not ignore_flutter else {"AFIB"}
     true, called = _spans(reference, labels), _spans(detected, labels)
     skipped = joined_spans((stretch.start_s, stretch.end_s) for stretch in unscored)
-    excused = joined_spans([*skipped, *_spans(reference, {"AFL"} - labels)])
+    excused = joined_spans(
+        [*skipped, *_spans(reference, _FLUTTER_LABELS if ignore_flutter else ())]
+    )
     true_s, found_s = _scored_seconds(true, called, skipped)
     called_s, right_s = _scored_seconds(called, true, excused)
     return {

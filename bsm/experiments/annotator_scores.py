@@ -13,7 +13,7 @@ from bsm.datasets.record import Record
 from bsm.dsp.noise import add_noise, qrs_power
 from bsm.dsp.preprocess import FS
 from bsm.dsp.resample import resample
-from bsm.evaluation.episodes import af_counts, af_scores
+from bsm.evaluation.episodes import AF_LABELS, af_counts, af_scores
 from bsm.evaluation.matching import compare_beats, match_beats
 from bsm.evaluation.predictions import Predictions, concatenate
 from bsm.evaluation.scores import beat_scores, rhythm_scores
@@ -25,7 +25,7 @@ from bsm.recording import Annotation, Beats
 from bsm.training.hardware import share
 from bsm.training.leads import TRAINING_NOISE_SHARE, excerpt
 
-_AF_LABELS = ("not AFIB", "AFIB")
+_VERDICTS = ("not AFIB", "AFIB")
 _STRESS_S = 300
 _RECORDS_AT_ONCE = 64
 _SCORE_BINS = (0.0, 0.5, 0.7, 0.9, 0.97, 1.0)
@@ -96,8 +96,8 @@ class Scorecard:
             return
         allowed, verdict = RHYTHMS_OF[record.label], found.summary.rhythm
         database = record.id.partition("/")[0]
-        answers = _AF_LABELS["AFIB" in allowed], _AF_LABELS[verdict == "AFIB"]
-        self._verdicts[database].append(row(_AF_LABELS, *answers))
+        answers = _VERDICTS[record.label in AF_LABELS], _VERDICTS[verdict in AF_LABELS]
+        self._verdicts[database].append(row(_VERDICTS, *answers))
         if database == "chapman":
             labels = (*GROUPS, *(label for label in RHYTHMS if label not in GROUPS))
             self._groups.append(row(labels, GROUP_OF[record.label], verdict))

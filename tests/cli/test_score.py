@@ -10,7 +10,12 @@ import wfdb
 from typer.testing import CliRunner
 
 from bsm.cli.score import score
+from bsm.datasets.wfdb_files import read_annotations
 from bsm.errors import InputError
+from bsm.evaluation.episodes import af_counts
+from bsm.evaluation.matching import compare_beats
+from bsm.evaluation.scores import beat_scores
+from bsm.recording import Recording
 
 app = typer.Typer()
 app.command()(score)
@@ -59,8 +64,8 @@ def bench(tmp_path):
 def test_the_papers_convention_across_two_sampling_rates(bench):
     report, result = bench.run()
     beat, af = report["beat"]["scores"], report["af"]["scores"]
-    assert (beat["qrs_se"], beat["qrs_ppv"]) == pytest.approx((500 / 6, 500 / 6))
-    assert (beat["V_se"], beat["V_ppv"], beat["S_se"], beat["S_ppv"]) == (50, 50, 100, 50)
+    assert (beat["qrs_se"], beat["qrs_ppv"]) == pytest.approx((500 / 6, 100))
+    assert (beat["V_se"], beat["V_ppv"], beat["S_se"], beat["S_ppv"]) == (50, 100, 100, 50)
     assert beat["F_se"] is None
     assert (af["episode_se"], af["episode_ppv"]) == (100, 100)
     assert (af["duration_se"], af["duration_ppv"]) == pytest.approx((25000 / 350, 25000 / 270))
@@ -75,13 +80,40 @@ def test_ec57_skips_the_start_flutter_and_paced_records(bench):
     assert "paced beats: b." in result.stderr
     assert report["beat"]["n_rows"] == 4
     assert report["beat"]["scores"]["accuracy"] == 100
+
+
+@pytest.mark.parametrize("note", ["(AFL", "(AFLT"])
+@pytest.mark.parametrize(
+    ("options", "seconds", "episodes", "title"),
+    [
+        ([], (190, 140, 140), (2, 2), "flutter included"),
+        (["--ec57"], (100, 90, 50), (2, 1), "flutter is not AF"),
+        (["--ec57", "--ignore-flutter"], (100, 50, 50), (1, 1), "flutter left out"),
+        (["--ignore-flutter"], (100, 50, 50), (1, 1), "flutter left out"),
+    ],
+)
+def test_atrial_flutter_under_each_rule(bench, note, options, seconds, episodes, title):
+    truth = [(300, "(AFIB"), (400, note), (450, "(N"), (520, note), (560, "(N")]
+    calls = [(300, note), (350, "(AFIB"), (400, "(SR"), (520, "(AFIB"), (560, "(SR")]
+    bench.add("a", truth, calls)
+    report, result = bench.run(*options)
     counts = report["af"]["counts"]
-    assert (counts["reference_s"], counts["detected_s"], counts["overlap_s"]) == (150, 170, 150)
+    assert (counts["reference_s"], counts["detected_s"], counts["overlap_s"]) == seconds
+    assert (counts["detected_episodes"], counts["detected_episodes_true"]) == episodes
+    assert title in " ".join(result.stdout.split())
 
 
-def test_reference_flutter_can_be_left_out(bench):
-    counts = bench.run("--ignore-flutter")[0]["af"]["counts"]
-    assert (counts["reference_s"], counts["detected_s"], counts["overlap_s"]) == (300, 220, 200)
+def test_both_kinds_of_flutter_are_scored_as_in_a_training_run(bench):
+    calls = [(10, "N"), (420, "(AFIB"), (505, "V"), (520, "N"), (530, "(SR")]
+    bench.add("a", calls=calls)
+    report, _ = bench.run()
+    write(bench.out, "a.atr", calls)
+    recording = Recording(np.zeros(216_000), 360)
+    beats, episodes, flutter = read_annotations(bench.reference / "a", recording)
+    found, rhythms, _ = read_annotations(bench.out / "a", recording)
+    run = beat_scores(compare_beats("a", beats, found, 360, unscored=flutter))
+    assert report["beat"]["scores"]["qrs_ppv"] == run["qrs_ppv"] == 100
+    assert report["af"]["counts"] == af_counts(episodes, rhythms, unscored=flutter)
 
 
 def test_gross_pools_records_and_average_does_not(bench):

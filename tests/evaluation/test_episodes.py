@@ -5,10 +5,11 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from bsm.evaluation.episodes import af_counts, af_scores
+from bsm.datasets.chapman import GROUP_OF
+from bsm.evaluation.episodes import AF_LABELS, af_counts, af_scores
 from bsm.recording import Episode
 
-second = st.tuples(*[st.sampled_from(["N", "AFIB", "AFL"])] * 2, st.booleans())
+second = st.tuples(*[st.sampled_from(["N", "AFIB", "AFL", "AFLT"])] * 2, st.booleans())
 
 
 def episodes(labels):
@@ -21,19 +22,20 @@ def count_second_by_second(ours, theirs, scored):
     return len(runs), sum((theirs & scored)[run].any() for run in runs), (ours & scored).sum()
 
 
-@given(st.lists(second, min_size=1, max_size=30), st.booleans())
-@example([("AFIB", "N", False), ("AFIB", "AFIB", True), ("AFL", "AFIB", False)], False)
-def test_counts_agree_with_a_count_of_each_second(seconds, ignore_flutter):
+@pytest.mark.parametrize("ignore_flutter", [False, True])
+@pytest.mark.parametrize("flutter_is_af", [False, True])
+@given(st.lists(second, min_size=1, max_size=30))
+@example([("AFIB", "N", False), ("AFIB", "AFIB", True), ("AFL", "AFIB", False)])
+def test_counts_agree_with_a_count_of_each_second(flutter_is_af, ignore_flutter, seconds):
     reference, detected, skipped = map(np.array, zip(*seconds, strict=True))
-    af = ["AFIB"] if ignore_flutter else ["AFIB", "AFL"]
+    af = ["AFIB", "AFL", "AFLT"] if flutter_is_af and not ignore_flutter else ["AFIB"]
     true, called = np.isin(reference, af), np.isin(detected, af)
-    excused = skipped | (ignore_flutter & (reference == "AFL"))
+    excused = skipped | (ignore_flutter & np.isin(reference, ["AFL", "AFLT"]))
     n_true, n_found, true_s = count_second_by_second(true, called, ~skipped)
     n_called, n_right, called_s = count_second_by_second(called, true, ~excused)
     unscored = [episode for episode in episodes(skipped) if episode.label]
-    assert af_counts(
-        episodes(reference), episodes(detected), unscored=unscored, ignore_flutter=ignore_flutter
-    ) == {
+    rule = {"flutter_is_af": flutter_is_af, "ignore_flutter": ignore_flutter}
+    assert af_counts(episodes(reference), episodes(detected), unscored=unscored, **rule) == {
         "reference_episodes": n_true,
         "reference_episodes_found": n_found,
         "detected_episodes": n_called,
@@ -50,3 +52,8 @@ def test_scores_of_a_worked_example():
     assert list(af_scores(af_counts(reference, detected)).values()) == pytest.approx(
         [50, 200 / 3, 20, 40, 2 * 20 * 40 / 60]
     )
+
+
+def test_chapmans_af_group_is_the_af_of_every_other_score():
+    group = {label for label, name in GROUP_OF.items() if name == "AFIB"}
+    assert group == AF_LABELS & GROUP_OF.keys() == {"AFIB", "AFL"}
