@@ -14,17 +14,19 @@ Known defects:
 """
 
 import re
+import warnings
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from bsm.datasets.copies import ConflictError, copies_by_name
 from bsm.datasets.databases import DATABASES
-from bsm.datasets.local_copy import find_database, load_readable, log
+from bsm.datasets.local_copy import find_database, load_copies, log
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import lead_index, read_lead
-from bsm.errors import InputError
+from bsm.errors import InputError, InputWarning
 from bsm.io.leads import TWELVE_LEADS
 from bsm.recording import Recording
 
@@ -75,8 +77,8 @@ def load_chapman(
     folder = find_database(root, "chapman")
     sheet = cache(lambda: _read_sheet(folder / "Diagnostics.xlsx"))
 
-    def tables(subfolder: str) -> dict[str, Path]:
-        present = {path.stem: path for path in (folder / subfolder).rglob("*.csv")}
+    def tables(subfolder: str) -> dict[str, list[Path]]:
+        present = copies_by_name((folder / subfolder).rglob("*.csv"))
         rows = sheet() if present else {}
         return {name: present[stem] for name, (stem, _) in rows.items() if stem in present}
 
@@ -91,8 +93,7 @@ def load_chapman(
                 "Unpack figshare's ECGDataDenoised.zip into this folder."
             )
 
-    def read(name: str) -> Record:
-        path = paths[name]
+    def read(name: str, path: Path) -> Record:
         if path.suffix == ".csv":
             recording, rhythms = _read_table(path, lead, name), {sheet()[name][1]}
         else:
@@ -105,12 +106,12 @@ def load_chapman(
         _check_signal(recording, path)
         return Record(f"chapman/{name}", f"chapman/{name}", recording, label=rhythms.pop())
 
-    return load_readable(folder, sorted(paths), read, skipped)
+    return load_copies(folder, paths, read, skipped)
 
 
-def _headers(folder: Path) -> dict[str, Path]:
+def _headers(folder: Path) -> dict[str, list[Path]]:
     paths = folder.rglob("JS" + "[0-9]" * 5 + ".hea")
-    return {p.stem: p for p in paths if int(p.stem[2:]) <= DATABASES["chapman"].n_records}
+    return copies_by_name(p for p in paths if int(p.stem[2:]) <= DATABASES["chapman"].n_records)
 
 
 def _header_rhythms(path: Path) -> set[str]:
@@ -128,10 +129,21 @@ def _read_sheet(path: Path) -> dict[str, tuple[str, str]]:
             f"{path}: missing, or not a sheet with FileName and Rhythm columns. "
             "Put figshare's Diagnostics.xlsx here."
         ) from error
-    return {
-        f"JS{number:05d}": (stem, _RHYTHM_OF_SHEET.get(rhythm, rhythm))
-        for number, (stem, rhythm) in enumerate(zip(sheet.FileName, sheet.Rhythm, strict=True), 1)
-    }
+    rows: dict[str, tuple[str, str]] = {}
+    rhythm_of: dict[str, str] = {}
+    for number, (stem, rhythm) in enumerate(zip(sheet.FileName, sheet.Rhythm, strict=True), 1):
+        if not stem or stem not in rhythm_of:
+            rhythm_of[stem] = rhythm
+            rows[f"JS{number:05d}"] = stem, _RHYTHM_OF_SHEET.get(rhythm, rhythm)
+        elif rhythm != rhythm_of[stem]:
+            raise ConflictError(
+                f"{path}: lists {stem} as both {rhythm_of[stem]} and {rhythm}. "
+                "Put figshare's Diagnostics.xlsx here."
+            )
+    if n_repeats := len(sheet) - len(rows):
+        message = f"{path}: left out {n_repeats:,} rows that repeat an earlier row's record."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return rows
 
 
 def _read_table(path: Path, lead: str | int, name: str) -> Recording:

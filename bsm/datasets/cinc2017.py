@@ -6,11 +6,13 @@ Known defects:
 - Many records are inverted, and they last from 9 to 61 s.
 - The labels were revised during the challenge. Only the last, ``REFERENCE-v3.csv``, is read.
 - A partial copy may keep only the rare classes after A02000, which would flatter their precision.
+- A full download repeats some training records in ``sample2017/validation``.
 """
 
 from pathlib import Path
 
-from bsm.datasets.local_copy import find_database, load_readable, not_found
+from bsm.datasets.copies import ConflictError, copies_by_name, originals_first
+from bsm.datasets.local_copy import find_database, load_copies, not_found
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import read_lead
 from bsm.errors import InputError
@@ -28,24 +30,23 @@ def load_cinc2017(root: Path, *, skipped: list[str] | None = None) -> list[Recor
     """
     folder = find_database(root, "cinc2017")
     # The publisher's zip unpacks into a subfolder, which a copy may or may not keep.
-    headers = {path.stem: path for path in folder.rglob("A" + "[0-9]" * 5 + ".hea")}
+    headers = copies_by_name(folder.rglob("A" + "[0-9]" * 5 + ".hea"))
     if not headers:
         raise not_found(folder)
-    reference = min(folder.rglob("REFERENCE-v3.csv"), key=_depth, default=None)
-    if reference is None:
+    references = originals_first(folder.rglob("REFERENCE-v3.csv"))
+    if not references:
         raise InputError(
             f"{folder / 'REFERENCE-v3.csv'}: the labels are missing. Run `bsm download cinc2017`."
         )
-    rows = (line.partition(",") for line in reference.read_text("utf-8-sig", "replace").split())
-    labels = {name.rpartition("/")[2]: label for name, _, label in rows}
+    labels = _read_labels(references)
 
-    def read(name: str) -> Record:
-        if labels.get(name) not in LABELS:
-            raise InputError(f"{reference}: no label for {name}.")
-        recording = read_lead(headers[name].with_suffix(""), 0)
+    def read(name: str, header: Path) -> Record:
+        if name not in labels:
+            raise InputError(f"{references[0]}: no label for {name}.")
+        recording = read_lead(header.with_suffix(""), 0)
         return Record(f"cinc2017/{name}", f"cinc2017/{name}", recording, label=labels[name])
 
-    return load_readable(folder, sorted(headers), read, skipped)
+    return load_copies(folder, headers, read, skipped)
 
 
 def is_in_natural_mix(record_id: str) -> bool:
@@ -53,5 +54,23 @@ def is_in_natural_mix(record_id: str) -> bool:
     return int(record_id.removeprefix("cinc2017/").removeprefix("A")) <= _N_NATURAL
 
 
-def _depth(path: Path) -> int:
-    return len(path.parts)
+def _read_labels(references: list[Path]) -> dict[str, str]:
+    """The labels in all the files, since one of them may list only the validation records."""
+    found: dict[str, tuple[str, Path]] = {}
+    for path in references:
+        try:
+            lines = path.read_text("utf-8-sig", "replace").split()
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}. Restore it, or delete it.") from error
+        for line in lines:
+            listed, _, label = line.partition(",")
+            if label not in LABELS:
+                continue
+            name = listed.rpartition("/")[2]
+            known, source = found.setdefault(name, (label, path))
+            if label != known:
+                raise ConflictError(
+                    f"{path}: labels {name} {label}, but {source} labels it {known}. "
+                    "Delete the wrong line or file."
+                )
+    return {name: label for name, (label, _) in found.items()}

@@ -2,10 +2,11 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from bsm.datasets.copies import ConflictError, same_signal
 from bsm.datasets.databases import DATABASES
 from bsm.datasets.download import UNFINISHED, download_database
 from bsm.datasets.record import Record
@@ -61,8 +62,8 @@ def load_annotated(
         if not names:
             raise not_found(folder)
     records = []
-    for name in names:
-        base, record_id = folder / str(name), f"{database}/{name}"
+    for name in dict.fromkeys(map(str, names)):
+        base, record_id = folder / name, f"{database}/{name}"
         recording = read_lead(base, lead)
         beats, episodes, flutter = read_annotations(base, recording)
         records.append(
@@ -80,6 +81,8 @@ def load_readable(
     for name in names:
         try:
             records.append(read(name))
+        except ConflictError:
+            raise
         except InputError as error:
             refusals[f"{folder.name}/{name}"] = str(error)
     if not records:
@@ -94,4 +97,51 @@ def load_readable(
     if skipped is not None:
         skipped.extend(refusals)
     log_count(folder.name, len(records))
+    return records
+
+
+def load_copies(
+    folder: Path,
+    copies: Mapping[str, Sequence[Path]],
+    read: Callable[[str, Path], Record],
+    skipped: list[str] | None,
+) -> list[Record]:
+    """``load_readable`` where a name can have several files: the first sound one is the record."""
+    differing = []
+
+    def read_once(name: str) -> Record:
+        sound, refusals = [], []
+        for path in copies[name]:
+            try:
+                sound.append((path, read(name, path)))
+            except ConflictError:
+                raise
+            except InputError as error:
+                refusals.append(error)
+        if not sound:
+            raise refusals[0]
+        (first, record), *others = sound
+        for path, other in others:
+            if other.label != record.label:
+                raise ConflictError(
+                    f"{path}: labels {name} {other.label}, but {first} labels it {record.label}. "
+                    "Delete the wrong copy."
+                )
+        differing.extend(
+            [(path, first) for path, other in others if not same_signal(other, record)][:1]
+        )
+        return record
+
+    records = load_readable(folder, sorted(copies), read_once, skipped)
+    # No warning for these, since a publisher's own download can hold copies.
+    if n_repeated := sum(len(paths) > 1 for paths in copies.values()):
+        log.info(f"{folder.name}: {n_repeated:,} records are here more than once, and count once")
+    if differing:
+        ignored, used = differing[0]
+        warnings.warn(
+            f"{folder}: the copies of {len(differing):,} records differ in their signals. "
+            f"For one, {used} is used and {ignored} is not. Delete the wrong copies.",
+            InputWarning,
+            stacklevel=3,
+        )
     return records

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bsm.datasets.copies import ConflictError, completed, disagreement, originals_first
 from bsm.datasets.local_copy import log
 from bsm.datasets.manifest import Row, read_manifest
 from bsm.datasets.record import Record, lead_digest
@@ -25,6 +26,8 @@ def load_own(
     In a folder, each record counts as a patient. A CSV's paths are relative to it, and a label
     may be empty where an ``.atr`` lies beside the file. ``fs`` is for files other than WFDB
     records, whose headers give the rate that their annotations count in.
+
+    A record that is listed or copied twice counts once, and is refused if the copies disagree.
     """
     path = Path(path).expanduser().absolute()
     records = _load_folder(path, lead) if path.is_dir() else _load_listed(path, lead, fs)
@@ -44,8 +47,14 @@ def _load_folder(folder: Path, lead: str | int | None) -> list[Record]:
     if bare := sorted(set(headers) - set(annotated)):
         message = f"{folder}: left out {len(bare)} records with no .atr, such as {bare[0].stem}."
         warnings.warn(message, InputWarning, stacklevel=3)
-    ids = [_record_id(header, folder) for header in annotated]
-    return [_read(file, name, name, None, lead) for file, name in zip(annotated, ids, strict=True)]
+    found = []
+    for header in originals_first(annotated):
+        # Nothing here names patients, so copies cannot disagree on one.
+        found.append(
+            (str(header), header, _read(header, _record_id(header, folder), "", None, lead))
+        )
+    records = _each_once(found)
+    return [replace(records[h], patient=records[h].id) for h in annotated if h in records]
 
 
 def _load_listed(path: Path, lead: str | int | None, fs: float | None) -> list[Record]:
@@ -53,25 +62,51 @@ def _load_listed(path: Path, lead: str | int | None, fs: float | None) -> list[R
     # Every row is checked before the first signal is read, which can take long.
     files = [_locate(row, path.parent) for row in rows]
     ids = [_record_id(file, path.parent) for file in files]
-    first_use: dict[Path | str, Row] = {}
+    first_use: dict[str, tuple[Row, Path]] = {}
     for row, file, record_id in zip(rows, files, ids, strict=True):
-        for key in (file.resolve(), record_id):
-            if (earlier := first_use.setdefault(key, row)) is not row:
-                raise InputError(
-                    f"{row.where}: {row.path} is the same record as {earlier.path} above. "
-                    "List each once, under a name that differs before the suffix."
-                )
+        earlier, earlier_file = first_use.setdefault(record_id, (row, file))
+        if not file.samefile(earlier_file):
+            raise InputError(
+                f"{row.where}: {row.path} would get the same record id as {earlier.path} above. "
+                "List only one of them, or give them names that differ before the suffix."
+            )
         if not row.label and not file.with_suffix(".atr").exists():
             raise InputError(
                 f"{row.where}: no label, and no {file.stem}.atr beside the file. "
                 "Give one of the two, or delete the row."
             )
     _warn_of_twin_labels(rows)
-    return [
+    found = []
+    for row, file, record_id in zip(rows, files, ids, strict=True):
         # "P01" and "p01" are taken for one patient: parting them could put one on both sides.
-        _read(file, record_id, f"own/{row.patient.casefold()}", row.label or None, lead, fs)
-        for row, file, record_id in zip(rows, files, ids, strict=True)
-    ]
+        patient = f"own/{row.patient.casefold()}"
+        record = _read(file, record_id, patient, row.label or None, lead, fs)
+        found.append((f"{row.where} ({row.path})", file, record))
+    return list(_each_once(found).values())
+
+
+def _each_once(found: list[tuple[str, Path, Record]]) -> dict[Path, Record]:
+    """The first copy of each record, by its file. Each comes with its place, for messages."""
+    records: dict[Path, Record] = {}
+    first: dict[object, tuple[str, Path]] = {}
+    repeats = []
+    for where, file, record in found:
+        signal = record.recording.signal[:]
+        # Flat leads are alike whoever they are from, so only the file can tell them apart.
+        varies = (np.diff(signal[np.isfinite(signal)]) != 0).any()
+        key = (lead_digest(record.recording), record.recording.fs) if varies else file.resolve()
+        if key not in first:
+            first[key], records[file] = (where, file), record
+            continue
+        earlier, original = first[key]
+        repeats.append(f"{where}: is the same record as {earlier}")
+        if difference := disagreement(records[original], record):
+            raise ConflictError(f"{repeats[-1]}, but has {difference}. Correct or remove one.")
+        records[original] = completed(records[original], record)
+    if repeats:
+        message = f"{repeats[0]}. A record counts once, so {len(repeats):,} copies were left out."
+        warnings.warn(message, InputWarning, stacklevel=4)
+    return records
 
 
 def _locate(row: Row, folder: Path) -> Path:

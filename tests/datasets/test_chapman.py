@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -111,3 +113,25 @@ def test_denoised_signals_are_read_on_request(tmp_path, figshare):
     figshare(["SB"], "ECGDataDenoised", -MICROVOLTS)
     (raw,), (denoised,) = load_chapman(tmp_path), load_chapman(tmp_path, denoised=True)
     np.testing.assert_array_equal(raw.recording.signal, -denoised.recording.signal)
+
+
+def test_a_nested_copy_counts_once_and_may_not_disagree(tmp_path, physionet):
+    base = physionet("JS00001", "426783006")
+    physionet("JS00002", "426177001")
+    shutil.copytree(base.parent, tmp_path / "chapman/again")
+    (tmp_path / "chapman/again/JS00002.dat").write_bytes(b"cut")
+    assert [record.label for record in load_chapman(tmp_path)] == ["SR", "SB"]
+    physionet("JS00001", "164889003")
+    with pytest.raises(InputError, match=r"labels JS00001 AFIB, but .* labels it SR"):
+        load_chapman(tmp_path)
+
+
+def test_a_repeated_row_of_the_sheet_counts_once_and_may_not_disagree(tmp_path, figshare):
+    path = figshare(["SB", "AF"]).parent / "Diagnostics.xlsx"
+    sheet = pd.read_excel(path)
+    pd.concat([sheet, sheet[:1]]).to_excel(path)
+    with pytest.warns(InputWarning, match="1 rows that repeat"):
+        assert labels(load_chapman(tmp_path)) == {"JS00001": "SB", "JS00002": "AFL"}
+    pd.concat([sheet, sheet[:1].assign(Rhythm="SR")]).to_excel(path)
+    with pytest.raises(InputError, match="MUSE_9 as both SB and SR"):
+        load_chapman(tmp_path)

@@ -1,3 +1,6 @@
+import logging
+import shutil
+
 import numpy as np
 import pytest
 
@@ -44,21 +47,25 @@ def test_a_list_mixes_annotated_and_labelled_files(tmp_path, write_record, spell
     [
         (["a,1,N", "gone.edf,2,N"], "line 3: no file gone.edf"),
         (["a,1,"], "line 2: no label"),
-        (["a,1,N", "a.dat,2,N"], "line 3.*same record"),
-        (["a,1,N", "link.hea,2,N"], "line 3.*same record"),
+        (["a,1,N", "a.dat,2,N"], "line 3.*same record.*line 2.*another patient"),
+        (["a,1,N", "link.hea,2,N"], "line 3.*same record.*another patient"),
+        (["a,1,N", "copy/a,1,AF"], "line 3.*same record.*label AF instead of N"),
+        (["a,1,N", "a.npy,1,N"], "line 3.*same record id"),
         (["x" * 300 + ",1,N"], "no file"),
     ],
 )
 def test_a_bad_row_is_refused_by_its_line(tmp_path, write_record, rows, message):
     write_record(tmp_path / "a")
+    write_record(tmp_path / "copy/a")
+    np.save(tmp_path / "a.npy", np.arange(500.0))
     (tmp_path / "link.hea").symlink_to("a.hea")
     with pytest.raises(InputError, match=message):
         load_own(listing(tmp_path, *rows))
 
 
 def test_labels_that_differ_only_in_case_get_a_warning(tmp_path, write_record):
-    for name in "ab":
-        write_record(tmp_path / name)
+    write_record(tmp_path / "a")
+    write_record(tmp_path / "b", n_samples=900)
     with pytest.warns(InputWarning, match="af and AF"):
         load_own(listing(tmp_path, "a,1,AF", "b,2,af"))
 
@@ -67,3 +74,38 @@ def test_an_accent_is_found_however_it_is_stored(tmp_path, write_record):
     write_record(tmp_path / "Zo\u00eb/a")
     (record,) = load_own(listing(tmp_path, "Zoe\u0308/a,1,N"))
     assert record.label == "N"
+
+
+def test_copies_in_a_folder_count_once(tmp_path, write_record, caplog):
+    write_record(tmp_path / "b", notes=NOTES, n_samples=900)
+    for name in ("rec", "rec-copy", "backup/rec"):
+        write_record(tmp_path / name, notes=NOTES)
+    with pytest.warns(InputWarning, match="2 copies"), caplog.at_level(logging.INFO, "bsm"):
+        records = load_own(tmp_path)
+    assert [(r.id, r.patient) for r in records] == [("own/b", "own/b"), ("own/rec", "own/rec")]
+    assert "2 records of 2 patients" in caplog.text
+
+
+@pytest.mark.parametrize("notes", [[*NOTES[:2], (150, "N", "")], [(0, "+", "(N"), *NOTES[1:]]])
+def test_copies_with_other_annotations_are_refused(tmp_path, write_record, notes):
+    write_record(tmp_path / "a", notes=NOTES)
+    write_record(tmp_path / "old/a", notes=notes)
+    with pytest.raises(InputError, match=r"old.a\.hea.*same record.*other annotations"):
+        load_own(tmp_path)
+
+
+def test_a_record_listed_or_copied_twice_counts_once_and_keeps_what_each_says(
+    tmp_path, write_record
+):
+    write_record(tmp_path / "a")
+    write_record(tmp_path / "copy/b", notes=NOTES)
+    with pytest.warns(InputWarning, match="line 3.*line 2.*2 copies"):
+        (record,) = load_own(listing(tmp_path, "a,P1,AF", "a.dat,p1,AF", "copy/b,P1,"))
+    assert (record.id, record.label, len(record.beats)) == ("own/a", "AF", 2)
+
+
+def test_two_patients_flat_leads_are_not_copies(tmp_path, write_record):
+    write_record(tmp_path / "1/a")
+    (tmp_path / "1/a.dat").write_bytes(bytes(2000))
+    shutil.copytree(tmp_path / "1", tmp_path / "2")
+    assert len(load_own(listing(tmp_path, "1/a,1,N", "2/a,2,N"))) == 2

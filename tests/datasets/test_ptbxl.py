@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from bsm.datasets.ptbxl import load_ptbxl, read_leads, read_table
-from bsm.errors import InputError
+from bsm.errors import InputError, InputWarning
 
 
 def test_records_follow_the_table(tmp_path, write_record):
@@ -35,3 +35,28 @@ def test_the_leads_obey_einthovens_law(real_data, fs):
 def test_another_rate_is_refused(tmp_path):
     with pytest.raises(InputError, match="100 or 500"):
         read_table(tmp_path, 360)
+
+
+@pytest.fixture
+def listed_twice(tmp_path, write_record):
+    def write(**changes):
+        row = {"ecg_id": 1, "patient_id": 7, "scp_codes": {"SR": 0.0}}
+        row["filename_lr"] = "records100/00000/00001_lr"
+        write_record(tmp_path / "ptbxl" / row["filename_lr"], ["II"])
+        pd.DataFrame([row, row | changes]).to_csv(tmp_path / "ptbxl/ptbxl_database.csv")
+
+    return write
+
+
+@pytest.mark.parametrize("changes", [{}, {"ecg_id": 2}])
+def test_a_repeated_row_counts_once(tmp_path, listed_twice, changes):
+    listed_twice(**changes)
+    with pytest.warns(InputWarning, match="1 rows that repeat"):
+        assert read_table(tmp_path)["id"].tolist() == ["ptbxl/00001"]
+
+
+@pytest.mark.parametrize("changes", [{"patient_id": 8}, {"scp_codes": {"AFIB": 0.0}, "ecg_id": 2}])
+def test_rows_that_disagree_on_a_record_are_refused(tmp_path, listed_twice, changes):
+    listed_twice(**changes)
+    with pytest.raises(InputError, match=f"twice, with different {next(iter(changes))}"):
+        load_ptbxl(tmp_path)
