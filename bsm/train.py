@@ -1,5 +1,6 @@
 """Run an experiment: ``python -m bsm.train +experiment=NAME``. Only this module knows Hydra."""
 
+import logging
 import sys
 from collections.abc import Sequence
 from copy import deepcopy
@@ -19,6 +20,14 @@ from bsm.experiments.run import Method, Run
 
 _COMMON_KEYS = {"seed", "data_root", "run_dir", "trainer", "method"}
 _SHARED_BY_RECIPES = {"beat", "rhythm"}
+_NETWORK_KEYS = {
+    "map_cnn": ("filters", "depth"),
+    "map_image": ("backbone", "pretrained", "height", "width"),
+    "rhythm": ("channels", "dilations", "shape", "waves", "dropout"),
+}
+_TABLE_SETTINGS = ["rhythm.crops", "rhythm.vary.polarity", "rhythm.vary.waves"]
+
+log = logging.getLogger("bsm")
 
 
 def build(node: DictConfig) -> Any:
@@ -48,14 +57,40 @@ def settle_recipe(config: DictConfig, recipe: str, overrides: Sequence[str]) -> 
     """Apply what the experiment sets for this recipe alone, where the command line is silent."""
     config = deepcopy(config)
     with open_dict(config):
-        special = config.pop("when_recipe", {}).get(recipe, {})
         keys = [key for override in overrides for key in _keys_set_by(override)]
+        if recipe == "fast" and _choose_rhythm_network(config, keys) == "rhythm":
+            recipe = "beat_table"
+        special = config.pop("when_recipe", {}).get(recipe, {})
         typed = deepcopy({key: OmegaConf.select(config, key, default=...) for key in keys})
         config.merge_with(special)
         for key, value in typed.items():
             if value is not ... and OmegaConf.select(config, key) != value:
                 OmegaConf.update(config, key, value)
+        _drop_other_networks_keys(config.rhythm.network, keys)
     return config
+
+
+def _choose_rhythm_network(config: DictConfig, typed: Sequence[str]) -> str:
+    """Setting a key that only one network has chooses that network, unless one is named."""
+    network = config.rhythm.network
+    if network.name == "map_cnn" and "rhythm.network.name" not in typed:
+        for name, keys in _NETWORK_KEYS.items():
+            own = [f"rhythm.network.{key}" for key in keys]
+            own += _TABLE_SETTINGS if name == "rhythm" else []
+            if chosen_by := [key for key in typed if key in own]:
+                if name != network.name:
+                    log.info("%s chooses rhythm.network.name=%s.", chosen_by[0], name)
+                network.name = name
+                break
+    return network.name
+
+
+def _drop_other_networks_keys(network: DictConfig, typed: Sequence[str]) -> None:
+    """One that was typed stays, for the network to refuse."""
+    for name, keys in _NETWORK_KEYS.items():
+        for key in keys:
+            if name != network.get("name") and f"rhythm.network.{key}" not in typed:
+                network.pop(key, None)
 
 
 def build_method(config: DictConfig) -> Method:
@@ -71,7 +106,7 @@ def build_method(config: DictConfig) -> Method:
 
 def run_experiment(config: DictConfig) -> None:
     # Imported late, so that --help and a mistyped name answer at once.
-    from bsm.experiments.launch import launch
+    from bsm.experiments.launch import launch, plain_warnings
 
     job = HydraConfig.get()
     if "experiment" not in job.runtime.choices:
@@ -83,7 +118,8 @@ def run_experiment(config: DictConfig) -> None:
         settings = OmegaConf.to_yaml(config, resolve=True)
     except OmegaConfBaseException as error:
         raise InputError(f"Bad settings: {str(error).splitlines()[0]}") from None
-    method = build_method(config)
+    with plain_warnings():
+        method, hardware = build_method(config), build(config.trainer)
     run = Run(
         experiment=job.runtime.choices["experiment"],
         seed=config.seed,
@@ -91,7 +127,7 @@ def run_experiment(config: DictConfig) -> None:
         folder=Path(job.runtime.output_dir),
         overrides=tuple(job.overrides.task),
     )
-    launch(method, run, build(config.trainer), settings)
+    launch(method, run, hardware, settings)
 
 
 @hydra.main(config_path="pkg://bsm.configs", config_name="train", version_base="1.3")

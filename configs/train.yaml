@@ -14,6 +14,7 @@ trainer:
   devices: 1  # GPUs on each node, or CPU processes
   num_nodes: 1
   precision: auto  # mixed on CUDA; or 32-true, bf16-mixed, 16-mixed
+  deterministic: false  # slower CUDA kernels, so that a seed gives one result there too
   progress_bar: true  # outside a terminal, a line for each epoch
 
 hydra:

@@ -13,7 +13,7 @@ from bsm.datasets.record import Record
 from bsm.datasets.simulator import beat_time_s, play
 from bsm.datasets.simulator_rhythm import log_uniform
 from bsm.dsp.preprocess import FS, prepare
-from bsm.labels import BEAT_CLASS
+from bsm.labels import BEAT_CLASS, RHYTHMS_OF
 from bsm.recording import FloatArray
 
 _TIME_S = beat_time_s(FS)
@@ -48,7 +48,7 @@ def _cut_beats(record: Record) -> _Beats:
     before_s, after_s = np.diff(time_s, prepend=time_s[:1]), np.diff(time_s, append=time_s[-1:])
     sinus = np.ones(len(time_s), dtype=bool)
     for episode in record.episodes:
-        if episode.label in ("AFIB", "AFL", "NOD", "P"):
+        if RHYTHMS_OF.get(episode.label) == ("AFIB",) or episode.label in ("NOD", "P"):
             sinus[(time_s >= episode.start_s) & (time_s < episode.end_s)] = False
 
     def cut(wanted: np.ndarray) -> FloatArray:

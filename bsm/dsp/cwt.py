@@ -45,11 +45,14 @@ class CWT(nn.Module):
 
     def forward(self, signal: Tensor) -> Tensor:
         n_samples = signal.shape[-1]
+        # No part of a filter that is further out than the signal is long can meet the signal.
+        radius = min(self.radius, n_samples - 1)
+        kernels = self.kernels[:, self.radius - radius : self.radius + radius + 1]
         # What wraps around falls in the first `radius` outputs, which are dropped.
-        n_fft = _fast_length(max(n_samples + self.radius, 2 * self.radius + 1))
+        n_fft = _fast_length(n_samples + radius)
         spectrum = torch.fft.rfft(signal.float(), n_fft).unsqueeze(-2)
-        rows = torch.fft.irfft(spectrum * torch.fft.rfft(self.kernels, n_fft), n_fft)
-        return rows[..., self.radius : self.radius + n_samples]
+        rows = torch.fft.irfft(spectrum * torch.fft.rfft(kernels, n_fft), n_fft)
+        return rows[..., radius : radius + n_samples]
 
 
 def _fast_length(n: int) -> int:

@@ -17,7 +17,8 @@ FS = 360
 LIMIT = 6.0
 """Prepared signals are clipped here, so that an electrode pop cannot swamp a network."""
 
-DENOISERS = {"db4": denoise_db4, "bandpass": bandpass}
+DENOISERS = {"db4": denoise_db4, "db4_only": denoise_db4, "bandpass": bandpass}
+"""``db4_only`` is the papers' whole preprocessing: it leaves the unit and polarity as they are."""
 
 _BLOCK = 2 * FS
 _NEIGHBOUR_BLOCKS = 10
@@ -38,12 +39,14 @@ class Prepared:
 
 def check_denoiser(name: str) -> None:
     if name not in DENOISERS:
-        raise InputError(f"Unknown denoiser {name!r}. Choose {' or '.join(DENOISERS)}.")
+        raise InputError(f"Unknown denoiser {name!r}. Choose {', '.join(DENOISERS)}.")
 
 
 def prepare(signal: FloatArray, fs: float, denoise: str) -> Prepared:
     """Resample, denoise and normalise ``(samples,)``. Unit, offset and polarity drop out."""
     clean, dead = filter_lead(signal, fs, denoise)
+    if denoise == "db4_only":
+        return Prepared(clean, dead)
     clean /= _beat_height(clean, dead)
     np.clip(clean, -LIMIT, LIMIT, out=clean)
     if np.dot(clean * clean, clean) < 0:

@@ -18,13 +18,13 @@ def reference_predictions(
     train_labels: Sequence[str] | StrArray,
     test_beats_s: Sequence[ArrayLike],
     labels: Sequence[str],
-    balanced: bool = True,
+    weights: ArrayLike | None = None,
 ) -> dict[str, StrArray]:
     """Label test windows from ``heart_rate`` alone, and from seven ``rr_statistics``.
 
     Each window is a ``(beats,)`` array of times in seconds, which may be empty. Each reference is
     a logistic regression on a piecewise linear curve of each statistic, so it can learn bands of
-    rate. ``balanced`` weighs the classes equally, which suits a mean of sensitivities.
+    rate. ``weights`` are the training windows'; by default each class weighs the same.
     """
     seen, targets, n_each = np.unique(
         np.asarray(train_labels, str), return_inverse=True, return_counts=True
@@ -33,7 +33,8 @@ def reference_predictions(
         raise ValueError(f"{len(train_beats_s)} training windows have {len(targets)} labels")
     if strangers := sorted(set(seen.tolist()) - set(labels)):
         raise ValueError(f"{strangers} are not among the labels {list(labels)}")
-    weights = (n_each.mean() / n_each)[targets] if balanced else np.ones(len(targets))
+    shares = 1 / n_each[targets] if weights is None else np.asarray(weights, float)
+    weights = shares / shares.mean()
 
     windows = [*train_beats_s, *test_beats_s]
     statistics = np.array([rr_statistics(window) for window in windows])

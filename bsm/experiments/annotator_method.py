@@ -18,7 +18,7 @@ from bsm.experiments.beat_training import (
     BeatSettings,
     check_finds_beats,
     load_annotated,
-    train_beat_network,
+    train_beat_networks,
     usual_leads,
 )
 from bsm.experiments.context_training import ContextSettings, train_context_network
@@ -58,7 +58,7 @@ class AnnotatorMethod:
         at_least("method.folds", self.folds, 2)
         list_of("method.stress_snr_db", self.stress_snr_db, partial(within, low=-60, high=120))
         if self.rhythm and self.rhythm.windowing.as_image:
-            raise InputError("This experiment must find its own beats, so it needs recipe=fast.")
+            raise InputError("This experiment needs recipe=fast, and rhythm.network.name=rhythm.")
 
     def __call__(self, run: Run) -> Outcome:
         pipeline = Pipeline(run, self.hardware, self.denoise, self.noise, self.beat.from_run)
@@ -134,7 +134,9 @@ class AnnotatorMethod:
     def _train(self, pipeline: Pipeline, sides: Sides, suffix: str) -> Model:
         train, val = ([r for r in side if r.beats] for side in (sides.train, sides.val))
         if pipeline.reused is None:
-            beat = train_beat_network(pipeline, self.beat, train, val, "beat" + suffix)
+            (beat,) = train_beat_networks(
+                pipeline, self.beat, train, val, [self.beat.lambda2], "beat" + suffix
+            )
         else:
             beat = pipeline.reused.beat.to(self.hardware.device)
         context = train_context_network(
@@ -153,7 +155,14 @@ class AnnotatorMethod:
         hosts = usual_leads([record for record in train if record.beats])
         examples = clean + varied_examples(pipeline, self.rhythm, beat, train, hosts)
         rhythm = train_rhythm_network(
-            pipeline, self.rhythm, RHYTHMS, allowed_rhythms, examples, unseen, "rhythm" + suffix
+            pipeline,
+            self.rhythm,
+            beat.rows,
+            RHYTHMS,
+            allowed_rhythms,
+            examples,
+            unseen,
+            "rhythm" + suffix,
         )
         return Model(pipeline.denoise, beat, context, rhythm)
 

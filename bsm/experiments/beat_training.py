@@ -2,29 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
-import torch
-from torch.nn import functional as F
 
-from bsm.checks import at_least, within
+from bsm.checks import at_least, one_of, positive, within
 from bsm.datasets.record import Record
-from bsm.dsp.preprocess import FS
 from bsm.errors import InputError
-from bsm.evaluation.probe import probe_patients
 from bsm.experiments.pipeline import Pipeline, by_id
 from bsm.labels import BEAT_CLASS, NO_BEAT
-from bsm.nets.beat_network import HOP, BeatNetwork
+from bsm.nets.beat_network import BeatNetwork
 from bsm.nets.catalog import build_network
-from bsm.recording import IntArray
-from bsm.training.beat_stage import BeatStage
+from bsm.training.beat_stage import ADVERSARIES, BeatStage
 from bsm.training.beat_strips import BeatStrips
-from bsm.training.leads import Lead, excerpt, mix_leads, shows_its_beats
+from bsm.training.leads import excerpt, mix_leads, shows_its_beats
 from bsm.training.stage import Schedule, StageData
 
 _VALIDATION_BATCHES = 12
-_PROBED_BEATS = 60
 _MIXED_S = 450
 
 
@@ -46,19 +41,43 @@ class BeatSettings:
     simulated: int = 0
     simulated_share: float = 0.0
     tall_t_share: float = 0.0
+    remixed: int = 0
+    strip_s: float | None = None
+    clean_share: float = 0.0
+    adversary: str = "features"
+    ramp: float = 0.0
+    ectopic_weight: float = 1.0
+    twin: bool = False
     sources: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
         within("lambda2", self.lambda2)
-        for name in ("normal_share", "balance", "simulated_share", "tall_t_share"):
+        for name in (
+            "normal_share",
+            "balance",
+            "simulated_share",
+            "tall_t_share",
+            "clean_share",
+            "ramp",
+        ):
             within(f"beat.{name}", getattr(self, name), high=1)
         within("beat.val_fraction", self.val_fraction, 0.01, 0.9)
         at_least("beat.lead_mixes", self.lead_mixes, 0)
         at_least("beat.simulated", self.simulated, 0)
+        at_least("beat.remixed", self.remixed, 0)
+        one_of("beat.adversary", self.adversary, ADVERSARIES)
+        positive("beat.ectopic_weight", self.ectopic_weight)
+        one_of("beat.twin", self.twin, (True, False))
+        if self.strip_s is not None:
+            within("beat.strip_s", self.strip_s, 2, 20)
         if unknown := [name for name in self.types if name not in BEAT_CLASS]:
             raise InputError(f"beat.types: {unknown[0]!r} is not a WFDB beat symbol.")
-        if not isinstance(build_network(self.network, tuple(self.types)), BeatNetwork):
+        network = build_network(self.network, tuple(self.types))
+        if not isinstance(network, BeatNetwork):
             raise InputError("beat.network.name must name a beat network, such as one_pass.")
+        if network.centred or "N" not in self.types:
+            # Such a network gives no patch of the map around an N beat while it trains.
+            object.__setattr__(self, "adversary", "features")
         sources = self.data if isinstance(self.data, list) else [self.data]
         object.__setattr__(self, "sources", sources)
 
@@ -105,69 +124,65 @@ def usual_leads(records: Sequence[Record]) -> list[Record]:
     return [leads[0] for leads in by_id(records).values()]
 
 
-def train_beat_network(
+def train_beat_networks(
     pipeline: Pipeline,
     settings: BeatSettings,
     train: Sequence[Record],
     val: Sequence[Record],
+    lambda2s: Sequence[float],
     name: str = "beat",
-) -> BeatNetwork:
+) -> list[BeatNetwork]:
+    """A network for each weight of the adversary, all from the same start and the same batches."""
+    networks = [pipeline.new_network(name, settings.network, settings.types) for _ in lambda2s]
+    patients = sorted({record.patient for record in train})
+    strips = _training_strips(pipeline, settings, networks[0], train, patients, name)
+    drawn = (settings.normal_share, settings.balance)
+    unseen = BeatStrips(pipeline.prepare(usual_leads(val)), networks[0], (), None, *drawn)
+    schedule, seed = settings.schedule, pipeline.run.seed
+    validation = [unseen.draw(schedule.batch_size) for _ in range(_VALIDATION_BATCHES)]
+    for index, (network, lambda2) in enumerate(zip(networks, lambda2s, strict=True)):
+        stage = BeatStage(
+            name,
+            network,
+            len(patients),
+            lambda2,
+            schedule,
+            seed,
+            settings.adversary,
+            settings.ramp,
+            strips.n_clean(schedule.batch_size),
+            settings.ectopic_weight,
+        )
+        stage.name += "_twin" if index else ""
+        pipeline.fit(stage, StageData(strips, validation, schedule))
+    return networks
+
+
+def _training_strips(
+    pipeline: Pipeline,
+    settings: BeatSettings,
+    network: BeatNetwork,
+    train: Sequence[Record],
+    patients: Sequence[str],
+    name: str,
+) -> BeatStrips:
     usual = pipeline.prepare(usual_leads(train))
     mixes = pipeline.prepare(mixed_excerpts(train, settings.lead_mixes, pipeline.rng(name)))
-    leads = usual + [lead for lead in mixes if shows_its_beats(lead)]
-    leads += pipeline.prepare(pipeline.simulate(settings.simulated))
-    patients = sorted({record.patient for record in train})
-
-    network = pipeline.new_network(name, settings.network, settings.types)
-    strips = BeatStrips(
-        leads,
-        network,
-        patients,
-        pipeline.noise if settings.augment else None,
-        settings.normal_share,
-        settings.balance,
-        settings.simulated_share if settings.simulated else None,
-        settings.tall_t_share,
+    simulated = pipeline.prepare(pipeline.simulate(settings.simulated))
+    remixes = pipeline.prepare(pipeline.remix(usual_leads(train), settings.remixed))
+    strips = partial(
+        BeatStrips,
+        network=network,
+        patients=patients,
+        normal_share=settings.normal_share,
+        balance=settings.balance,
+        simulated_share=settings.simulated_share if simulated or remixes else None,
+        strip_s=settings.strip_s,
     )
-    unseen = BeatStrips(
-        pipeline.prepare(usual_leads(val)),
-        network,
-        (),
-        None,
-        settings.normal_share,
-        settings.balance,
+    return strips(
+        usual + [lead for lead in mixes if shows_its_beats(lead)] + simulated + remixes,
+        noise=pipeline.noise if settings.augment else None,
+        tall_t_share=settings.tall_t_share,
+        clean=strips(usual + remixes) if settings.augment and settings.clean_share else None,
+        clean_share=settings.clean_share,
     )
-    del leads, mixes, usual
-    schedule = settings.schedule
-    validation = [unseen.draw(schedule.batch_size) for _ in range(_VALIDATION_BATCHES)]
-    stage = BeatStage(name, network, len(patients), settings.lambda2, schedule, pipeline.run.seed)
-    pipeline.fit(stage, StageData(strips, validation, schedule))
-    return network
-
-
-@torch.no_grad()
-def features_at(network: BeatNetwork, lead: Lead, samples: IntArray) -> torch.Tensor:
-    """``(beats, features)``: the trunk's output with each sample at the centre of a column."""
-    radius, device = network.radius, network.head.weight.device
-    windows = F.pad(lead.signal, (radius, radius + 2 * HOP)).unfold(0, 2 * radius + HOP, 1)
-    chosen = torch.from_numpy(samples).split(64)
-    return torch.cat([network.column_features(windows[some].to(device))[:, 0] for some in chosen])
-
-
-def probe_network(network: BeatNetwork, leads: Sequence[Lead]) -> dict[str, float]:
-    """How well a probe can still tell these patients from the network's features.
-
-    Only N-class beats are probed, so that a patient's mix of beat types gives nothing away.
-    """
-    features = {}
-    for lead in leads:
-        assert lead.record.beats is not None
-        normal = lead.beat_samples[
-            [BEAT_CLASS[symbol] == "N" for symbol in lead.record.beats.labels]
-        ]
-        # One window for every 4 s at most: neighbours would only repeat each other.
-        n_beats = min(_PROBED_BEATS, len(normal), max(len(lead.signal) // (4 * FS), 2))
-        if n_beats >= 2 and lead.record.patient not in features:
-            spaced = normal[np.linspace(0, len(normal) - 1, n_beats).astype(int)]
-            features[lead.record.patient] = features_at(network, lead, spaced).cpu().numpy()
-    return probe_patients(list(features.values())) if len(features) > 1 else {}

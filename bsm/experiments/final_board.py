@@ -41,7 +41,8 @@ def _log_hyperparameters(writer: Any, metrics: dict[str, Any], tasks: dict[str, 
         if entry["scores"].get(key) is not None
     }
     if "probe" in metrics:
-        scores["probe/accuracy"] = metrics["probe"]["accuracy"]
-        writer.add_scalar("probe/accuracy", scores["probe/accuracy"], 0)
+        for key, value in metrics["probe"].items():
+            scores[f"probe/{key}"] = value
+            writer.add_scalar(f"probe/{key}", value, 0)
     for summary in hparams(settings, scores):
         writer.file_writer.add_summary(summary)

@@ -16,6 +16,17 @@ from bsm.evaluation.scores import TASKS
 from bsm.evaluation.terminal import print_class_scores, print_line, print_table, score_cell
 
 _SUMMARIES = ("mean_se", "macro_f1", "challenge_score", "accuracy", "majority_rate")
+_PROBES = {
+    "map": "the map",
+    "twin_map": "the map without the adversary",
+    "log_map": "the map's logarithm",
+    "accuracy": "the trunk's features",
+    "untrained": "an untrained network's map",
+    "signal": "the signal",
+    "chance": "chance",
+    "test_map": "test patients: the map",
+    "test_chance": "test patients: chance",
+}
 
 
 def print_final_table(metrics: dict[str, Any], folder: Path) -> None:
@@ -29,10 +40,10 @@ def print_final_table(metrics: dict[str, Any], folder: Path) -> None:
             print_class_scores(f"{name}: {task} scores in % [95% interval], {size}", entry)
             _print_summary(task, entry, metrics["references"] if task == "rhythm" else {})
             _print_records(task, entry)
-    print()
     if probe := metrics.get("probe"):
-        accuracy, chance = number(probe["accuracy"]), number(probe["chance"])
-        print(f"Patient probe: {accuracy}% correct, where chance is {chance}%.")
+        rows = [[name, number(probe[key])] for key, name in _PROBES.items() if key in probe]
+        print_table("Beats whose patient a probe names", ["from", "%"], rows)
+    print()
     for note in [*untested_notes(metrics), *metrics["notes"]]:
         print_line(f"Note: {note}")
     print_line(f"Finished in {metrics['provenance']['elapsed_s']:.0f} s. The run is in {folder}")

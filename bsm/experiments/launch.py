@@ -6,6 +6,8 @@ import shutil
 import sys
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -50,7 +52,7 @@ def launch(method: Method, run: Run, hardware: Hardware, settings: str) -> None:
     elif int(os.environ.get("SLURM_STEP_NUM_TASKS", 1)) > 1:
         _join_under_slurm(method, run, hardware)
     elif n_processes == 1:
-        _carry_out(method, run)
+        _carry_out(method, run, hardware)
     elif hardware.num_nodes > 1:
         raise InputError("trainer.num_nodes above 1 needs SLURM or torchrun to start the nodes.")
     else:
@@ -112,15 +114,15 @@ def _join(method: Method, run: Run, hardware: Hardware) -> None:
     backend = "nccl" if hardware.device.type == "cuda" else "gloo"
     distributed.init_process_group(backend, timeout=timedelta(hours=2))
     try:
-        _carry_out(method, run)
+        _carry_out(method, run, hardware)
     finally:
         if distributed.is_initialized():
             distributed.destroy_process_group()
 
 
-def _carry_out(method: Method, run: Run) -> None:
-    keep_freed_memory()
-    started = time.monotonic()
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Log each ``InputWarning`` as one line, with no source code."""
     with warnings.catch_warnings():
         usual = warnings.showwarning
 
@@ -131,7 +133,20 @@ def _carry_out(method: Method, run: Run) -> None:
                 usual(message, category, *place)
 
         warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
+def _carry_out(method: Method, run: Run, hardware: Hardware) -> None:
+    keep_freed_memory()
+    started = time.monotonic()
+    # LDA and OMP take no hardware, and FDM-CMA trains no network.
+    used = hardware.describe() if hasattr(method, "hardware") else {"device": "cpu"}
+    if not getattr(method, "shares_work", False):
+        used.pop("precision", None)
+    if rank() == 0:
+        log.info("Running on %s.", ", precision ".join(used.values()))
+    with plain_warnings():
         outcome = method(run)
     if rank() == 0:
-        record_outcome(run, outcome, elapsed_s=time.monotonic() - started)
+        record_outcome(run, outcome, time.monotonic() - started, used)
         shutil.rmtree(run.folder / CHECKPOINTS, ignore_errors=True)

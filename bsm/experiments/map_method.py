@@ -19,19 +19,30 @@ from bsm.experiments.beat_training import (
     BeatSettings,
     check_finds_beats,
     load_annotated,
-    probe_network,
-    train_beat_network,
+    train_beat_networks,
     usual_leads,
 )
-from bsm.experiments.map_outputs import beats_from_maps, log_example_maps, save_model, weights_path
+from bsm.experiments.map_outputs import (
+    beats_from_maps,
+    log_example_maps,
+    log_patient_maps,
+    save_model,
+    weights_path,
+)
 from bsm.experiments.pipeline import Pipeline
 from bsm.experiments.rhythm_examples import Example
-from bsm.experiments.rhythm_task import RhythmTask, Sides, rarest_rhythm, scorable
-from bsm.experiments.rhythm_training import RhythmSettings, train_rhythm_network, varied_examples
+from bsm.experiments.rhythm_task import RhythmTask, Sides, rarest_rhythm, scorable, scored_shares
+from bsm.experiments.rhythm_training import (
+    RhythmSettings,
+    sampling_weights,
+    train_rhythm_network,
+    varied_examples,
+)
 from bsm.experiments.run import Outcome, Run
 from bsm.inference.model import Model
 from bsm.nets.batching import score_windows
 from bsm.nets.beat_network import BeatNetwork
+from bsm.pipelines.patient_probe import probe_map, probe_signal, probed_beats
 from bsm.training.hardware import Hardware
 
 
@@ -81,6 +92,7 @@ class _Job:
         if windowing.aligned and not all(record.beats for record in self.records):
             raise InputError(f"{task.data}: aligned maps need beat annotations in every record.")
         self.labels, self.notes = task.choose_labels(records, windowing)
+        self.rhythm = self._for_this_copy(method.rhythm, records)
         stratum = rarest_rhythm(records, windowing, self.labels)
         self.sides = task.split(records, test, stratum, method.rhythm.val_fraction, seed)
         self.overlapping = task.protocol == "overlapping"
@@ -98,6 +110,19 @@ class _Job:
                     )
         self._splits()
         pipeline.check_same_data()
+
+    def _for_this_copy(self, rhythm: RhythmSettings, records: list[Record]) -> RhythmSettings:
+        """Settle each null label weight, so that training has the mix of the scored records."""
+        shares = scored_shares(records)
+        if shares:
+            self.notes.append(
+                f"This copy has extra {' and '.join(shares)} records. They are not scored."
+            )
+        weights = {
+            label: shares.get(label, 1.0) if weight is None else weight
+            for label, weight in rhythm.label_weights.items()
+        }
+        return replace(rhythm, label_weights=weights)
 
     def _beat_source(self, annotated: list[Record], sides: Sides) -> BeatSource:
         """The beat stage keeps off the fold's test patients, and shares its validation patients."""
@@ -132,7 +157,7 @@ class _Job:
         for fold, (sides, source) in enumerate(zip(self.sides, self.sources, strict=True)):
             suffix = f"_fold{fold}" if len(self.sides) > 1 else ""
             if fold == 0 or source != self.sources[fold - 1]:
-                network, probe = self._beat_network(source, "beat" + suffix * bool(fold))
+                network, probe = self._beat_network(source, fold, sides.test)
                 probes += [probe] if probe else []
                 clean = method.rhythm.windowing.examples(pipeline, network, leads, cache=True)
                 clean = self._draw_counts([e for e in clean if e.label in self.labels])
@@ -141,21 +166,21 @@ class _Job:
                 )
             train, val, test = self._deal(clean, fold)
             learners = {record.id for record in sides.train} | set(pipeline.simulated_ids)
+            train += [e for e in varied if e.record in learners and e.label in self.labels]
             rhythm = train_rhythm_network(
                 pipeline,
-                method.rhythm,
+                self.rhythm,
+                network.rows,
                 self.labels,
-                lambda example: {example.label} & set(self.labels),
-                train + [example for example in varied if example.record in learners],
+                lambda example: {example.label},
+                train,
                 val,
                 "rhythm" + suffix,
             )
             val, test = ([e for e in side if counts(e.record)] for side in (val, test))
             validation.append(self._predict(rhythm, val, fold))
             rhythms.append(self._predict(rhythm, test, fold))
-            for name, answers in self._references(
-                [e for e in train if counts(e.record)], test
-            ).items():
+            for name, answers in self._references(train, test).items():
                 references.setdefault(name, []).append(replace(rhythms[-1], predicted=answers))
             tested = {record.id for record in sides.test}
             tested_leads = [lead for lead in leads if lead.record.id in tested]
@@ -163,7 +188,7 @@ class _Job:
                 beats += beats_from_maps(pipeline, network, tested_leads, fold)
             if fold == 0:
                 log_example_maps(pipeline, network, tested_leads, test, method.rhythm.aligned)
-            model = Model(pipeline.denoise, network, rhythm=rhythm)
+            model = Model(pipeline.denoise, network, rhythm=rhythm, aligned=self.rhythm.aligned)
             path = weights_path(pipeline, fold or None)
             seen = [*self.records, *source.train, *source.val]
             save_model(pipeline, model, path, self._splits()[fold], seen)
@@ -175,7 +200,9 @@ class _Job:
             "patients": {record.id: record.patient for record in self.records},
         }
         if probes:
-            extra["probe"] = {key: np.mean([probe[key] for probe in probes]) for key in probes[0]}
+            extra["probe"] = {
+                key: np.mean([probe[key] for probe in probes if key in probe]) for key in probes[0]
+            }
         return Outcome(
             self._splits(),
             concatenate(beats) if beats else None,
@@ -185,13 +212,35 @@ class _Job:
             extra,
         )
 
-    def _beat_network(self, source: BeatSource, name: str) -> tuple[BeatNetwork, dict[str, float]]:
+    def _beat_network(
+        self, source: BeatSource, fold: int, test: Sequence[Record]
+    ) -> tuple[BeatNetwork, dict[str, float]]:
+        """The fold's beat network, and how much of the patient a probe finds in its map."""
+        pipeline, settings = self.pipeline, self.method.beat
         if self.reused is not None:
-            return self.reused.beat.to(self.pipeline.hardware.device), {}
-        network = train_beat_network(
-            self.pipeline, self.method.beat, source.train, source.val, name
-        )
-        return network, probe_network(network, self.pipeline.prepare(usual_leads(source.train)))
+            return self.reused.beat.to(pipeline.hardware.device), {}
+        name, lambda2s = f"beat_fold{fold}" if fold else "beat", [settings.lambda2]
+        if settings.twin and settings.lambda2 and fold == 0:
+            lambda2s.append(0)
+        networks = train_beat_networks(pipeline, settings, source.train, source.val, lambda2s, name)
+        probed = probed_beats(pipeline.prepare(usual_leads(source.train)))
+        if not probed:
+            return networks[0], {}
+        untrained = pipeline.new_network(name, settings.network, settings.types)
+        probe = probe_map(networks[0], probed) | {
+            "signal": probe_signal(probed),
+            "untrained": probe_map(untrained.to(pipeline.hardware.device), probed)["map"],
+        }
+        for twin in networks[1:]:
+            probe["twin_map"] = probe_map(twin, probed)["map"]
+        annotated = [] if self.overlapping else [record for record in test if record.beats]
+        if unseen := probed_beats(pipeline.prepare(annotated)):
+            found = probe_map(networks[0], unseen)
+            probe |= {"test_map": found["map"], "test_chance": found["chance"]}
+        if fold == 0:
+            titles = [f"PI-BSM, λ2 = {weight:g}" if weight else "n-BSM" for weight in lambda2s]
+            log_patient_maps(pipeline, dict(zip(titles[::-1], networks[::-1], strict=True)), probed)
+        return networks[0], probe
 
     def _learners(self, source: BeatSource) -> list[Record]:
         """The records on the training side of any fold that shares this beat network."""
@@ -221,7 +270,9 @@ class _Job:
     def _predict(
         self, network: torch.nn.Module, examples: Sequence[Example], fold: int
     ) -> Predictions:
-        scores = score_windows(network, [example.input for example in examples])
+        scores = score_windows(
+            network, [example.input for example in examples], self.rhythm.windowing.as_image
+        )
         return Predictions(
             self.labels,
             np.full(len(examples), fold),
@@ -234,10 +285,11 @@ class _Job:
     def _references(
         self, train: Sequence[Example], test: Sequence[Example]
     ) -> dict[str, np.ndarray]:
+        """The baselines learn from the network's own examples, weighted as it draws them."""
         return reference_predictions(
             [example.beats_s for example in train],
             [example.label for example in train],
             [example.beats_s for example in test],
             self.labels,
-            balanced=self.method.rhythm.balance == 1,
+            sampling_weights(train, self.rhythm).numpy(),
         )

@@ -1,6 +1,6 @@
 """What a map method leaves beside its rhythm scores: beat scores, pictures and weights."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,13 +20,17 @@ from bsm.io.weights import FILE_NAME
 from bsm.labels import BEAT_CLASSES, NO_BEAT
 from bsm.maps.beats import class_scores, read_beats
 from bsm.maps.build import build_maps, keep_columns_at, nearest_columns
+from bsm.maps.draw import map_figure, patients_figure
 from bsm.nets import beat_table as columns
-from bsm.nets.beat_network import BeatNetwork
+from bsm.nets.beat_network import HOP, BeatNetwork
+from bsm.pipelines.patient_probe import Probed
 from bsm.recording import Beats
 from bsm.training.fit import board
 from bsm.training.hardware import rank
 from bsm.training.leads import Lead
-from bsm.training.pictures import map_figure
+
+_PATIENTS_SHOWN = 4
+_SHOWN_S = 6
 
 
 def beats_from_maps(
@@ -80,6 +84,27 @@ def log_example_maps(
         title = f"{label}: {example.record} from {example.window.start_s:.0f} s"
         figure = map_figure(signal.numpy(), scores.cpu().numpy(), network.rows, title)
         writer.add_figure(f"maps/{label}", figure)
+    writer.close()
+
+
+def log_patient_maps(
+    pipeline: Pipeline, networks: Mapping[str, BeatNetwork], probed: Probed
+) -> None:
+    """Show TensorBoard each network's map of the same strips, from several patients."""
+    if rank() != 0 or not probed:
+        return
+    strips = {}
+    for lead, probed_columns in probed[:: max(len(probed) // _PATIENTS_SHOWN, 1)][:_PATIENTS_SHOWN]:
+        first = max(int(probed_columns[len(probed_columns) // 2]) * HOP - FS // 2, 0)
+        strips[lead.record.id] = lead.signal[first : first + _SHOWN_S * FS]
+    maps = {
+        name: [scores.cpu().numpy() for scores in build_maps(network, list(strips.values()))]
+        for name, network in networks.items()
+    }
+    signals = {name: signal.numpy() for name, signal in strips.items()}
+    writer = board(pipeline.run.folder).experiment
+    rows = next(iter(networks.values())).rows
+    writer.add_figure("maps/patients", patients_figure(signals, maps, rows))
     writer.close()
 
 

@@ -17,6 +17,7 @@ from bsm.nets import beat_table as columns
 from bsm.nets.beat_network import BeatNetwork
 from bsm.recording import Episode, FloatArray
 from bsm.training.leads import Lead
+from bsm.training.map_windows import MapWindow
 
 # Rates at which each sinus label can be right. They overlap, as readers' judgements do.
 _SINUS_BPM = {"SB": (0, 62), "SR": (57, 103), "GSVT": (97, np.inf)}
@@ -24,13 +25,17 @@ _SINUS_BPM = {"SB": (0, 62), "SR": (57, 103), "GSVT": (97, np.inf)}
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """``input`` is the window's beat table, or its map as ``(columns, rows)``."""
+    """``input`` is the window's beat table, or its map as ``(columns, rows)``.
+
+    A map also has its ``place`` in the episode. Only targets and baselines read ``beats_s``.
+    """
 
     record: str
     patient: str
     window: Episode
     input: Tensor
     beats_s: FloatArray
+    place: MapWindow | None = None
 
     @property
     def label(self) -> str:
@@ -68,15 +73,18 @@ class Windowing:
 
     def windows(self, record: Record) -> list[Episode]:
         """A record with one label is one window. Otherwise each lies wholly inside an episode."""
+        return [window for _, windows in self._episodes(record) for window in windows]
+
+    def _episodes(self, record: Record) -> list[tuple[Episode, list[Episode]]]:
         if record.label is not None:
-            return [Episode(0, record.recording.duration_s, record.label)]
-        return [
-            Episode(start_s, start_s + self.window_s, episode.label)
-            for episode in record.episodes
-            for start_s in np.arange(
-                episode.start_s, episode.end_s - self.window_s + 1e-6, self.hop_s
-            ).tolist()
-        ]
+            whole = Episode(0, record.recording.duration_s, record.label)
+            return [(whole, [whole])]
+        found = []
+        for episode in record.episodes:
+            starts_s = np.arange(episode.start_s, episode.end_s - self.window_s + 1e-6, self.hop_s)
+            windows = [Episode(s, s + self.window_s, episode.label) for s in starts_s.tolist()]
+            found.append((episode, windows))
+        return found
 
     def examples(
         self, pipeline: Pipeline, network: BeatNetwork, leads: Sequence[Lead], cache: bool = False
@@ -102,20 +110,29 @@ class Windowing:
         beats_s = _beats_for_references(lead, time_s if NO_BEAT in rows else None)
         image = scores.T.half().cpu() if self.as_image else None
         examples = []
-        for window in self.windows(record):
-            span = [window.start_s, window.end_s]
-            if image is not None:
-                first = round(window.start_s * COLUMNS_PER_S)
-                rows_read = image[first : first + round(window.duration_s * COLUMNS_PER_S)]
-            else:
-                rows_read = table[slice(*np.searchsorted(time_s, span))]
-            inside = beats_s[slice(*np.searchsorted(beats_s, span))]
-            examples.append(Example(record.id, record.patient, window, rows_read, inside))
+        for episode, windows in self._episodes(record):
+            start = _column(episode.start_s)
+            part = None if image is None else image[start : _column(episode.end_s) + 1]
+            for window in windows:
+                span, place = [window.start_s, window.end_s], None
+                inside = beats_s[slice(*np.searchsorted(beats_s, span))]
+                if part is None:
+                    read = table[slice(*np.searchsorted(time_s, span))]
+                else:
+                    rate_bpm = 60 / np.diff(inside).mean() if len(inside) > 1 else 0.0
+                    first = _column(window.start_s) - start
+                    place = MapWindow(part, first, _column(window.duration_s), rate_bpm)
+                    read = place.image
+                examples.append(Example(record.id, record.patient, window, read, inside, place))
         return examples
 
 
+def _column(time_s: float) -> int:
+    return round(time_s * COLUMNS_PER_S)
+
+
 def _beats_for_references(lead: Lead, detected_s: FloatArray | None) -> FloatArray:
-    """The best beat times to be had, so that the simple rivals are not handicapped."""
+    """The best beat times to be had, so that the baselines are not handicapped."""
     if lead.record.beats is not None:
         return lead.beat_samples / FS
     if detected_s is not None:

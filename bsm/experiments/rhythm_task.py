@@ -21,8 +21,6 @@ from bsm.experiments.pipeline import Pipeline
 from bsm.experiments.rhythm_examples import Windowing
 from bsm.recording import FloatArray
 
-_FULL_CINC2017 = 8528
-
 
 @dataclass(frozen=True)
 class Sides:
@@ -165,6 +163,23 @@ def rarest_rhythm(
 
 
 def scorable(records: Sequence[Record]) -> Callable[[str], bool]:
-    """Whether a record id counts. In part of CinC 2017, only the first 2,000 are a fair sample."""
-    whole = sum(record.id.startswith("cinc2017/") for record in records) >= _FULL_CINC2017
-    return lambda name: whole or not name.startswith("cinc2017/") or is_in_natural_mix(name)
+    """Whether a record id counts in a score.
+
+    A copy of CinC 2017 that keeps only the rare classes after its first 2,000 records would flatter
+    their precision, so there the later ones only train. In any other copy every record counts.
+    """
+    later = {r.id: r.label for r in records if _is_late_cinc2017(r.id)}
+    extra = set() if {"N", "O"} & set(later.values()) else set(later)
+    return lambda name: name not in extra
+
+
+def _is_late_cinc2017(name: str) -> bool:
+    return name.startswith("cinc2017/") and not is_in_natural_mix(name)
+
+
+def scored_shares(records: Sequence[Record]) -> dict[str, float]:
+    """For each label that has records which only train, the share of its records that is scored."""
+    counts = scorable(records)
+    totals = Counter(str(record.label) for record in records)
+    extra = Counter(str(record.label) for record in records if not counts(record.id))
+    return {label: 1 - n / totals[label] for label, n in sorted(extra.items())}

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from bsm.checks import at_least, list_of, mapping_of, within
+from bsm.checks import at_least, list_of, mapping_of, one_of, within
 from bsm.datasets.record import Record, is_simulated
 from bsm.errors import InputError
 from bsm.experiments.pipeline import Pipeline, by_id
@@ -18,11 +18,12 @@ from bsm.experiments.rhythm_examples import Example, Windowing
 from bsm.maps.build import COLUMNS_PER_S
 from bsm.nets.batching import batches_by_length
 from bsm.nets.beat_network import BeatNetwork
-from bsm.nets.catalog import build_network
-from bsm.training.beat_tables import Variation
+from bsm.nets.catalog import IMAGE_NETWORKS, build_network
 from bsm.training.leads import degrade, mix_leads
-from bsm.training.rhythm_stage import RhythmStage, RhythmWindows
-from bsm.training.stage import Schedule, StageData
+from bsm.training.map_windows import MapWindows
+from bsm.training.rhythm_stage import RhythmStage, TableWindows
+from bsm.training.stage import Sampler, Schedule, StageData
+from bsm.training.variation import Variation
 
 Allowed = Callable[[Example], Collection[str]]
 """The answers that count as right for an example; none if it is not to be used."""
@@ -41,7 +42,7 @@ class RhythmSettings:
     aligned: bool = False
     val_fraction: float = 0.15
     balance: float = 1.0
-    label_weights: dict[str, float] = field(default_factory=dict)
+    label_weights: dict[str, float | None] = field(default_factory=dict)
     crops: list[int] = field(default_factory=list)
     copies: int = 0
     stretch: float = 0.0
@@ -59,13 +60,16 @@ class RhythmSettings:
         for name in ("copies", "simulated", "remixed"):
             at_least(f"rhythm.{name}", getattr(self, name), 0)
         list_of("rhythm.crops", self.crops, partial(at_least, least=1))
-        mapping_of("rhythm.label_weights", self.label_weights, within)
-        if self.network.get("name") not in ("rhythm", "map_image"):
-            raise InputError("rhythm.network.name must be rhythm or map_image.")
+        mapping_of("rhythm.label_weights", self.label_weights, _check_weight)
+        one_of("rhythm.network.name", self.network.get("name"), (*IMAGE_NETWORKS, "rhythm"))
+
+    def network_for(self, rows: Sequence[str]) -> dict[str, Any]:
+        """The network's settings, with the height of the map where it needs that."""
+        return self.network | ({"n_rows": len(rows)} if self.network["name"] == "map_cnn" else {})
 
     def check_network(self) -> None:
         """Try it once, so that a bad setting or a failed download stops the run at its start."""
-        network = build_network(self.network, ("first", "second")).eval()
+        network = build_network(self.network_for(("N", "V")), ("first", "second")).eval()
         if self.windowing.as_image:
             try:
                 network(torch.zeros(1, round(self.window_s * COLUMNS_PER_S), 2))
@@ -77,8 +81,13 @@ class RhythmSettings:
 
     @property
     def windowing(self) -> Windowing:
-        as_image = self.network["name"] == "map_image"
+        as_image = self.network["name"] in IMAGE_NETWORKS
         return Windowing(self.window_s, self.hop_s, as_image, self.aligned)
+
+
+def _check_weight(name: str, weight: Any) -> None:
+    if weight is not None:
+        within(name, weight)
 
 
 def varied_examples(
@@ -106,6 +115,7 @@ def varied_examples(
 def train_rhythm_network(
     pipeline: Pipeline,
     settings: RhythmSettings,
+    rows: Sequence[str],
     labels: Sequence[str],
     allowed: Allowed,
     train: Sequence[Example],
@@ -122,27 +132,26 @@ def train_rhythm_network(
     def masks(examples: Sequence[Example]) -> torch.Tensor:
         return torch.tensor([[label in a for label in labels] for a in map(allowed, examples)])
 
-    network = pipeline.new_network(name, settings.network, labels)
-    windows = RhythmWindows(
-        [example.input for example in train],
-        labels,
-        masks(train),
-        _weights(train, settings),
-        settings.crops,
-        None if settings.windowing.as_image else settings.vary,
-    )
-    val_allowed, val_weights = masks(val), _weights(val, settings).float() * len(val)
+    network = pipeline.new_network(name, settings.network_for(rows), labels)
+    images = settings.windowing.as_image
+    drawn = (labels, masks(train), sampling_weights(train, settings), settings.crops, settings.vary)
+    windows: Sampler
+    if images:
+        windows = MapWindows([example.place for example in train if example.place], rows, *drawn)
+    else:
+        windows = TableWindows([example.input for example in train], *drawn)
+    val_allowed, val_weights = masks(val), sampling_weights(val, settings).float() * len(val)
     validation = [
         {"input": batch, "allowed": val_allowed[chosen], "weight": val_weights[chosen]}
-        for chosen, batch in batches_by_length([e.input for e in val], torch.device("cpu"))
+        for chosen, batch in batches_by_length([e.input for e in val], torch.device("cpu"), images)
     ]
     stage = RhythmStage(name, network, labels, settings.schedule, pipeline.run.seed)
     pipeline.fit(stage, StageData(windows, validation, settings.schedule))
     return network
 
 
-def _weights(examples: Sequence[Example], settings: RhythmSettings) -> torch.Tensor:
-    """Sampling weights that sum to 1."""
+def sampling_weights(examples: Sequence[Example], settings: RhythmSettings) -> torch.Tensor:
+    """How often each example is drawn. The weights sum to 1."""
     # A patient's many windows are worth more than one, but far less than as many patients.
     n_alike = Counter((example.patient, example.label) for example in examples)
     weights = np.array([n_alike[example.patient, example.label] ** -0.5 for example in examples])
@@ -155,9 +164,9 @@ def _weights(examples: Sequence[Example], settings: RhythmSettings) -> torch.Ten
     ):
         for label in np.unique(labels[side]):
             group = side & (labels == label)
-            weights[group] *= (
-                settings.label_weights.get(label, 1) / weights[group].sum() ** settings.balance
-            )
+            factor = settings.label_weights.get(label)
+            weights[group] /= weights[group].sum() ** settings.balance
+            weights[group] *= 1 if factor is None else factor
         if simulated.any():
             weights[side] *= share / weights[side].sum()
     return torch.from_numpy(weights / weights.sum())

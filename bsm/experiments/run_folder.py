@@ -22,7 +22,9 @@ from bsm.io.json_files import plain, to_json
 SIMULATED_NOTE = "Tested on simulated ECG: these scores say nothing about real recordings."
 
 
-def record_outcome(run: Run, outcome: Outcome, elapsed_s: float) -> None:
+def record_outcome(
+    run: Run, outcome: Outcome, elapsed_s: float, hardware: dict[str, str] | None = None
+) -> None:
     """Write the answers, TensorBoard's final scores and ``metrics.json``; print a table.
 
     ``metrics.json`` comes last, so a folder that has one holds a finished run.
@@ -38,6 +40,7 @@ def record_outcome(run: Run, outcome: Outcome, elapsed_s: float) -> None:
     if outcome.references:
         write_predictions(run.folder / REFERENCES, outcome.references.items())
     metrics = _metrics(run, outcome, tables, elapsed_s)
+    metrics["provenance"] |= hardware or {}
     log_final_scores(run.folder / "tensorboard", metrics)
     write_text(run.folder / METRICS, to_json(metrics) + "\n")
     print_final_table(metrics, run.folder)

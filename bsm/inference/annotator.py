@@ -69,8 +69,6 @@ class Annotator:
         rhythm = self.model.rhythm
         if NO_BEAT not in self.model.beat.rows:
             raise InputError(f"{model}: a recipe=paper network cannot find beats. Use a fast run.")
-        if rhythm is not None and blueprint(rhythm)["settings"]["name"] != "rhythm":
-            raise InputError(f"{model}: annotating needs a run with rhythm.network.name=rhythm.")
         self.model_id = self.model.id
         self._rhythm_labels = [] if rhythm is None else blueprint(rhythm)["labels"]
         self.model.to(choose_device(device))

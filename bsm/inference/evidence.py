@@ -11,11 +11,12 @@ from bsm.dsp.preprocess import Prepared
 from bsm.inference.model import Model
 from bsm.inference.readability import unreadable_columns
 from bsm.maps.beats import class_scores, find_peaks, tabulate, unreadable_scores
-from bsm.maps.build import build_maps
+from bsm.maps.build import COLUMNS_PER_S, build_maps, keep_columns_at
 from bsm.nets import beat_table as columns
 from bsm.nets.batching import score_windows
 from bsm.nets.beat_network import HOP
 from bsm.nets.beat_sequence import CONTEXT_BEATS
+from bsm.nets.catalog import reads_image
 from bsm.recording import BoolArray, FloatArray
 
 CELL_S = 5.0
@@ -24,7 +25,8 @@ CELL_S = 5.0
 SHORT_S = 65.0
 """A strip up to this long is also read whole, for one verdict."""
 
-_WINDOW_S = 15.0
+_TABLE_WINDOW_S = 15.0
+_IMAGE_WINDOW_S = 10.0
 _CONTEXT_MARGIN = 16
 _MAP_CHUNK_S = 312
 
@@ -50,7 +52,8 @@ def gather_evidence(model: Model, stretches: Sequence[Prepared]) -> list[Evidenc
     """The evidence for each stretch. It does not depend on which others are in the batch."""
     rows = model.beat.rows
     signals = [torch.from_numpy(stretch.signal) for stretch in stretches]
-    tables, unreadable = [], []
+    as_image = model.rhythm is not None and reads_image(model.rhythm)
+    tables, unreadable, rhythm_inputs = [], [], []
     for stretch, signal, scores in zip(
         stretches, signals, build_maps(model.beat, signals, _MAP_CHUNK_S), strict=True
     ):
@@ -58,9 +61,16 @@ def gather_evidence(model: Model, stretches: Sequence[Prepared]) -> list[Evidenc
         peaks = find_peaks(classes.sum(0), columns.CANDIDATE)
         tables.append(tabulate(classes, noise, signal.to(scores.device), peaks))
         unreadable.append(unreadable_columns(noise.cpu().numpy()) | stretch.dead[::HOP])
+        confident = tables[-1][:, columns.STRENGTH] >= columns.CONFIDENT
+        if not as_image:
+            rhythm_inputs.append(tables[-1][confident])
+        elif model.aligned:
+            rhythm_inputs.append(keep_columns_at(scores, peaks[confident]).T)
+        else:
+            rhythm_inputs.append(scores.T)
     beat_scores = type_beats(model.context, tables)
     durations_s = [stretch.duration_s for stretch in stretches]
-    rhythms = _read_rhythms(model.rhythm, tables, durations_s)
+    rhythms = _read_rhythms(model.rhythm, rhythm_inputs, durations_s)
     return [
         Evidence(table[:, columns.TIME].double().cpu().numpy(), scores.cpu().numpy(), mask, *rhythm)
         for table, scores, mask, rhythm in zip(
@@ -92,27 +102,34 @@ def type_beats(context: nn.Module | None, tables: Sequence[Tensor]) -> list[Tens
 
 
 def _read_rhythms(
-    rhythm: nn.Module | None, tables: Sequence[Tensor], durations_s: Sequence[float]
+    rhythm: nn.Module | None, inputs: Sequence[Tensor], durations_s: Sequence[float]
 ) -> list[tuple[FloatArray, FloatArray | None]]:
-    """The scores of each stretch's cells, and its verdict if it is short."""
+    """The scores of each stretch's cells, and its verdict if it is short.
+
+    ``inputs`` are what the network reads: ``(columns, rows)`` maps, or beat tables.
+    """
     n_cells = [max(round(duration_s / CELL_S), 1) for duration_s in durations_s]
     if rhythm is None:
         return [(np.zeros((n, 0)), None) for n in n_cells]
     windows: list[Tensor] = []
     places = []
-    for candidates, duration_s, n in zip(tables, durations_s, n_cells, strict=True):
-        table = candidates[candidates[:, columns.STRENGTH] >= columns.CONFIDENT]
-        starts_s = (np.arange(n) + 0.5) * CELL_S - _WINDOW_S / 2
-        starts_s = starts_s.clip(0, max(duration_s - _WINDOW_S, 0))
-        spans_s = np.column_stack([starts_s, starts_s + _WINDOW_S])
+    as_image = reads_image(rhythm)
+    window_s = _IMAGE_WINDOW_S if as_image else _TABLE_WINDOW_S
+    for read, duration_s, n in zip(inputs, durations_s, n_cells, strict=True):
+        starts_s = (np.arange(n) + 0.5) * CELL_S - window_s / 2
+        starts_s = starts_s.clip(0, max(duration_s - window_s, 0))
+        spans_s = np.column_stack([starts_s, starts_s + window_s])
         if duration_s <= SHORT_S:
             spans_s = np.vstack([spans_s, [0, np.inf]])
-        spans = np.searchsorted(table[:, columns.TIME].cpu().numpy(), spans_s)
+        if as_image:
+            spans = (spans_s * COLUMNS_PER_S).round().clip(max=len(read)).astype(int)
+        else:
+            spans = np.searchsorted(read[:, columns.TIME].cpu().numpy(), spans_s)
         # The cells at the ends, and all those of a short strip, share their window.
         distinct, place = np.unique(spans, axis=0, return_inverse=True)
         places.append(len(windows) + place.reshape(-1))
-        windows += [table[first:last] for first, last in distinct.tolist()]
-    scores = torch.stack(score_windows(rhythm, windows)).cpu().numpy()
+        windows += [read[first:last] for first, last in distinct.tolist()]
+    scores = torch.stack(score_windows(rhythm, windows, as_image)).cpu().numpy()
     return [
         (scores[place[:n]], scores[place[n]] if len(place) > n else None)
         for place, n in zip(places, n_cells, strict=True)

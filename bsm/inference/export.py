@@ -19,7 +19,7 @@ from bsm.inference.model import Model
 from bsm.io.atomic import atomic_path
 from bsm.nets import beat_table
 from bsm.nets.beat_network import HOP, BeatNetwork
-from bsm.nets.catalog import blueprint
+from bsm.nets.catalog import blueprint, reads_image
 from bsm.nets.folded import for_scoring
 
 try:
@@ -33,7 +33,7 @@ except ImportError as error:
 FORMAT = 1
 
 _OPSET = 17
-_EXPORTABLE = {"beat": "one_pass", "context": "context", "rhythm": "rhythm"}
+_EXPORTABLE = ("one_pass", "context", "rhythm", "map_cnn")
 
 
 class _SignalToMap(nn.Module):
@@ -57,7 +57,7 @@ def export_model(source: str | Path | None, folder: Path) -> list[Path]:
     """
     model = Model.load(source)
     for stage, network in model.networks().items():
-        if (name := blueprint(network)["settings"]["name"]) != _EXPORTABLE[stage]:
+        if (name := blueprint(network)["settings"]["name"]) not in _EXPORTABLE:
             raise InputError(
                 f"{source}: its {stage} network is {name}, from recipe=paper, which cannot be "
                 "exported. Use a run with the networks of recipe=fast."
@@ -86,10 +86,15 @@ def _convert(model: Model, stage: str) -> bytes:
     else:
         network = model.networks()[stage]
         labels = blueprint(network)["labels"]
+        name, length, n_features = (
+            ("map", "columns", len(model.beat.rows))
+            if reads_image(network)
+            else ("table", "beats", beat_table.WAVE.stop)
+        )
         proto = _trace(
             nn.Sequential(network, nn.Softmax(-1)),
-            "table",
-            ["batch", "beats", beat_table.WAVE.stop],
+            name,
+            ["batch", length, n_features],
             ["batch", "beats", len(labels)] if stage == "context" else ["batch", len(labels)],
         )
     description = {
@@ -99,6 +104,7 @@ def _convert(model: Model, stage: str) -> bytes:
         "network": stage,
         "labels": labels,
         "preprocessing": {"fs": FS, "denoise": model.denoise},
+        "aligned": model.aligned,
         "hop": HOP,
         "radius": model.beat.radius,
     }

@@ -32,6 +32,8 @@ class Model:
     """The patient of each such record whose id does not tell it."""
     signals: frozenset[str] = frozenset()
     """A digest of each such record that is a user's file, which may come back renamed."""
+    aligned: bool = False
+    """Whether the rhythm network learned from maps that are zero away from the R peaks."""
 
     @property
     def id(self) -> str:
@@ -55,6 +57,7 @@ class Model:
             "trained_on": self.trained_on,
             "patients": self.patients,
             "signals": sorted(self.signals),
+            "aligned": self.aligned,
         }
         write_weights(path, self.arrays(), description)
 
@@ -75,6 +78,7 @@ class Model:
                 trained_on=tuple(description["trained_on"]),
                 patients=description["patients"],
                 signals=frozenset(description.get("signals", ())),
+                aligned=description.get("aligned", False),
                 **networks,
             )
         except (KeyError, TypeError, RuntimeError):

@@ -16,6 +16,8 @@ class BeatNetwork(nn.Module, ABC):
     """How many samples on either side of a column can change it. A multiple of ``HOP``."""
     strip_samples: int
     """The length of a training example."""
+    centred: bool = False
+    """Whether ``features`` scores only the centre of a strip, which must then lie on a beat."""
 
     def __init__(self, rows: Sequence[str], n_features: int) -> None:
         super().__init__()

@@ -15,7 +15,11 @@ NETWORKS = {
     "context": ("beat_sequence", "ContextNet"),
     "rhythm": ("beat_sequence", "RhythmNet"),
     "map_image": ("map_image", "MapImageNet"),
+    "map_cnn": ("rhythm.map_cnn", "MapCNN"),
 }
+
+IMAGE_NETWORKS = ("map_cnn", "map_image")
+"""The rhythm networks that read the map itself. The other, ``rhythm``, reads a table of peaks."""
 
 
 def build_network(settings: Mapping[str, Any], labels: tuple[str, ...]) -> Any:
@@ -34,6 +38,10 @@ def build_network(settings: Mapping[str, Any], labels: tuple[str, ...]) -> Any:
         raise InputError(f"Network {name}: bad settings: {error}") from None
     network._blueprint = {"settings": dict(settings), "labels": list(labels)}
     return network
+
+
+def reads_image(network: nn.Module) -> bool:
+    return blueprint(network)["settings"]["name"] in IMAGE_NETWORKS
 
 
 def blueprint(network: nn.Module) -> dict[str, Any]:

@@ -1,23 +1,74 @@
 """Choose a device."""
 
 import ctypes
+import os
 import platform
+import warnings
 
 import torch
 
-from bsm.errors import InputError
+from bsm.errors import InputError, InputWarning
+
+_OTHER_BUILD = (
+    "Install a build of torch and torchvision that fits, from https://pytorch.org/get-started."
+)
 
 
 def choose_device(name: str = "auto") -> torch.device:
-    """``auto`` is CUDA when there is one, else the CPU."""
+    """``auto`` is CUDA when there is one that works, else the CPU."""
     if name == "auto":
-        return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+        if not torch.cuda.is_available():
+            return torch.device("cpu")
+        if fault := _cuda_fault(torch.device("cuda")):
+            warnings.warn(f"Using the CPU. {fault}", InputWarning, stacklevel=2)
+        return torch.device("cpu" if fault else "cuda")
     try:
         device = torch.device("cuda" if name == "gpu" else name)
-        torch.zeros(1, device=device).cpu()
+        if device.type != "cuda":
+            torch.zeros(1, device=device).cpu()
     except (RuntimeError, AssertionError, ImportError):
         raise InputError(f"There is no device {name!r} here. Use auto, cpu or cuda.") from None
+    if device.type == "cuda" and (fault := _cuda_fault(device)):
+        raise InputError(f"There is no device {name!r} to use here. {fault} Or use cpu.")
     return device
+
+
+def _cuda_fault(device: torch.device) -> str | None:
+    """Why nothing can run on this GPU, and what to do about it; ``None`` if it works.
+
+    ``torch.cuda.is_available`` is not enough. Once Lightning is imported it asks NVML, which lists
+    a GPU even when the driver is too old for torch. So this runs a kernel.
+    """
+    try:
+        (torch.ones(1, device=device) + 1).cpu()
+    except (RuntimeError, AssertionError, torch.cuda.DeferredCudaCallError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        said = cause.lower()
+        build = f"torch {torch.__version__} is built for CUDA {torch.version.cuda}"
+        if torch.version.cuda is None:
+            return f"torch {torch.__version__} is built without CUDA. {_OTHER_BUILD}"
+        if "too old" in said or "insufficient" in said:
+            return (
+                f"The NVIDIA driver is too old: {build}, and `nvidia-smi` shows the newest CUDA "
+                f"that the driver supports. Update the driver, or else: {_OTHER_BUILD}"
+            )
+        if "no kernel image" in said:
+            return f"{build}, and has no kernels for this GPU. {_OTHER_BUILD}"
+        return f"CUDA does not start: {cause.partition('. ')[0].rstrip('.')}. Check `nvidia-smi`."
+    return None
+
+
+def hide_unusable_cuda() -> None:
+    """Lightning and the optimisers start CUDA if torch lists a GPU, even to train on a CPU."""
+    if torch.cuda.is_available() and _cuda_fault(torch.device("cuda")):
+        os.environ["CUDA_VISIBLE_DEVICES"] = ""
+
+
+def device_name(device: torch.device) -> str:
+    """Such as ``cpu`` or ``cuda:0 (NVIDIA A100)``."""
+    if device.type == "cuda":
+        return f"{device} ({torch.cuda.get_device_name(device)})"
+    return str(device)
 
 
 def has_fast_bfloat16(device: torch.device) -> bool:

@@ -47,9 +47,19 @@ class FoldedNet(BeatNetwork):
         return self.blocks(x.permute(0, 2, 3, 1)).squeeze(1)
 
 
+def _with_fused_norms(network: BeatNetwork) -> BeatNetwork:
+    network = deepcopy(network).eval()
+    for module in list(network.modules()):
+        if isinstance(module, nn.Sequential):
+            match list(module):
+                case [nn.Conv2d() as convolution, nn.BatchNorm2d() as norm]:
+                    module[0], module[1] = fuse_conv_bn_eval(convolution, norm), nn.Identity()
+    return network
+
+
 def for_scoring(network: BeatNetwork, rough: bool = False) -> BeatNetwork:
     """The fastest form of a trained network. ``rough`` allows bfloat16: about 0.01 in a score."""
     if not isinstance(network, OnePassNet):
-        return network
+        return _with_fused_norms(network)
     folded = FoldedNet(network)
     return folded.bfloat16() if rough and has_fast_bfloat16(network.head.weight.device) else folded

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import torch
 import torchvision
 from torch import Tensor, nn
 from torch.nn import functional as F
@@ -40,7 +41,7 @@ class MapImageNet(nn.Module):
 def _backbone(backbone: str, n_labels: int, pretrained: bool, width: int) -> nn.Module:
     library, _, name = backbone.partition("/")
     if backbone == "se_resnet":
-        trunk = SEResNet(width)
+        trunk = SEResNet(width).to(memory_format=torch.channels_last)
         return nn.Sequential(trunk, nn.Linear(trunk.n_features, n_labels))
     try:
         if library == "torchvision":

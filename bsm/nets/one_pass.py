@@ -49,7 +49,11 @@ def _sliding_mean(x: Tensor) -> Tensor:
 
 
 class OnePassNet(BeatNetwork):
-    """Scores every tenth sample of a strip from one scalogram, with rows for "no beat here"."""
+    """Scores every tenth sample of a strip from one scalogram, with rows for "no beat here".
+
+    A ``dense`` network has no such rows. Like the papers', it learns only at beats, and between
+    them its scores are whatever the signal happens to evoke.
+    """
 
     strip_samples = 10 * FS
     scale_gain: Tensor
@@ -63,8 +67,9 @@ class OnePassNet(BeatNetwork):
         n_scales: int = 16,
         low_hz: float = 2.0,
         high_hz: float = 45.0,
+        dense: bool = False,
     ) -> None:
-        super().__init__((*beat_types, NO_BEAT, UNREADABLE), channels)
+        super().__init__(beat_types if dense else (*beat_types, NO_BEAT, UNREADABLE), channels)
         scales = scales_for(wavelet, low_hz, high_hz, n_scales, FS)
         self.cwt = CWT(scales, wavelet)
         # Gives every scale the same gain at its centre frequency.
@@ -74,7 +79,7 @@ class OnePassNet(BeatNetwork):
         blocks = [
             SlidingSEBlock(channels, dilation, max(channels // 6, 1)) for dilation in dilations
         ]
-        self.blocks = nn.Sequential(*blocks).to(memory_format=torch.channels_last)
+        self.blocks = nn.Sequential(*blocks)
         reach = self.cwt.radius + HOP * (1 + sum(block.radius for block in blocks))
         self.radius = HOP * -(-reach // HOP)
 

@@ -11,13 +11,14 @@ from bsm.dsp.preprocess import FS
 from bsm.nets.beat_network import HOP, BeatNetwork
 from bsm.nets.se_resnet import SEResNet
 
-_WINDOWS_AT_ONCE = 32
+_WINDOWS_AT_ONCE = {"cpu": 64, "other": 1024}
 
 
 class WindowedNet(BeatNetwork):
     """Scores the centre of a window. It learns from R-centred windows, so has no "no beat" row."""
 
     strip_samples = round(2.4 * FS)
+    centred = True
     radius = HOP * -(-strip_samples // (2 * HOP))
 
     def __init__(
@@ -34,12 +35,18 @@ class WindowedNet(BeatNetwork):
         trunk = SEResNet(width, reduction)
         super().__init__(beat_types, trunk.n_features)
         self.cwt = CWT(scales_for(wavelet, low_hz, high_hz, n_scales, FS), wavelet)
-        self.trunk = trunk
+        self.trunk = trunk.to(memory_format=torch.channels_last)
         self.n_times = n_times
 
     def scalogram_features(self, coefficients: Tensor) -> Tensor:
         """``(windows, scales, samples)`` of CWT coefficients to ``(windows, features)``."""
-        return self.trunk(F.adaptive_avg_pool1d(coefficients.abs(), self.n_times).unsqueeze(1))
+        magnitudes, step = coefficients.abs(), coefficients.shape[-1] // self.n_times
+        if step * self.n_times == coefficients.shape[-1]:
+            # The same means, several times faster.
+            image = magnitudes.unflatten(-1, (self.n_times, step)).mean(-1)
+        else:
+            image = F.adaptive_avg_pool1d(magnitudes, self.n_times)
+        return self.trunk(image.unsqueeze(1))
 
     def features(self, strips: Tensor) -> Tensor:
         return self.scalogram_features(self.cwt(strips)).unsqueeze(1)
@@ -51,9 +58,7 @@ class WindowedNet(BeatNetwork):
         return padded[:, first:].unfold(1, self.strip_samples, HOP)[:, :n_columns]
 
     def column_features(self, padded: Tensor) -> Tensor:
-        return torch.stack(
-            [
-                torch.cat([self.features(some)[:, 0] for some in windows.split(_WINDOWS_AT_ONCE)])
-                for windows in self.windows(padded)
-            ]
-        )
+        windows = self.windows(padded)
+        at_once = _WINDOWS_AT_ONCE.get(padded.device.type, _WINDOWS_AT_ONCE["other"])
+        features = [self.features(some)[:, 0] for some in windows.flatten(0, 1).split(at_once)]
+        return torch.cat(features).unflatten(0, windows.shape[:2])

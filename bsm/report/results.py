@@ -109,10 +109,7 @@ def _group(runs: Sequence[StoredRun]) -> Group:
     probes = [entry["probe"] for entry in metrics if entry.get("probe")]
     scores = {task: _task(runs, task) for task in runs[0].records} | {
         "references": _references(runs),
-        "probe": _spread([probe["accuracy"] for probe in probes])
-        | {"chance": mean_of_defined([probe["chance"] for probe in probes])}
-        if probes
-        else None,
+        "probe": _probe(probes) if probes else None,
     }
     return {
         **_settings(runs),
@@ -135,6 +132,16 @@ def _group(runs: Sequence[StoredRun]) -> Group:
             key: item for key, item in extra.items() if len(json.dumps(item)) <= _LONGEST_EXTRA
         },
     }
+
+
+def _probe(probes: Sequence[Mapping[str, float]]) -> dict[str, Any]:
+    """The spread of the probe on the features, with that of each other view under its own name."""
+    summary = _spread([probe["accuracy"] for probe in probes])
+    for key in probes[0]:
+        if key != "accuracy" and all(key in probe for probe in probes):
+            values = [probe[key] for probe in probes]
+            summary[key] = mean_of_defined(values) if key.endswith("chance") else _spread(values)
+    return summary
 
 
 def _settings(runs: Sequence[StoredRun]) -> dict[str, Any]:
@@ -251,6 +258,7 @@ def _are_paired(run: StoredRun, base: StoredRun) -> bool:
 
 def _compared_keys(tally: Tally) -> list[str]:
     keys = [*headline_keys(tally.task, tally.labels), "mean_se", "macro_f1", "accuracy"]
+    keys += [key for key in tally.scores() if key.endswith(("_f1", "_ppv", "_se"))]
     return list(dict.fromkeys(keys))
 
 

@@ -96,7 +96,12 @@ def _draw_probe(axes: Axes, sweep: list[Group]) -> None:
     if not any(entries):
         _say(axes, "No probe in these runs")
         return
-    _draw_means(axes, entries)
+    if any(entry and "map" in entry for entry in entries):
+        _draw_means(axes, [entry and entry.get("map") for entry in entries])
+        axes.plot(_column(entries, "mean"), "s:", color=_GREY, label="from the trunk's features")
+        axes.set_ylabel("Patient probe accuracy from the map (%)")
+    else:
+        _draw_means(axes, entries)
     axes.axhline(np.nanmean(_column(entries, "chance")), color=_GREY, ls="--", label="chance")
     axes.set_ylim(0, 102)
 

@@ -105,6 +105,9 @@ def _all_scores(group: Group) -> Iterator[tuple[str, str, str, dict[str, Any], d
             yield "rhythm", name, key, entry, reference["ours_minus_reference"][key]
     if probe := group["probe"]:
         yield "probe", "ours", "accuracy", probe, {}
+        for view, entry in probe.items():
+            if isinstance(entry, dict):
+                yield "probe", "ours", view, entry, {}
         chance = dict.fromkeys(("mean", "min", "max"), probe["chance"])
         yield "probe", "chance", "accuracy", chance, {}
 
@@ -170,7 +173,10 @@ def _lambda2(group: Group) -> str:
 
 def _probe(group: Group) -> str:
     probe = group["probe"]
-    return f"{number(probe['mean'])} ({number(probe['chance'])})" if probe else ""
+    if not probe:
+        return ""
+    view, entry = ("map ", probe["map"]) if "map" in probe else ("", probe)
+    return f"{view}{number(entry['mean'])} ({number(probe['chance'])})"
 
 
 def _without_empty_columns(table: Table) -> Table:

@@ -5,16 +5,25 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from bsm.labels import BEAT_CLASS
-from bsm.nets.adversary import PatientAdversary
+from bsm.nets.adversary import PATCH_RADIUS, FeatureAdversary, MapAdversary
 from bsm.nets.beat_network import BeatNetwork
 from bsm.training.stage import Batch, Schedule, Stage, Step
+
+ADVERSARIES = ("features", "map")
 
 _BEATS_PER_STRIP = 8
 
 
 class BeatStage(Stage):
+    """The ``adversary`` reads the trunk's ``features`` at beats, or the ``map`` around N beats.
+
+    Its weight rises to ``lambda2`` over the first ``ramp`` of the steps. If ``n_clean`` is not 0,
+    it sees only that many strips from the start of each batch.
+    """
+
     network: BeatNetwork
     same_class: Tensor
+    row_weights: Tensor
 
     def __init__(
         self,
@@ -24,13 +33,24 @@ class BeatStage(Stage):
         lambda2: float,
         schedule: Schedule,
         seed: int,
+        adversary: str = "features",
+        ramp: float = 0.0,
+        n_clean: int = 0,
+        ectopic_weight: float = 1.0,
     ) -> None:
         super().__init__(name, network, network.rows, schedule, seed)
-        self.adversary = PatientAdversary(network.head.in_features, n_patients, lambda2)
+        self.lambda2, self.ramp, self.watched = lambda2, ramp, slice(n_clean or None)
+        self.adversary = (
+            MapAdversary(len(network.rows) * (2 * PATCH_RADIUS + 1), n_patients)
+            if adversary == "map"
+            else FeatureAdversary(network.head.in_features, n_patients)
+        )
         self.n_beat_rows = sum(row in BEAT_CLASS for row in network.rows)
         classes = [BEAT_CLASS.get(row, row) for row in network.rows]
         same = torch.tensor([[float(a == b) for a in classes] for b in classes])
         self.register_buffer("same_class", same, persistent=False)
+        weights = [float(ectopic_weight) if name in ("S", "V") else 1.0 for name in classes]
+        self.register_buffer("row_weights", torch.tensor(weights), persistent=False)
 
     def step(self, batch: Batch) -> Step:
         features, target = self.network.features(batch["signal"]), batch["target"]
@@ -38,13 +58,21 @@ class BeatStage(Stage):
         truth = torch.where(target.sum(-1) > 0, target.argmax(-1), -1)
         if not self.training:
             # A few validation patients cannot judge N against L or R, so judge the classes.
-            with torch.autocast("cuda" if target.is_cuda else "cpu", enabled=False):
+            with _float32(target):
                 by_class = (log_scores.exp() @ self.same_class + 1e-6).log()
             return Step(self._beat_loss(by_class, target), log_scores.argmax(-1), truth)
-        loss = self._beat_loss(log_scores, target)
-        patient_loss, accuracy = self._patient_loss(features, target, batch["patient"])
-        figures = {"patient_loss": patient_loss, "patient_accuracy": accuracy}
+        loss = self._beat_loss(log_scores * self.row_weights, target)
+        lambda2 = self._ramped_lambda2()
+        watched = (part[self.watched] for part in (features, log_scores, target, batch["patient"]))
+        patient_loss, accuracy = self._patient_loss(*watched, lambda2=lambda2)
+        figures = {"patient_loss": patient_loss, "patient_accuracy": accuracy, "lambda2": lambda2}
         return Step(loss, log_scores.argmax(-1), truth, patient_loss, figures)
+
+    def _ramped_lambda2(self) -> float:
+        if not self.ramp:
+            return float(self.lambda2)
+        n_steps = self.ramp * self.trainer.estimated_stepping_batches
+        return self.lambda2 * min(self.global_step / n_steps, 1.0)
 
     def _beat_loss(self, log_scores: Tensor, target: Tensor) -> Tensor:
         """Cross-entropy for each beat, not each column, so λ2 means the same in both recipes."""
@@ -52,14 +80,29 @@ class BeatStage(Stage):
         return -(target * log_scores).sum() / n_beats
 
     def _patient_loss(
-        self, features: Tensor, target: Tensor, patient: Tensor
+        self, features: Tensor, log_scores: Tensor, target: Tensor, patient: Tensor, lambda2: float
     ) -> tuple[Tensor, Tensor]:
         """The adversary's loss and accuracy, at the beats of real patients."""
-        beat = target[..., : self.n_beat_rows].sum(-1)
+        if isinstance(self.adversary, MapAdversary):
+            # One type only: otherwise it would pay to hide that a beat is L or V.
+            normal = target[:, PATCH_RADIUS:-PATCH_RADIUS, self.network.rows.index("N")]
+            beat = (normal == 1).float()
+            seen = log_scores.unfold(1, 2 * PATCH_RADIUS + 1, 1)
+        else:
+            beat, seen = target[..., : self.n_beat_rows].sum(-1), features
         weight, columns = beat.topk(min(_BEATS_PER_STRIP, beat.shape[1]))
-        weight = weight * (patient >= 0).unsqueeze(1)
+        weight = (weight * (patient >= 0).unsqueeze(1)).flatten()
+        strips = torch.arange(len(columns), device=columns.device).unsqueeze(1)
+        seen = seen[strips, columns].flatten(0, 1).flatten(1).float()
+        patient = patient.clamp(min=0).unsqueeze(1).expand_as(columns).flatten()
+        with _float32(target):
+            logits = self.adversary(seen, lambda2)
+            if isinstance(self.adversary, MapAdversary):
+                self.adversary.observe(seen, patient, weight)
         weight = weight / weight.sum().clamp(min=1)
-        logits = self.adversary(features.take_along_dim(columns.unsqueeze(-1), 1)).float()
-        patient = patient.clamp(min=0).unsqueeze(1).expand_as(columns)
-        losses = F.cross_entropy(logits.transpose(1, 2), patient, reduction="none")
-        return (weight * losses).sum(), (weight * (logits.argmax(-1) == patient)).sum()
+        losses = F.cross_entropy(logits, patient, reduction="none")
+        return (weight * losses).sum(), (weight * (logits.argmax(1) == patient)).sum()
+
+
+def _float32(tensor: Tensor) -> torch.autocast:
+    return torch.autocast("cuda" if tensor.is_cuda else "cpu", enabled=False)

@@ -52,7 +52,7 @@ class BeatStrips(Sampler):
 
     A batch has ``signal`` (batch, samples), ``target`` (batch, positions, rows), which is all zero
     where nothing is known, and ``patient`` (batch,), which is -1 outside ``patients``.
-    A network with no "no beat" row gets R-centred windows, each with one position.
+    A centred network gets R-centred windows, each with one position.
     """
 
     tape: Tensor
@@ -72,12 +72,21 @@ class BeatStrips(Sampler):
         balance: float = 0.0,
         simulated_share: float | None = None,
         tall_t_share: float = 0.0,
+        strip_s: float | None = None,
+        clean: "BeatStrips | None" = None,
+        clean_share: float = 0.0,
     ) -> None:
-        """``noise`` turns augmentation on. Of each lead's N beats, ``normal_share`` are centres."""
+        """``noise`` turns augmentation on. Of each lead's N beats, ``normal_share`` are centres.
+
+        The first ``clean_share`` of each batch is drawn from ``clean``.
+        """
         super().__init__()
         self.tall_t_share = tall_t_share
         self.rows, self.n_samples = network.rows, network.strip_samples
-        self.centred, self.augmented = NO_BEAT not in self.rows, noise is not None
+        self.centred, self.augmented = network.centred, noise is not None
+        if strip_s is not None and not self.centred:
+            self.n_samples = HOP * round(strip_s * FS / HOP)
+        self.clean, self.clean_share = clean, clean_share
         starts = _GAP + np.cumsum([0] + [len(lead.signal) + _GAP for lead in leads])
         tape = torch.zeros(int(starts[-1]))
         number = {patient: i for i, patient in enumerate(patients)}
@@ -107,7 +116,19 @@ class BeatStrips(Sampler):
         self.register_buffer("noise", torch.zeros(1, 1) if noise is None else torch.tensor(noise))
         self.set_weights(torch.from_numpy(np.concatenate(weights)))
 
+    def n_clean(self, n: int) -> int:
+        """How many strips at the start of a batch of ``n`` come from ``clean``."""
+        return 0 if self.clean is None else min(math.ceil(n * self.clean_share), n - 1)
+
     def draw(self, n: int) -> Batch:
+        n_clean = self.n_clean(n)
+        batch = self._draw_own(n - n_clean)
+        if self.clean is None or not n_clean:
+            return batch
+        clean = self.clean.draw(n_clean)
+        return {key: torch.cat([clean[key], batch[key]]) for key in batch}
+
+    def _draw_own(self, n: int) -> Batch:
         beats = self.pick(n)
         centre = self.beat_at[beats, None]
         if not self.centred:
@@ -125,7 +146,7 @@ class BeatStrips(Sampler):
             if self.tall_t_share:
                 signal = self._raise_t_waves(signal, at)
             signal = self._add_noise(self._reshape(signal))
-            if not self.centred:
+            if NO_BEAT in self.rows:
                 signal, target = self._interrupt(signal, target)
         return {"signal": signal, "target": target, "patient": self.beat_patient[beats]}
 
@@ -138,7 +159,8 @@ class BeatStrips(Sampler):
         # A trapezoid: 1 in the nearest column, 2 in all, with its centroid on the R peak.
         beat = (1.5 - (self.beat_at[nearest] - at).abs() / (speed * HOP)).clamp(0, 1)
         target = F.one_hot(row.clamp(min=0), len(self.rows)) * beat.unsqueeze(-1)
-        target[..., self.rows.index(NO_BEAT)] = 1 - beat
+        if NO_BEAT in self.rows:
+            target[..., self.rows.index(NO_BEAT)] = 1 - beat
         unknown = ((row < 0) & (beat > 0)) | (torch.searchsorted(self.unlabelled, at) % 2 == 1)
         return target * ~unknown.unsqueeze(-1)
 

@@ -4,13 +4,15 @@ import io
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
 import torch
 from torch import distributed
 
+from bsm.checks import one_of
 from bsm.errors import InputError
-from bsm.nets.devices import choose_device, has_fast_bfloat16
+from bsm.nets.devices import choose_device, device_name, has_fast_bfloat16, hide_unusable_cuda
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -27,10 +29,12 @@ class Hardware:
     num_nodes: int = 1
     precision: str = "auto"
     progress_bar: bool = True
+    deterministic: bool = False
 
     def __post_init__(self) -> None:
         if self.precision not in _PRECISIONS:
             raise InputError(f"trainer.precision must be one of {', '.join(_PRECISIONS)}.")
+        one_of("trainer.deterministic", self.deterministic, (True, False))
         if not all(isinstance(n, int) and n >= 1 for n in (self.devices, self.num_nodes)):
             raise InputError("trainer.devices and trainer.num_nodes must be whole numbers from 1.")
         if ":" in self.accelerator and self.devices > 1:
@@ -38,28 +42,49 @@ class Hardware:
         if self.device.type == "cuda" and self.devices > torch.cuda.device_count():
             raise InputError(f"trainer.devices is more than the {torch.cuda.device_count()} GPUs.")
 
+    @cached_property
+    def _chosen(self) -> torch.device:
+        if self.deterministic:
+            # cuBLAS reads this when CUDA starts, which the next line makes it do.
+            os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
+        device = choose_device(self.accelerator)
+        if device.type == "cpu":
+            hide_unusable_cuda()
+        return device
+
     @property
     def device(self) -> torch.device:
         """This process's device."""
-        device = choose_device(self.accelerator)
+        device = self._chosen
         if device.type != "cuda" or device.index is not None:
             return device
         return torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)))
 
+    def precision_for(self, convolutional: bool) -> str:
+        """On a CPU, bfloat16 pays only for convolutions."""
+        device = self.device
+        if self.precision != "auto":
+            return self.precision
+        if device.type == "cuda":
+            return "bf16-mixed" if has_fast_bfloat16(device) else "16-mixed"
+        return "bf16-mixed" if convolutional and has_fast_bfloat16(device) else "32-true"
+
+    def describe(self) -> dict[str, str]:
+        """The device, and the precision in which convolutional networks train on it."""
+        return {"device": device_name(self.device), "precision": self.precision_for(True)}
+
     def trainer_arguments(self, convolutional: bool) -> dict[str, Any]:
-        """For a ``Trainer``. On a CPU, bfloat16 pays only for large convolutions."""
-        device, precision = self.device, self.precision
-        if precision == "auto" and device.type == "cuda":
-            precision = "bf16-mixed" if has_fast_bfloat16(device) else "16-mixed"
-        elif precision == "auto":
-            precision = "bf16-mixed" if convolutional and has_fast_bfloat16(device) else "32-true"
+        """For a ``Trainer``."""
+        device = self.device
         alone = not distributed.is_initialized()
         return {
             "accelerator": device.type,
             "devices": [device.index] if alone and device.type == "cuda" else self.devices,
             "num_nodes": self.num_nodes,
             "strategy": "auto" if alone else "ddp",
-            "precision": precision,
+            "precision": self.precision_for(convolutional),
+            # Some backbones use a kernel with no deterministic twin: torch then names it.
+            "deterministic": "warn" if self.deterministic else False,
             "enable_progress_bar": self.progress_bar,
         }
 

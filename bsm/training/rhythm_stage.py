@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from bsm.training.beat_tables import Variation
+from bsm.training.beat_tables import vary_tables
+from bsm.training.heart_rate import RateLabels
 from bsm.training.stage import Batch, Sampler, Stage, Step
+from bsm.training.variation import Variation
 
 
 class Sequences(Sampler):
@@ -30,11 +32,10 @@ class Sequences(Sampler):
         return torch.where(steps < lengths[:, None], first[:, None] + steps, len(self.tape) - 1)
 
 
-class RhythmWindows(Sequences):
-    """A batch has ``input`` (batch, length, features) and ``allowed`` (batch, labels).
+class TableWindows(Sequences):
+    """A batch has ``input`` (batch, beats, columns) and ``allowed`` (batch, labels).
 
     Each training batch is cropped at random to one of the lengths in ``crops``, if any are given.
-    Beat tables come with a ``variation``, and maps without.
     """
 
     allowed: Tensor
@@ -52,21 +53,16 @@ class RhythmWindows(Sequences):
         self.register_buffer("allowed", allowed)
         self.set_weights(weights)
         self.crops = list(crops) or [int(self.lengths.max())]
-        self.labels, self.variation = labels, variation
+        self.variation, self.rate_labels = variation or Variation(), RateLabels(labels)
 
     def draw(self, n: int) -> Batch:
         chosen = self.pick(n)
         width = max(self.crops[int(torch.randint(len(self.crops), ()))], 1)
         lengths = self.lengths[chosen]
-        if self.variation is None and not lengths.is_meta:
-            # Unlike a beat table's, a picture's padding changes the answer: keep it short.
-            width = min(width, int(lengths.max()))
         spare = (lengths - width).clamp(min=0)
         first = self.starts[chosen] + (torch.rand(n, device=spare.device) * (spare + 1)).long()
         windows = self.tape[self.rows(first, lengths, width)].float()
-        allowed = self.allowed[chosen]
-        if self.variation is not None:
-            allowed = self.variation.apply(windows, allowed, self.labels)
+        allowed = vary_tables(windows, self.allowed[chosen], self.variation, self.rate_labels)
         return {"input": windows, "allowed": allowed}
 
 

@@ -1,7 +1,7 @@
 """What the three training stages share: the schedule, the batches and the LightningModule."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
@@ -98,7 +98,7 @@ class Step:
     truth: Tensor
     """Class indices, and -1 where the confusion matrix should count nothing."""
     side_loss: Tensor | float = 0.0
-    figures: dict[str, Tensor] = field(default_factory=dict)
+    figures: Mapping[str, Tensor | float] = field(default_factory=dict)
 
 
 def seed_for(*parts: object) -> int:
@@ -114,7 +114,7 @@ class Stage(pl.LightningModule):
     ) -> None:
         super().__init__()
         self.name, self.network, self.labels = name, network, tuple(labels)
-        self.schedule, self.seed = schedule, seed
+        self.schedule, self.seed = schedule, seed_for(seed, name)
         self.confusion = MulticlassConfusionMatrix(
             len(labels), ignore_index=-1, validate_args=False, sync_on_compute=False
         )
@@ -126,7 +126,7 @@ class Stage(pl.LightningModule):
 
     def on_train_epoch_start(self) -> None:
         # Seeding each epoch afresh is what lets a resumed run end as an unbroken one does.
-        torch.manual_seed(seed_for(self.seed, self.name, self.current_epoch, self.global_rank))
+        torch.manual_seed(seed_for(self.seed, self.current_epoch, self.global_rank))
         if self.trainer.fit_loop.is_resuming:
             # Opening the loader takes a random number. Lightning does that after this hook in an
             # unbroken run, but has already done it in a resumed one.
@@ -174,7 +174,7 @@ class Stage(pl.LightningModule):
     def configure_optimizers(self) -> Any:
         rate, decay = self.schedule.learning_rate, self.schedule.weight_decay
         # The fused kernel needs parameters and gradients in the same, plain layout.
-        fused = all(parameter.dim() <= 2 for parameter in self.parameters())
+        fused = all(parameter.is_contiguous() for parameter in self.parameters())
         optimizer = torch.optim.AdamW(self.parameters(), rate, weight_decay=decay, fused=fused)
         if not self.schedule.anneal:
             return optimizer

@@ -24,6 +24,13 @@ rhythm:
 when_recipe:
   fast:
     beat:
+      remixed: 0
+      schedule: {steps_per_epoch: 100}
+    rhythm:
+      vary: {shift_s: 0.0}
+      schedule: {steps_per_epoch: 100}
+  beat_table:
+    beat:
       schedule: {steps_per_epoch: 120}
     rhythm:
       schedule: {steps_per_epoch: 300}

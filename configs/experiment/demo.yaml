@@ -18,3 +18,11 @@ rhythm:
   copies: 0
   simulated: 0
   schedule: {epochs: 3, steps_per_epoch: 60}
+
+when_recipe:
+  fast:
+    beat:
+      remixed: 0
+      schedule: {epochs: 3}
+    rhythm:
+      schedule: {steps_per_epoch: 80}

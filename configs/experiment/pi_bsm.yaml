@@ -17,7 +17,18 @@ rhythm:
 
 when_recipe:
   fast:
+    beat:
+      twin: true
     # Three AF patients are too few to learn from, so most of what the network sees is made up.
+    rhythm:
+      copies: 1
+      simulated: 300
+      remixed: 250
+      simulated_share: 0.85
+      balance: 0.5
+      vary: {rate: 0.15}
+      schedule: {steps_per_epoch: 250}
+  beat_table:
     rhythm:
       copies: 1
       simulated: 300

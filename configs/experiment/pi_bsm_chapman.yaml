@@ -12,6 +12,10 @@ rhythm:
 
 when_recipe:
   fast:
+    rhythm:
+      vary: {rate: 0.1}
+      crops: [324]  # 9 of the 10 s, which leaves columns to spare for a faster heart
+  beat_table:
     beat:
       schedule: {steps_per_epoch: 130}
     rhythm:

@@ -8,11 +8,15 @@ task:
   labels: ["N", A, O, "~"]
 rhythm:
   balance: 0.0
-  # Keeps A and ~ near the challenge's mix in a copy that has extra records of those two.
-  label_weights: {A: 0.5, "~": 0.5}
+  # null is 1, except in a copy with extra records of these two, where it restores the usual mix.
+  label_weights: {A: null, "~": null}
 
 when_recipe:
   fast:
+    rhythm:
+      copies: 1
+      schedule: {steps_per_epoch: 100, batch_size: 16}
+  beat_table:
     rhythm:
       network: {shape: true}
       vary: {waves: 0.2}

@@ -14,7 +14,7 @@ beat:
 context:
   lead_mixes: 4
 rhythm:
-  network: {channels: 48, shape: true, waves: true}
+  network: {name: rhythm, channels: 48, shape: true, waves: true}
   schedule: {steps_per_epoch: 400}
   balance: 0.2
   crops: [14, 24, 44]

@@ -8,14 +8,16 @@ rhythm:
   aligned: false  # keep only the columns at reference R peaks, as the original BSM does
   val_fraction: 0.15
   balance: 1.0  # 0 draws rhythms as they come, and 1 equally
-  label_weights: {}  # further factors on how often a label is drawn
+  label_weights: {}  # further factors on how often a label is drawn; see pi_bsm_cinc2017
   crops: []  # lengths, in beats or map columns, to crop training batches to
   stretch: 0.0  # how much slower or faster a copy may be; 0 when a label depends on the rate
-  vary:  # what changes in each batch of beat tables
-    _target_: bsm.training.beat_tables.Variation
-    polarity: true  # invert half of the waveforms
-    waves: 0.0  # how much the waveforms' width and height may change
+  vary:  # what changes in each training batch, on the device
+    _target_: bsm.training.variation.Variation
     rate: 0.0  # how much the heart rate may; SB, SR and GSVT are renamed to fit the new one
+    shift_s: 0.0  # maps: how far a window may move within its episode
+    types: 0.0  # maps: the spread of a bias on each beat type's log score
+    polarity: true  # beat tables: invert half of the waveforms
+    waves: 0.0  # beat tables: how much the waveforms' width and height may change
   simulated_share: 0.2
   schedule:
     _target_: bsm.training.stage.Schedule

@@ -1,5 +1,5 @@
 # @package _global_
-# One pass over the signal, and a rhythm network that steps from beat to beat.
+# One pass over the signal, and a rhythm network that is a small CNN on the map.
 beat:
   network:
     name: one_pass
@@ -9,6 +9,7 @@ beat:
     n_scales: 16
     low_hz: 2.0
     high_hz: 45.0
+    dense: false  # learn only at beats, with no "no beat" row, as the papers do
   schedule:
     epochs: 6
     steps_per_epoch: 200
@@ -26,7 +27,11 @@ beat:
 
 rhythm:
   network:
-    name: rhythm
+    # map_cnn, map_image (see paper.yaml), or rhythm, which reads a table of the map's peaks.
+    name: map_cnn
+    filters: 32
+    depth: 4
+    # These belong to the beat-table network, and setting one chooses it.
     channels: 32
     dilations: [1, 2, 1]
     shape: false  # also read how each beat differs from the window's usual one

@@ -1,0 +1,1 @@
+"""Networks that name the rhythm of a map."""
