@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Sequence
 from copy import deepcopy
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -54,34 +55,45 @@ def _keys_set_by(override: str) -> list[str]:
 
 
 def settle_recipe(config: DictConfig, recipe: str, overrides: Sequence[str]) -> DictConfig:
-    """Apply what the experiment sets for this recipe alone, where the command line is silent."""
+    """Apply what the experiment sets for this recipe alone, where the command line is silent.
+
+    A ``beat_table`` block takes the place of ``fast`` when the rhythm network reads beat tables.
+    """
     config = deepcopy(config)
     with open_dict(config):
         keys = [key for override in overrides for key in _keys_set_by(override)]
-        if recipe == "fast" and _choose_rhythm_network(config, keys) == "rhythm":
-            recipe = "beat_table"
-        special = config.pop("when_recipe", {}).get(recipe, {})
+        blocks = config.pop("when_recipe", {})
+        special = blocks.get(recipe, {})
+        if recipe == "fast" and config.rhythm.network.name == "map_cnn":
+            config.rhythm.network.name = _rhythm_network(OmegaConf.merge(config, special), keys)
+        if recipe == "fast" and config.rhythm.network.name == "rhythm":
+            special = blocks.get("beat_table", special)
         typed = deepcopy({key: OmegaConf.select(config, key, default=...) for key in keys})
         config.merge_with(special)
         for key, value in typed.items():
             if value is not ... and OmegaConf.select(config, key) != value:
                 OmegaConf.update(config, key, value)
         _drop_other_networks_keys(config.rhythm.network, keys)
+        if recipe == "paper" and "beat.network.channels" not in keys:
+            config.beat.network.pop("channels", None)
     return config
 
 
-def _choose_rhythm_network(config: DictConfig, typed: Sequence[str]) -> str:
+def _rhythm_network(config: Any, typed: Sequence[str]) -> str:
     """Setting a key that only one network has chooses that network, unless one is named."""
     network = config.rhythm.network
-    if network.name == "map_cnn" and "rhythm.network.name" not in typed:
-        for name, keys in _NETWORK_KEYS.items():
-            own = [f"rhythm.network.{key}" for key in keys]
-            own += _TABLE_SETTINGS if name == "rhythm" else []
-            if chosen_by := [key for key in typed if key in own]:
-                if name != network.name:
-                    log.info("%s chooses rhythm.network.name=%s.", chosen_by[0], name)
-                network.name = name
-                break
+    if "rhythm.network.name" in typed or network.name != "map_cnn":
+        return network.name
+    recipe = OmegaConf.create((files("bsm.configs") / "recipe" / "fast.yaml").read_text("utf-8"))
+    changed = [key for key in network if network[key] != recipe.rhythm.network.get(key)]
+    chosen = [*typed, *(f"rhythm.network.{key}" for key in changed)]
+    for name, keys in _NETWORK_KEYS.items():
+        own = [f"rhythm.network.{key}" for key in keys]
+        own += _TABLE_SETTINGS if name == "rhythm" else []
+        if found := [key for key in chosen if key in own]:
+            if name != network.name:
+                log.info("%s chooses rhythm.network.name=%s.", found[0], name)
+            return name
     return network.name
 
 

@@ -16,6 +16,7 @@ from tensorboard.plugins.hparams.metadata import parse_session_start_info_plugin
 
 import bsm
 from bsm.datasets.simulator import simulate_record
+from bsm.evaluation.references import reference_predictions
 from bsm.inference.model import Model
 from bsm.train import build_method, settle_recipe
 from tests.experiments.training import PAPER, TINY, command, metrics, run
@@ -67,6 +68,90 @@ def test_the_paper_recipe_has_the_papers_settings_and_the_command_line_wins():
     assert settled("+experiment=n_bsm").beat.lambda2 == 0
 
 
+IMAGE_EXPERIMENTS = "pi_bsm n_bsm bsm bsm_six pi_bsm_chapman pi_bsm_cinc2017 own demo"
+
+
+@pytest.mark.parametrize("experiment", IMAGE_EXPERIMENTS.split())
+def test_the_cnn_is_the_default_and_a_key_of_the_beat_table_network_chooses_that(experiment):
+    def network(*overrides):
+        config = settled(f"+experiment={experiment}", "task.data=mine.csv", *overrides)
+        rhythm = build_method(config).rhythm
+        rhythm.check_network()
+        return rhythm.network
+
+    assert network() == {"name": "map_cnn", "filters": 32, "depth": 4}
+    table = network("rhythm.network.shape=true", "rhythm.network.channels=16")
+    assert (table["name"], table["shape"], table["channels"]) == ("rhythm", True, 16)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "name"),
+    [
+        (["rhythm.remixed=4"], "map_cnn"),
+        (["rhythm.network.waves=false"], "rhythm"),
+        (["rhythm.network.name=rhythm"], "rhythm"),
+        (["rhythm.crops=[48]"], "rhythm"),
+        (["rhythm.crops=[200]", "rhythm.network.name=map_cnn"], "map_cnn"),
+        (["+rhythm.network.backbone=torchvision/resnet18"], "map_image"),
+        (
+            ["rhythm.network.name=map_image", "+rhythm.network.width=8"]
+            + [f"~rhythm.network.{key}" for key in ("channels", "dilations", "shape", "waves")],
+            "map_image",
+        ),
+    ],
+)
+def test_released_command_lines_get_the_network_that_they_meant(overrides, name):
+    rhythm = build_method(settled("+experiment=pi_bsm_chapman", *overrides)).rhythm
+    rhythm.check_network()
+    assert rhythm.network["name"] == name
+    assert (rhythm.copies == 4) == (name == "rhythm")
+
+
+def test_a_users_experiment_file_keeps_its_settings_and_its_beat_table_network(tmp_path):
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment" / "mine.yaml").write_text(
+        "# @package _global_\ndefaults: [demo]\n"
+        "beat: {network: {channels: 16}}\nrhythm: {network: {shape: true}}\n"
+    )
+    config = settled("+experiment=mine", f"hydra.searchpath=[{tmp_path}]")
+    assert (config.beat.network.channels, config.rhythm.network.name) == (16, "rhythm")
+
+
+def test_the_beat_table_network_trains_and_annotates(tmp_path):
+    run(tmp_path / "run", *TINY, "rhythm.network.shape=true", "rhythm.network.channels=16")
+    model = Model.load(tmp_path / "run")
+    assert model.rhythm.sequence.channels == 16
+    found = bsm.annotate(simulate_record(10).recording, model=tmp_path / "run")
+    assert found.summary.model == model.id
+
+
+def test_the_twin_is_the_n_bsm_network_and_changes_no_result(finished, tmp_path):
+    twinned = run(tmp_path / "twinned", *TINY, "beat.twin=true")
+    assert same_result(tmp_path / "twinned", finished)
+    assert twinned["probe"]["twin_map"] == run(tmp_path / "n", *TINY, "lambda2=0")["probe"]["map"]
+
+
+def test_the_baselines_learn_from_the_simulated_examples_too(tmp_path, monkeypatch):
+    sizes = []
+
+    def counting(train, *others):
+        sizes.append(len(train))
+        return reference_predictions(train, *others)
+
+    monkeypatch.setattr("bsm.experiments.map_method.reference_predictions", counting)
+    for n in (0, 5):
+        run(tmp_path / str(n), *TINY, f"rhythm.simulated={n}")
+    assert sizes[1] > sizes[0] + 10
+
+
+def test_the_papers_conditions_run_end_to_end(tmp_path):
+    data = [*TINY[1:], "beat.data=simulated:0-5:40"]
+    stored = run(tmp_path / "run", "+experiment=pi_bsm_plain", *data)
+    model = Model.load(tmp_path / "run")
+    assert (model.denoise, "none" in model.beat.rows) == ("db4_only", False)
+    assert np.sum(stored["rhythm"]["confusion"]) == 12
+
+
 def test_the_run_folder_is_complete(finished):
     stored = metrics(finished)
     assert (stored["format"], stored["experiment"], stored["simulated"]) == (1, "demo", True)
@@ -78,6 +163,9 @@ def test_the_run_folder_is_complete(finished):
     for task in ("beat", "rhythm"):
         assert np.sum(stored[task]["confusion"]) == sum(row["task"] == task for row in rows) > 0
     assert set(stored["references"]) == {"heart_rate", "rr_statistics"}
+    assert {"map", "signal", "untrained", "accuracy", "chance"} <= set(stored["probe"])
+    assert stored["provenance"]["device"].startswith(("cpu", "cuda"))
+    assert stored["provenance"]["precision"] in ("32-true", "bf16-mixed", "16-mixed")
     assert OmegaConf.load(finished / "config.yaml").beat.lambda2 == 0.075
     assert Model.load(finished).beat.rows == ("N", "S", "V", "F", "Q", "none", "noise")
     assert not (finished / "checkpoints").exists()
@@ -101,8 +189,11 @@ def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_pa
     for job, lambda2 in enumerate((0, 0.075)):
         events = EventAccumulator(str(tmp_path / "sweep" / str(job) / "tensorboard")).Reload()
         wanted = {"beat/loss", "beat/patient_loss", "beat/patient_accuracy", "rhythm/loss"}
+        wanted |= {"beat/lambda2", "probe/map", "probe/chance"}
         assert wanted <= set(events.Tags()["scalars"])
-        assert {"maps/N", "maps/AFIB", "test_rhythm/confusion"} <= set(events.Tags()["images"])
+        assert {"maps/N", "maps/AFIB", "maps/patients", "test_rhythm/confusion"} <= set(
+            events.Tags()["images"]
+        )
         start = events.PluginTagToContent("hparams")["_hparams_/session_start_info"]
         assert (
             parse_session_start_info_plugin_data(start).hparams["lambda2"].number_value == lambda2
@@ -131,6 +222,9 @@ def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_pa
         ([*TINY, "rhythm.crops=48"], "[48]"),
         ([*TINY, "+rhythm.label_weights.N=-1"], "rhythm.label_weights.N"),
         ([*TINY, "+task.counts.N=many"], "task.counts.N"),
+        ([*TINY, "beat.adversary=trunk"], "beat.adversary"),
+        ([*TINY, "rhythm.network={name:map_cnn,shape:true}"], "shape"),
+        ([*TINY, "rhythm.network.filters=0"], "filters"),
         ([*TINY, "beat.types=[f]"], "beat.types"),
         ([*TINY, "rhythm.network.dropout=2"], "dropout"),
         ([*TINY[:3], *PAPER, "rhythm.network={backbone:torchvision/alexnet,height:8}"], "height"),

@@ -9,6 +9,18 @@ from torch.nn import functional as F
 PATCH_RADIUS = 4
 """A beat's patch of the map has this many columns (111 ms) on either side: no other beat fits."""
 
+_LOG_FLOOR = 1e-4
+_SCORE_GAIN = 10
+
+
+def patch_features(scores: Tensor) -> Tensor:
+    """What ``MapAdversary`` reads of ``(beats, n)`` scores: ``(beats, 2 n)``, logs and themselves.
+
+    Without the floor, a network defeats it with huge logarithms of scores that nothing can see.
+    The gain gives the scores about the range of their logarithms.
+    """
+    return torch.cat([(scores + _LOG_FLOOR).log(), _SCORE_GAIN * scores], 1)
+
 
 class _ReverseGradient(torch.autograd.Function):
     @staticmethod
@@ -43,7 +55,7 @@ class FeatureAdversary(nn.Module):
 
 
 class MapAdversary(nn.Module):
-    """The same for ``(beats, features)`` patches of log scores, by linear discriminant analysis.
+    """The same for ``(beats, features)`` patches of the map, by linear discriminant analysis.
 
     A head that learns by gradient descent lags behind, and the network only has to move the
     patient to where it is not looking. This one is solved afresh at each step, from running
@@ -55,7 +67,7 @@ class MapAdversary(nn.Module):
     products: Tensor
 
     def __init__(
-        self, n_features: int, n_patients: int, momentum: float = 0.04, ridge: float = 0.02
+        self, n_features: int, n_patients: int, momentum: float = 0.1, ridge: float = 0.02
     ) -> None:
         super().__init__()
         self.momentum, self.ridge = momentum, ridge

@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from bsm.labels import BEAT_CLASS
-from bsm.nets.adversary import PATCH_RADIUS, FeatureAdversary, MapAdversary
+from bsm.nets.adversary import PATCH_RADIUS, FeatureAdversary, MapAdversary, patch_features
 from bsm.nets.beat_network import BeatNetwork
 from bsm.training.stage import Batch, Schedule, Stage, Step
 
@@ -41,7 +41,7 @@ class BeatStage(Stage):
         super().__init__(name, network, network.rows, schedule, seed)
         self.lambda2, self.ramp, self.watched = lambda2, ramp, slice(n_clean or None)
         self.adversary = (
-            MapAdversary(len(network.rows) * (2 * PATCH_RADIUS + 1), n_patients)
+            MapAdversary(2 * len(network.rows) * (2 * PATCH_RADIUS + 1), n_patients)
             if adversary == "map"
             else FeatureAdversary(network.head.in_features, n_patients)
         )
@@ -96,9 +96,12 @@ class BeatStage(Stage):
         seen = seen[strips, columns].flatten(0, 1).flatten(1).float()
         patient = patient.clamp(min=0).unsqueeze(1).expand_as(columns).flatten()
         with _float32(target):
-            logits = self.adversary(seen, lambda2)
             if isinstance(self.adversary, MapAdversary):
+                seen = patch_features(seen.exp())
+                logits = self.adversary(seen, lambda2)
                 self.adversary.observe(seen, patient, weight)
+            else:
+                logits = self.adversary(seen, lambda2)
         weight = weight / weight.sum().clamp(min=1)
         losses = F.cross_entropy(logits, patient, reduction="none")
         return (weight * losses).sum(), (weight * (logits.argmax(1) == patient)).sum()

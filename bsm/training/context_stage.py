@@ -60,7 +60,7 @@ class ContextWindows(Sequences):
 
     def draw(self, n: int) -> Batch:
         """``n`` full windows, or as many beats in short ones."""
-        width = _WIDTHS[int(torch.randint(len(_WIDTHS), ()))] if self.augmented else CONTEXT_BEATS
+        width = self.choose(_WIDTHS) if self.augmented else CONTEXT_BEATS
         beats = self.pick(n * CONTEXT_BEATS // width)
         lead = torch.searchsorted(self.starts, beats, right=True) - 1
         start, length = self.starts[lead], self.lengths[lead]

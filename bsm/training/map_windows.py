@@ -69,7 +69,7 @@ class MapWindows(Sequences):
 
     def draw(self, n: int) -> Batch:
         chosen, vary = self.pick(n), self.variation
-        width = self.crops[int(torch.randint(len(self.crops), ()))]
+        width = self.choose(self.crops)
         episode = self.episode_of[chosen]
         length, device = self.lengths[episode], chosen.device
         # A faster heart uses up more columns, and the episode may have none to spare.

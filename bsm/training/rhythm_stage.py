@@ -57,7 +57,7 @@ class TableWindows(Sequences):
 
     def draw(self, n: int) -> Batch:
         chosen = self.pick(n)
-        width = max(self.crops[int(torch.randint(len(self.crops), ()))], 1)
+        width = max(self.choose(self.crops), 1)
         lengths = self.lengths[chosen]
         spare = (lengths - width).clamp(min=0)
         first = self.starts[chosen] + (torch.rand(n, device=spare.device) * (spare + 1)).long()

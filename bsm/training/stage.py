@@ -25,6 +25,7 @@ class Schedule:
 
     ``steps_per_epoch=None`` draws as many examples as there are. ``anneal`` warms the rate up and
     lowers it to zero; the early, noisy half of such a run is never the one kept.
+    ``patience=None`` trains to the end and keeps the last epoch.
     """
 
     epochs: int
@@ -33,15 +34,23 @@ class Schedule:
     learning_rate: float
     weight_decay: float = 0.0
     anneal: bool = True
-    patience: int = 3
+    patience: int | None = 3
 
     def __post_init__(self) -> None:
-        for name in ("epochs", "batch_size", "patience"):
+        for name in ("epochs", "batch_size"):
             at_least(f"schedule.{name}", getattr(self, name), 1)
-        if self.steps_per_epoch is not None:
-            at_least("schedule.steps_per_epoch", self.steps_per_epoch, 1)
+        for name in ("steps_per_epoch", "patience"):
+            if getattr(self, name) is not None:
+                at_least(f"schedule.{name}", getattr(self, name), 1)
         positive("schedule.learning_rate", self.learning_rate)
         within("schedule.weight_decay", self.weight_decay)
+
+    def may_keep(self, epoch: int) -> bool:
+        """Whether this epoch competes with later ones to be the one kept."""
+        return self.patience is not None and not (self.anneal and epoch < self.epochs // 2)
+
+    def out_of_patience(self, n_bad_epochs: int) -> bool:
+        return self.patience is not None and n_bad_epochs >= self.patience
 
 
 class Sampler(nn.Module):
@@ -59,6 +68,10 @@ class Sampler(nn.Module):
         """The indices of ``n`` examples, drawn by weight."""
         lots = torch.rand(n, device=self.cumulative_weight.device)
         return torch.searchsorted(self.cumulative_weight, lots, right=True)
+
+    def choose(self, widths: Sequence[int]) -> int:
+        """One of the widths for a whole batch. It is drawn on the host, which needs to know it."""
+        return widths[int(torch.randint(len(widths), ()))]
 
     @abstractmethod
     def draw(self, n: int) -> Batch: ...
@@ -147,7 +160,7 @@ class Stage(pl.LightningModule):
     def on_validation_end(self) -> None:
         loss = float(self.trainer.callback_metrics[f"{self.name}/val_loss"])
         loss = self.trainer.strategy.broadcast(loss)
-        settling = self.schedule.anneal and self.current_epoch < self.schedule.epochs // 2
+        settling = not self.schedule.may_keep(self.current_epoch)
         if loss < self.best["loss"] or settling or self.best["weights"] is None:
             weights, counts = deepcopy(self.network.state_dict()), self.confusion.compute().tolist()
             best = float("inf") if settling else loss
@@ -155,7 +168,7 @@ class Stage(pl.LightningModule):
             self.best["confusion"], self.n_bad_epochs = counts, 0
         else:
             self.n_bad_epochs += 1
-            self.trainer.should_stop = self.n_bad_epochs >= self.schedule.patience
+            self.trainer.should_stop = self.schedule.out_of_patience(self.n_bad_epochs)
         self.confusion.reset()
 
     def on_fit_end(self) -> None:
@@ -169,7 +182,7 @@ class Stage(pl.LightningModule):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.best, self.n_bad_epochs = checkpoint["best"], checkpoint["n_bad_epochs"]
-        self.trainer.should_stop = self.n_bad_epochs >= self.schedule.patience
+        self.trainer.should_stop = self.schedule.out_of_patience(self.n_bad_epochs)
 
     def configure_optimizers(self) -> Any:
         rate, decay = self.schedule.learning_rate, self.schedule.weight_decay

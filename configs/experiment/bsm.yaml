@@ -9,6 +9,7 @@ noise: []
 beat:
   augment: false
   lead_mixes: 0
+  remixed: 0
   simulated: 0
 task:
   data: mitdb
@@ -24,7 +25,6 @@ rhythm:
 when_recipe:
   fast:
     beat:
-      remixed: 0
       schedule: {steps_per_epoch: 100}
     rhythm:
       vary: {shift_s: 0.0}

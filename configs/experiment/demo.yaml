@@ -8,6 +8,7 @@ beat:
   data: ${task.data}
   types: ["N", S, V, F, Q]
   lead_mixes: 0
+  remixed: 0
   simulated: 0
   schedule: {epochs: 3, steps_per_epoch: 80}
 task:
@@ -17,12 +18,4 @@ task:
 rhythm:
   copies: 0
   simulated: 0
-  schedule: {epochs: 3, steps_per_epoch: 60}
-
-when_recipe:
-  fast:
-    beat:
-      remixed: 0
-      schedule: {epochs: 3}
-    rhythm:
-      schedule: {steps_per_epoch: 80}
+  schedule: {epochs: 3, steps_per_epoch: 80}

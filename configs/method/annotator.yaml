@@ -8,6 +8,15 @@ denoise: bandpass
 
 beat:
   types: ["N", S, V, F, Q]
+  network: {channels: 48}
+  schedule: {epochs: 6, steps_per_epoch: 200, learning_rate: 5e-3, patience: 3}
+  strip_s: null
+  adversary: features
+  ramp: 0.0
+  clean_share: 0.0
+  ectopic_weight: 1.0
+  remixed: 0
+  simulated_share: 0.25
 
 context:
   _target_: bsm.experiments.context_training.ContextSettings

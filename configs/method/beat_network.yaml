@@ -14,13 +14,7 @@ beat:
   # The map's rows: WFDB symbols, or class names, which also take in their class's other symbols.
   types: ["N", L, R, V, A, a, J, F, j, E, Q, /, f, e, S]
   lambda2: ${lambda2}
-  adversary: features  # it reads the trunk's features, as published; or map: the log scores
-  ramp: 0.0  # the share of the steps over which its weight rises to lambda2
-  clean_share: 0.0  # of each batch, the strips left as recorded; the adversary sees only these
   twin: false  # also train with lambda2 = 0, to show n-BSM beside PI-BSM
-  ectopic_weight: 1.0  # of S and V beats in the training loss
-  remixed: 0  # training patients' beats laid down again in simulated rhythms
-  strip_s: null  # the length of a training strip; null is the network's own
   from_run: null  # a finished run whose beat network is used instead of training one
   val_fraction: 0.15
   tall_t_share: 0.0  # of augmented strips, the share whose T waves are raised above their R

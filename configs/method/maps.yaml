@@ -27,21 +27,3 @@ method:
   recipe: ${hydra:runtime.choices.recipe}
   denoise: ${denoise}
   noise: ${noise}
-
-# An experiment adds to this. Its beat_table block applies, in place of fast, when the rhythm
-# network is the one that reads a table of peaks.
-when_recipe:
-  fast:
-    beat:
-      network: {channels: 32}
-      schedule: {epochs: 5, learning_rate: 8e-3}
-      strip_s: 6.0
-      remixed: 120
-      simulated_share: 0.3
-      adversary: map
-      ramp: 0.4
-      ectopic_weight: 2.0
-      clean_share: 0.5
-    rhythm:
-      schedule: {steps_per_epoch: 200, batch_size: 32, learning_rate: 6e-3}
-      vary: {shift_s: 5.0, types: 1.0}

@@ -14,8 +14,6 @@ rhythm:
   vary:  # what changes in each training batch, on the device
     _target_: bsm.training.variation.Variation
     rate: 0.0  # how much the heart rate may; SB, SR and GSVT are renamed to fit the new one
-    shift_s: 0.0  # maps: how far a window may move within its episode
-    types: 0.0  # maps: the spread of a bias on each beat type's log score
     polarity: true  # beat tables: invert half of the waveforms
     waves: 0.0  # beat tables: how much the waveforms' width and height may change
   simulated_share: 0.2

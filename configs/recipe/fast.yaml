@@ -3,7 +3,7 @@
 beat:
   network:
     name: one_pass
-    channels: 48
+    channels: 32
     dilations: [1, 2, 4, 8, 16]
     wavelet: mexh
     n_scales: 16
@@ -11,19 +11,25 @@ beat:
     high_hz: 45.0
     dense: false  # learn only at beats, with no "no beat" row, as the papers do
   schedule:
-    epochs: 6
-    steps_per_epoch: 200
-    batch_size: 16  # strips of 10 s
-    learning_rate: 5e-3
+    epochs: 5
+    steps_per_epoch: 250
+    batch_size: 16
+    learning_rate: 8e-3
     weight_decay: 0.02
     anneal: true
-    patience: 3
+    patience: null  # keep the last epoch: validation cannot see what the adversary has achieved
+  strip_s: 6.0  # the length of a training strip; null is the network's own
+  adversary: map  # it reads the scores; or features: the trunk's, as published
+  ramp: 0.4  # the share of the steps over which its weight rises to lambda2
+  clean_share: 0.5  # of each batch, the strips left as recorded; the adversary sees only these
+  ectopic_weight: 2.0  # of S and V beats in the loss; the adversary makes them harder to call
   augment: true
   normal_share: 1.0  # of each patient's N beats, the share that examples are centred on
   balance: 0.5  # 0 draws beat types as they come, and 1 equally
   lead_mixes: 4  # stretches of each record, each along a random mix of its two leads
   simulated: 120  # simulated patients to learn from,
-  simulated_share: 0.25  # and their share of the batches
+  remixed: 120  # training patients' beats laid down again in simulated rhythms,
+  simulated_share: 0.3  # and the share of the batches that both kinds have
 
 rhythm:
   network:
@@ -39,12 +45,15 @@ rhythm:
     dropout: 0.1
   schedule:
     epochs: 6
-    steps_per_epoch: 100
-    batch_size: 64
-    learning_rate: 4e-3
+    steps_per_epoch: 200
+    batch_size: 32
+    learning_rate: 6e-3
     weight_decay: 0.05
     anneal: true
     patience: 3
+  vary:  # see also method/rhythm_network.yaml
+    shift_s: 5.0  # maps: how far a window may move within its episode
+    types: 1.0  # maps: the spread of a bias on each beat type's log score
   copies: 2  # noisy, filtered copies of each training record
   simulated: 0
   remixed: 0  # training patients' beats laid down again in simulated rhythms

@@ -19,11 +19,17 @@ beat:
     weight_decay: 0.0
     anneal: false
     patience: 5
+  strip_s: null
+  adversary: features
+  ramp: 0.0
+  clean_share: 0.0
+  ectopic_weight: 1.0
   augment: false
   normal_share: 0.2
   balance: 0.0
   lead_mixes: 0
   simulated: 0
+  remixed: 0
   simulated_share: 0.0
 
 rhythm:
@@ -34,6 +40,7 @@ rhythm:
     height: 150
     width: 64  # of se_resnet's first stage
   schedule: *paper
+  vary: {shift_s: 0.0, types: 0.0}
   copies: 0
   simulated: 0
   remixed: 0

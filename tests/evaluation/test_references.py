@@ -44,9 +44,9 @@ def test_windows_with_few_beats_are_labelled_and_other_test_windows_change_nothi
     assert len(reference_predictions(train, labels, [], ("N", "~"))["heart_rate"]) == 0
 
 
-@pytest.mark.parametrize(("balanced", "expected"), [(True, "rare"), (False, "common")])
-def test_balancing_weighs_the_classes_equally(balanced, expected):
+@pytest.mark.parametrize(("weights", "expected"), [(None, "rare"), (np.ones(110), "common")])
+def test_the_classes_weigh_the_same_unless_weights_are_given(weights, expected):
     slow, fast = np.arange(5.0), np.arange(5.0) / 2
     train, labels = [slow] * 80 + [fast] * 30, ["common"] * 100 + ["rare"] * 10
-    answers = reference_predictions(train, labels, [fast], ("common", "rare"), balanced)
+    answers = reference_predictions(train, labels, [fast], ("common", "rare"), weights)
     assert answers["heart_rate"].tolist() == [expected]

@@ -145,6 +145,15 @@ def test_the_papers_networks_are_refused_before_anything_is_written(tmp_path, ne
     assert not (tmp_path / "onnx").exists()
 
 
+def test_a_rhythm_cnn_is_exported_for_maps_of_any_length(tmp_path):
+    model = saved(tmp_path, rhythm={"name": "map_cnn", "n_rows": 7, "filters": 6, "depth": 2})
+    export_model(tmp_path, tmp_path / "onnx")
+    session = onnxruntime.InferenceSession(tmp_path / "onnx" / "rhythm.onnx")
+    for maps in (torch.rand(1, 41, 7), torch.rand(3, 360, 7)):
+        (scores,) = session.run(["scores"], {"map": maps.numpy()})
+        np.testing.assert_allclose(scores, model.rhythm(maps).softmax(1).detach(), atol=1e-5)
+
+
 def test_a_file_in_the_folders_place_is_refused_and_kept(tmp_path):
     saved(tmp_path)
     (tmp_path / "notes").write_text("mine")

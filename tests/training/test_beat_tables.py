@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 
 from bsm.errors import InputError
 from bsm.nets import beat_table as columns
-from bsm.training.beat_tables import Variation, change_rate, reshape_waves
+from bsm.training.beat_tables import change_rate, reshape_waves, vary_tables
+from bsm.training.heart_rate import RateLabels
+from bsm.training.variation import Variation
 
 GROUPS = ("AFIB", "GSVT", "SB", "SR")
 
@@ -37,7 +39,7 @@ def table(rate_bpm, n_beats=8, n_padding=3):
 )
 def test_a_label_follows_the_new_rate(labels, before, rate_bpm, speed, after, new_bpm):
     tables, allowed = table(rate_bpm), torch.tensor([[label in before for label in labels]])
-    (allowed,) = change_rate(tables, allowed, labels, torch.tensor([speed]))
+    (allowed,) = change_rate(tables, allowed, RateLabels(labels), torch.tensor([speed]))
     assert {label for label, right in zip(labels, allowed, strict=True) if right} == after
     assert 60 / tables[0, :8, columns.TIME].diff().mean() == pytest.approx(new_bpm, abs=0.01)
 
@@ -55,7 +57,8 @@ def test_reshaped_waves_equal_numpys_interpolation(speed, gain):
 def test_padding_stays_padding_and_windows_without_beats_stay_finite():
     tables = torch.cat([table(70), table(70, 1, 10), table(70, 0, 11)])
     padding = tables[..., columns.STRENGTH] == 0
-    allowed = Variation(True, 0.5, 0.5).apply(tables, torch.eye(4, dtype=torch.bool)[1:], GROUPS)
+    allowed = torch.eye(4, dtype=torch.bool)[1:]
+    allowed = vary_tables(tables, allowed, Variation(True, 0.5, 0.5), RateLabels(GROUPS))
     assert not tables[padding].any()
     assert tables.isfinite().all()
     assert allowed.sum(1).tolist() == [1, 1, 1]

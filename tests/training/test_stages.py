@@ -1,21 +1,19 @@
+from copy import deepcopy
 from dataclasses import replace
 
 import pytest
 import torch
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from bsm.datasets.mitdb import load_mitdb
 from bsm.datasets.simulator import simulate_record
-from bsm.maps.beats import class_scores, tabulate, unreadable_scores
-from bsm.maps.build import build_maps
+from bsm.nets.adversary import MapAdversary
 from bsm.nets.catalog import build_network
 from bsm.training.beat_stage import BeatStage
 from bsm.training.beat_strips import BeatStrips
-from bsm.training.beat_tables import Variation
 from bsm.training.checkpoints import SafeCheckpoints
-from bsm.training.context_stage import LABELS, ContextStage, ContextWindows
-from bsm.training.hardware import Hardware
 from bsm.training.leads import excerpt, noise_bank, prepare_lead
-from bsm.training.rhythm_stage import RhythmStage, RhythmWindows
+from bsm.training.rhythm_stage import RhythmStage
 from bsm.training.stage import Schedule
 
 SCHEDULE = Schedule(1, 1, 4, 1e-3)
@@ -28,29 +26,63 @@ BEAT_NETWORKS = [
     {"name": "windowed", "width": 2, "n_scales": 8},
 ]
 
-needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
-DEVICES = ["meta", pytest.param("cuda", marks=needs_cuda)]
-
 
 @pytest.mark.parametrize("lambda2", [0, 0.075, 0.5])
-@pytest.mark.parametrize("settings", BEAT_NETWORKS)
-def test_the_trunk_descends_beat_loss_less_patient_loss_while_the_head_learns(settings, lambda2):
+@pytest.mark.parametrize(
+    ("settings", "adversary"),
+    [(BEAT_NETWORKS[0], "map"), (BEAT_NETWORKS[0], "features"), (BEAT_NETWORKS[1], "features")],
+)
+def test_the_trunk_descends_beat_loss_less_patient_loss(settings, adversary, lambda2, monkeypatch):
     torch.manual_seed(0)
     network = build_network(settings, TYPES)
-    stage = BeatStage("beat", network, len(PATIENTS), lambda2, SCHEDULE, 0)
-    batch = BeatStrips(LEADS, network, PATIENTS).draw(4)
-    trunk = [p for name, p in network.named_parameters() if not name.startswith("head")]
-    head = list(stage.adversary.parameters())
+    stage = BeatStage("beat", network, len(PATIENTS), lambda2, SCHEDULE, 0, adversary)
+    strips = BeatStrips(LEADS, network, PATIENTS)
+    stage.step(strips.draw(8))  # The map's adversary knows nobody until it has seen a batch.
+    batch, state = strips.draw(4), deepcopy(stage.state_dict())
+    trunk, head = list(network.parameters()), list(stage.adversary.parameters())
     step = stage.step(batch)
     found = torch.autograd.grad(step.loss + step.side_loss, trunk + head)
 
     # The same losses with no reversal layer, combined by hand.
-    stage.adversary = stage.adversary.head
+    monkeypatch.setattr("bsm.nets.adversary._ReverseGradient.apply", lambda x, _: x)
+    stage.load_state_dict(state)
     plain = stage.step(batch)
+    assert torch.autograd.grad(plain.side_loss, trunk[-1], retain_graph=True)[0].abs().sum() > 1e-4
     expected = torch.autograd.grad(plain.loss - lambda2 * plain.side_loss, trunk, retain_graph=True)
-    expected += torch.autograd.grad(plain.side_loss, head)
+    expected += torch.autograd.grad(plain.side_loss, head) if head else ()
     torch.testing.assert_close(found, expected, atol=1e-5, rtol=1e-3)
-    assert all(gradient.abs().sum() > 0 for gradient in found[len(trunk) :])
+
+
+def test_the_maps_adversary_is_linear_discriminant_analysis():
+    torch.manual_seed(0)
+    patients = torch.arange(3).repeat_interleave(torch.tensor([50, 80, 120]))
+    patches = (torch.randn(250, 6) + torch.randn(3, 6)[patients]) @ (torch.eye(6) + 0.3) - 5
+    adversary = MapAdversary(6, 3, ridge=0)
+    adversary.observe(patches, patients, torch.ones(250))
+    adversary.observe(100 * patches, patients, torch.zeros(250))
+    peer = LinearDiscriminantAnalysis(solver="lsqr").fit(patches, patients)
+    found = adversary(patches, 1.0).softmax(1)
+    assert found.numpy() == pytest.approx(peer.predict_proba(patches), abs=0.02)
+
+
+def test_a_batch_starts_with_its_clean_strips():
+    torch.manual_seed(0)
+    network = build_network(BEAT_NETWORKS[0], TYPES)
+    clean = BeatStrips(LEADS, network, strip_s=4)
+    strips = BeatStrips(LEADS, network, noise=NOISE, strip_s=4, clean=clean, clean_share=0.25)
+    signals = strips.draw(8)["signal"]
+    assert (torch.isin(signals, clean.tape).all(1) & signals.any(1)).tolist() == [True] * 2 + [
+        False
+    ] * 6
+    assert signals.shape == (8, 4 * 360)
+
+
+def test_a_dense_network_has_targets_only_at_beats():
+    torch.manual_seed(0)
+    network = build_network(BEAT_NETWORKS[0] | {"dense": True}, TYPES)
+    known = BeatStrips(LEADS, network).draw(8)["target"].sum(-1) > 0
+    assert network.rows == TYPES
+    assert 0.02 < known.float().mean() < 0.25
 
 
 def test_targets_follow_the_beats_through_stretching():
@@ -68,63 +100,6 @@ def test_targets_follow_the_beats_through_stretching():
     assert height[:, 1:-1][beat[:, 1:-1] == 1].min() > 0.25
     assert height[beat == 0].mean() < 0.05
     torch.testing.assert_close(batch["target"].sum(-1), torch.ones_like(beat))
-
-
-@pytest.mark.parametrize("device", DEVICES)
-@pytest.mark.parametrize("settings", BEAT_NETWORKS)
-def test_no_tensor_is_left_behind_between_signal_and_loss(settings, device):
-    def descend(stage, sampler):
-        step = stage.to(device).step(sampler.to(device).draw(2))
-        (step.loss + step.side_loss).backward()
-        assert {parameter.grad.device.type for parameter in stage.parameters()} == {device}
-
-    network = build_network(settings, TYPES)
-    strips = BeatStrips(LEADS, network, PATIENTS, NOISE, tall_t_share=0.5)
-    descend(BeatStage("beat", network, len(PATIENTS), 0.075, SCHEDULE, 0), strips)
-
-    signal = LEADS[0].signal[:720].to(device)
-    (scores,) = build_maps(network.eval(), [signal])
-    peaks = torch.tensor([10, 35, 60], device=device)
-    table = tabulate(
-        class_scores(scores, network.rows), unreadable_scores(scores, network.rows), signal, peaks
-    )
-    assert scores.device.type == table.device.type == device
-
-    # Samplers are filled on the CPU and then moved, so they get stand-ins of the same shape.
-    allowed, weights = torch.tensor([[True, False]]), torch.ones(1)
-    for rhythm, window in (
-        ({"name": "map_image", "width": 2}, scores.T),
-        ({"name": "rhythm", "waves": True}, table),
-    ):
-        stage = RhythmStage("rhythm", build_network(rhythm, ("a", "b")), "ab", SCHEDULE, 0)
-        windows = RhythmWindows(
-            [torch.rand(window.shape)],
-            ("SB", "SR"),
-            allowed,
-            weights,
-            variation=Variation(waves=0.2, rate=0.1) if window is table else None,
-        )
-        descend(stage, windows)
-        direct = stage.step(
-            {"input": torch.stack([window] * 2), "allowed": allowed.expand(2, 2).to(device)}
-        )
-        assert direct.loss.device.type == device
-    context = build_network({"name": "context", "shape": True}, LABELS)
-    windows = ContextWindows(
-        [torch.rand(table.shape)], [torch.tensor([0, 1, 2])], [1], augmented=True
-    )
-    descend(ContextStage("context", context, LABELS, SCHEDULE, 0), windows)
-
-
-@needs_cuda
-def test_cuda_is_found_uses_mixed_precision_and_builds_the_same_map():
-    arguments = Hardware().trainer_arguments(convolutional=True)
-    assert (arguments["accelerator"], arguments["precision"][-6:]) == ("cuda", "-mixed")
-    network = build_network(BEAT_NETWORKS[0], TYPES).eval()
-    (expected,) = build_maps(network, [LEADS[0].signal])
-    torch.testing.assert_close(
-        build_maps(network.cuda(), [LEADS[0].signal])[0].cpu(), expected, atol=1e-2, rtol=0
-    )
 
 
 def test_the_papers_network_can_overfit_a_small_real_batch(real_data):

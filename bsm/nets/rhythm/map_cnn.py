@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from bsm.checks import at_least
 from bsm.nets.one_pass import SlidingSEBlock
 
 _STRIDE = 4
@@ -22,6 +23,8 @@ class MapCNN(nn.Module):
         self, labels: Sequence[str], n_rows: int, filters: int = 32, depth: int = 4
     ) -> None:
         super().__init__()
+        at_least("rhythm.network.filters", filters, 1)
+        at_least("rhythm.network.depth", depth, 0)
         self.stem = nn.Conv2d(1, filters, (n_rows, 3 * _STRIDE), (1, _STRIDE), bias=False)
         self.stem_norm = nn.BatchNorm2d(filters)
         blocks = [SlidingSEBlock(filters, 2 ** (i % 5), max(filters // 6, 1)) for i in range(depth)]

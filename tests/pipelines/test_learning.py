@@ -1,0 +1,68 @@
+"""A short run on simulated ECG, long enough to fail if a stage stops learning."""
+
+import numpy as np
+import pytest
+
+import bsm
+from bsm.datasets.simulator import simulate_record
+from bsm.inference.annotator import Annotator
+from bsm.inference.model import Model
+from tests.experiments.training import metrics, run
+
+SHORT = [
+    "+experiment=demo",
+    "task.data=simulated:0-39:60",
+    "task.test_data=simulated:40-59:60",
+    "beat.network={channels:16,dilations:[1,2],n_scales:8}",
+    "beat.schedule={epochs:1,steps_per_epoch:200,batch_size:6,learning_rate:0.02}",
+    "beat.strip_s=4",
+    "rhythm.network={filters:16,depth:3}",
+    "rhythm.schedule={epochs:1,steps_per_epoch:300,batch_size:16}",
+    "rhythm.vary.rate=0.3",
+    "trainer.precision=32-true",
+    "trainer.progress_bar=false",
+]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    run(folder := tmp_path_factory.mktemp("learning") / "run", *SHORT)
+    return folder
+
+
+def test_both_stages_learn(folder):
+    beat, rhythm = (metrics(folder)[task]["scores"] for task in ("beat", "rhythm"))
+    assert min(beat["qrs_se"], beat["qrs_ppv"]) > 90
+    assert rhythm["mean_se"] > 70
+
+
+def test_annotating_with_the_run_follows_its_rhythm_cnn(folder):
+    burdens = {
+        rhythm: [
+            bsm.annotate(simulate_record(seed, 90, rhythms=[rhythm]).recording, model=folder)
+            for seed in range(100, 108)
+        ]
+        for rhythm in ("N", "AFIB")
+    }
+    normal, af = (np.mean([a.summary.af_burden for a in found]) for found in burdens.values())
+    assert af > normal + 0.3
+
+
+def test_an_annotation_depends_on_neither_the_batch_nor_the_chunks(folder):
+    recordings = [simulate_record(s, s).recording for s in (1, 8, 9, 30, 35, 400)]
+    annotator = Annotator(folder, "cpu")
+    for recording, found in zip(recordings, annotator.annotate(recordings, 100), strict=True):
+        (alone,) = annotator.annotate([recording])
+        assert [e.label for e in found.rhythms] == [e.label for e in alone.rhythms]
+        scores = [e.score for e in alone.rhythms]
+        assert [e.score for e in found.rhythms] == pytest.approx(scores, abs=0.01)
+
+
+def test_a_network_that_learned_from_aligned_maps_is_given_them(folder, tmp_path):
+    model, seen = Model.load(folder), []
+    model.aligned = True
+    model.save(tmp_path / "weights.safetensors")
+    annotator = Annotator(tmp_path, "cpu")
+    annotator.model.rhythm.register_forward_pre_hook(lambda _, maps: seen.extend(maps))
+    (found,) = annotator.annotate([simulate_record(100, 10).recording])
+    assert int(seen[0][0].any(1).sum()) == pytest.approx(len(found.beats), abs=1)

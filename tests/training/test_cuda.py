@@ -1,0 +1,208 @@
+"""The CUDA branches: on fake CUDA tensors everywhere, and on a real GPU with ``pytest -m gpu``."""
+
+import subprocess
+import sys
+from contextlib import nullcontext
+
+import pytest
+import torch
+from torch._subclasses import FakeTensorMode
+
+import bsm
+from bsm.datasets.simulator import simulate_record
+from bsm.errors import InputError, InputWarning
+from bsm.maps.beats import class_scores, tabulate, unreadable_scores
+from bsm.maps.build import build_maps
+from bsm.nets import beat_table
+from bsm.nets.batching import score_windows
+from bsm.nets.catalog import build_network
+from bsm.nets.devices import choose_device
+from bsm.training.beat_stage import BeatStage
+from bsm.training.beat_strips import BeatStrips
+from bsm.training.context_stage import LABELS, ContextStage, ContextWindows
+from bsm.training.hardware import Hardware
+from bsm.training.leads import noise_bank, prepare_lead
+from bsm.training.map_windows import MapWindow, MapWindows
+from bsm.training.rhythm_stage import RhythmStage, TableWindows
+from bsm.training.stage import Sampler, Schedule
+from bsm.training.variation import Variation
+from tests.experiments.training import TINY, arguments, command, metrics
+
+SCHEDULE = Schedule(1, 1, 4, 1e-3)
+TYPES, RHYTHMS = ("N", "S", "V", "F", "Q"), ("SB", "SR")
+LEADS = [prepare_lead(simulate_record(seed, 30), "db4") for seed in range(3)]
+PATIENTS = [lead.record.patient for lead in LEADS]
+ONE_PASS = {"name": "one_pass", "channels": 8, "dilations": [1]}
+WINDOWED = {"name": "windowed", "width": 2, "n_scales": 8}
+MAP_CNN = {"name": "map_cnn", "n_rows": 7, "depth": 1}
+
+
+@pytest.fixture
+def gpu():
+    if not torch.cuda.is_available():
+        pytest.skip("needs a CUDA device")
+    return choose_device("cuda")
+
+
+def beat_stage(settings, adversary):
+    network = build_network(settings, TYPES)
+    clean = BeatStrips(LEADS, network, PATIENTS)
+    noise = noise_bank([], "db4", 0)
+    strips = BeatStrips(
+        LEADS, network, PATIENTS, noise, tall_t_share=0.5, clean=clean, clean_share=0.5
+    )
+    return BeatStage("beat", network, len(PATIENTS), 0.075, SCHEDULE, 0, adversary, 0, 2), strips
+
+
+def rhythm_stage(settings):
+    vary = Variation(waves=0.2, rate=0.1, shift_s=1, types=1)
+    drawn = RHYTHMS, torch.tensor([[True, False]]), torch.ones(1), (), vary
+    if settings["name"] == "rhythm":
+        windows = TableWindows([torch.rand(9, beat_table.WAVE.stop)], *drawn)
+    else:
+        windows = MapWindows([MapWindow(torch.rand(200, 7), 0, 72, 58)], TYPES, *drawn)
+    return RhythmStage("rhythm", build_network(settings, RHYTHMS), RHYTHMS, SCHEDULE, 0), windows
+
+
+def context_stage():
+    network = build_network({"name": "context", "shape": True}, LABELS)
+    tables = [torch.rand(3, beat_table.WAVE.stop)]
+    windows = ContextWindows(tables, [torch.tensor([0, 1, 2])], [1], augmented=True)
+    return ContextStage("context", network, LABELS, SCHEDULE, 0), windows
+
+
+STAGES = {
+    "map adversary": lambda: beat_stage(ONE_PASS, "map"),
+    "feature adversary": lambda: beat_stage(ONE_PASS, "features"),
+    "windowed": lambda: beat_stage(WINDOWED, "features"),
+    "map_cnn": lambda: rhythm_stage(MAP_CNN),
+    "map_image": lambda: rhythm_stage({"name": "map_image", "width": 2}),
+    "beat table": lambda: rhythm_stage({"name": "rhythm", "waves": True}),
+    "context": context_stage,
+}
+
+
+def to_fake_cuda(module):
+    """``Module.to`` cannot swap a real parameter for a fake one."""
+    for part in module.modules():
+        for tensors in (part._parameters, part._buffers):
+            for name, tensor in tensors.items():
+                if tensor is not None:
+                    tensors[name] = torch.empty(tensor.shape, dtype=tensor.dtype, device="cuda")
+    return module
+
+
+def fake_cuda():
+    """Its tensors have no values, and refuse to meet the CPU's, as real ones do."""
+    return FakeTensorMode(allow_non_fake_inputs=True)
+
+
+@pytest.mark.parametrize("name", STAGES)
+def test_a_step_stays_on_cuda_and_reads_no_value(name, monkeypatch):
+    stage, sampler = STAGES[name]()
+    monkeypatch.setattr(Sampler, "choose", lambda _, widths: widths[0])
+    with fake_cuda():
+        step = to_fake_cuda(stage).step(to_fake_cuda(sampler).draw(4))
+        assert (step.loss + step.side_loss).is_cuda
+
+
+@pytest.mark.parametrize("settings", [ONE_PASS, WINDOWED])
+def test_maps_are_built_and_read_on_cuda(settings):
+    network, rhythm = build_network(settings, TYPES).eval(), build_network(MAP_CNN, RHYTHMS)
+    with fake_cuda():
+        signal, peaks = torch.empty(720), torch.zeros(3, dtype=torch.long, device="cuda")
+        (scores,) = build_maps(to_fake_cuda(network), [signal])
+        views = class_scores(scores, network.rows), unreadable_scores(scores, network.rows)
+        assert tabulate(*views, signal.to("cuda"), peaks).is_cuda
+        assert score_windows(to_fake_cuda(rhythm), [torch.empty(72, 7)], images=True)[0].is_cuda
+
+
+@pytest.mark.parametrize(("bfloat16", "precision"), [(True, "bf16-mixed"), (False, "16-mixed")])
+def test_a_gpu_is_named_and_trains_in_mixed_precision(monkeypatch, bfloat16, precision):
+    answers = {"is_available": True, "device_count": 1, "get_device_name": "Fake GPU"}
+    for name, answer in (answers | {"is_bf16_supported": bfloat16}).items():
+        monkeypatch.setattr(torch.cuda, name, lambda *_, answer=answer, **__: answer)
+    monkeypatch.setattr("bsm.nets.devices._cuda_fault", lambda _: None)
+    monkeypatch.setenv("CUBLAS_WORKSPACE_CONFIG", ":16:8")
+    hardware = Hardware(deterministic=True)
+    assert hardware.describe() == {"device": "cuda:0 (Fake GPU)", "precision": precision}
+    wanted = {"accelerator": "cuda", "devices": [0], "deterministic": "warn"}
+    assert wanted.items() <= hardware.trainer_arguments(True).items()
+
+
+@pytest.mark.parametrize(
+    ("fault", "advice"),
+    [
+        ("The NVIDIA driver on your system is too old (found version 12020).", "Update the driver"),
+        ("CUDA error: no kernel image is available for execution on the device", "no kernels"),
+        ("CUDA error: out of memory\nFor debugging...", "out of memory. Check `nvidia-smi`"),
+    ],
+)
+def test_a_listed_gpu_that_cannot_run_is_explained(monkeypatch, fault, advice):
+    def refuse(*_, **__):
+        raise RuntimeError(fault)
+
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.version, "cuda", "13.0")
+    monkeypatch.setattr(torch, "ones", refuse)
+    with pytest.warns(InputWarning, match=f"Using the CPU.*{advice}"):
+        assert choose_device("auto").type == "cpu"
+    with pytest.raises(InputError, match=advice):
+        choose_device("cuda")
+
+
+OLD_DRIVER = """
+import os, runpy, torch
+
+def refuse():
+    raise RuntimeError("The NVIDIA driver on your system is too old (found version 12020).")
+
+torch.version.cuda = "13.0"
+torch.cuda._is_compiled = lambda: True
+torch.cuda._raw_device_count_nvml = lambda: 1
+torch._C._cuda_getDeviceCount = lambda: 0
+torch._C._cuda_init = refuse
+runpy.run_module("bsm.train", run_name="__main__")
+"""
+
+
+@pytest.mark.skipif(torch.version.cuda is None, reason="needs a CUDA build of torch")
+def test_with_an_old_driver_a_run_says_why_and_trains_on_the_cpu(tmp_path, monkeypatch):
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    words = [sys.executable, "-c", OLD_DRIVER, *arguments(tmp_path / "run", *TINY)]
+    printed = subprocess.run(words, capture_output=True, text=True, check=True).stdout
+    assert printed.count("The NVIDIA driver is too old") == 1
+    assert "Running on cpu, precision" in printed
+    assert metrics(tmp_path / "run")["provenance"]["device"] == "cpu"
+
+
+@pytest.mark.parametrize("name", STAGES)
+@pytest.mark.parametrize(
+    "device", ["cpu", pytest.param("cuda", marks=pytest.mark.gpu)], ids=["cpu", "real GPU"]
+)
+def test_every_weight_gets_a_finite_gradient_in_mixed_precision(name, device, request):
+    if device == "cuda":
+        request.getfixturevalue("gpu")
+    torch.manual_seed(0)
+    stage, sampler = (part.to(device) for part in STAGES[name]())
+    batch = sampler.draw(4)
+    with torch.autocast(device) if device == "cuda" or "adversary" in name else nullcontext():
+        step = stage.step(batch)
+    (step.loss + step.side_loss).backward()
+    assert all(parameter.grad.isfinite().all() for parameter in stage.parameters())
+
+
+@pytest.mark.gpu
+def test_a_gpu_finds_the_beats_that_the_cpu_does(gpu):
+    recording = simulate_record(0, 120).recording
+    here, there = (bsm.annotate(recording, device=device).beats for device in ("cpu", "cuda"))
+    assert there.samples == pytest.approx(here.samples, abs=2)
+
+
+@pytest.mark.gpu
+def test_a_gpu_trains_both_stages_and_repeats_itself_when_asked(gpu, tmp_path):
+    folders = [tmp_path / "first", tmp_path / "second"]
+    runs = [subprocess.Popen(command(f, *TINY, "trainer.deterministic=true")) for f in folders]
+    assert [process.wait(300) for process in runs] == [0, 0]
+    assert metrics(folders[0])["provenance"]["device"].startswith("cuda")
+    assert len({(folder / "weights.safetensors").read_bytes() for folder in folders}) == 1
