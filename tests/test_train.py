@@ -64,7 +64,7 @@ def test_the_paper_recipe_has_the_papers_settings_and_the_command_line_wins():
     assert (rhythm.network.backbone, rhythm.schedule.epochs) == ("torchvision/vgg16", 30)
     assert rhythm.schedule.batch_size == 4
     schedule = settled("+experiment=pi_bsm", "rhythm.schedule={epochs:8}").rhythm.schedule
-    assert (schedule.epochs, schedule.steps_per_epoch) == (8, 250)
+    assert (schedule.epochs, schedule.steps_per_epoch) == (8, 350)
     assert settled("+experiment=n_bsm").beat.lambda2 == 0
 
 
@@ -222,6 +222,7 @@ def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_pa
         ([*TINY, "rhythm.crops=48"], "[48]"),
         ([*TINY, "+rhythm.label_weights.N=-1"], "rhythm.label_weights.N"),
         ([*TINY, "+task.counts.N=many"], "task.counts.N"),
+        ([*TINY, "rhythm.simulated_rhythms=[AF]"], "rhythm.simulated_rhythms"),
         ([*TINY, "beat.adversary=trunk"], "beat.adversary"),
         ([*TINY, "rhythm.network={name:map_cnn,shape:true}"], "shape"),
         ([*TINY, "rhythm.network.filters=0"], "filters"),

@@ -117,7 +117,7 @@ class _RecordedPatient:
 
 
 def remix_records(
-    records: Sequence[Record], n_records: int, rng: np.random.Generator
+    records: Sequence[Record], n_records: int, rng: np.random.Generator, rhythms: Sequence[str] = ()
 ) -> list[Record]:
     """Simulated records, each made of one of these records' beats. All must be training records."""
     cuts = [_cut_beats(record) for record in records if n_records and record.beats]
@@ -126,6 +126,6 @@ def remix_records(
     if not hosts or not donors:
         return []
     return [
-        play(f"remix{i}", _RecordedPatient(hosts[host], donors, rng), rng, _DURATION_S, FS)
+        play(f"remix{i}", _RecordedPatient(hosts[host], donors, rng), rng, _DURATION_S, FS, rhythms)
         for i, host in enumerate(rng.integers(len(hosts), size=n_records))
     ]

@@ -144,14 +144,17 @@ class Pipeline:
             raise InputError(f"{self.run.folder}: was begun on other data. Choose another run_dir.")
         write_text(path, now)
 
-    def simulate(self, n_patients: int) -> list[Record]:
+    def simulate(self, n_patients: int, rhythms: Sequence[str] = ()) -> list[Record]:
         """Patients to learn from. Their seeds are far from those of the ``simulated`` database."""
         first = 10**6 * (1 + seed_for(self.run.seed) % 1000)
-        return self._noted([simulate_record(first + i, _SIMULATED_S) for i in range(n_patients)])
+        seeds = range(first, first + n_patients)
+        return self._noted([simulate_record(s, _SIMULATED_S, rhythms=rhythms) for s in seeds])
 
-    def remix(self, hosts: Sequence[Record], n_records: int) -> list[Record]:
+    def remix(
+        self, hosts: Sequence[Record], n_records: int, rhythms: Sequence[str] = ()
+    ) -> list[Record]:
         """Simulated rhythms made of the beats of these training records."""
-        remixes = remix_records(hosts, n_records, self.rng("remix"))
+        remixes = remix_records(hosts, n_records, self.rng("remix"), rhythms)
         if n_records and not remixes:
             message = "No record is remixed: beat.data has too few normal or ventricular beats."
             warnings.warn(message, InputWarning, stacklevel=2)

@@ -12,6 +12,7 @@ from torch import nn
 
 from bsm.checks import at_least, list_of, mapping_of, one_of, within
 from bsm.datasets.record import Record, is_simulated
+from bsm.datasets.simulator_rhythm import RHYTHMS
 from bsm.errors import InputError
 from bsm.experiments.pipeline import Pipeline, by_id
 from bsm.experiments.rhythm_examples import Example, Windowing
@@ -50,6 +51,7 @@ class RhythmSettings:
     simulated: int = 0
     remixed: int = 0
     simulated_share: float = 0.0
+    simulated_rhythms: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for name in ("window_s", "hop_s"):
@@ -60,6 +62,7 @@ class RhythmSettings:
         for name in ("copies", "simulated", "remixed"):
             at_least(f"rhythm.{name}", getattr(self, name), 0)
         list_of("rhythm.crops", self.crops, partial(at_least, least=1))
+        list_of("rhythm.simulated_rhythms", self.simulated_rhythms, _check_rhythm)
         mapping_of("rhythm.label_weights", self.label_weights, _check_weight)
         one_of("rhythm.network.name", self.network.get("name"), (*IMAGE_NETWORKS, "rhythm"))
 
@@ -85,6 +88,10 @@ class RhythmSettings:
         return Windowing(self.window_s, self.hop_s, as_image, self.aligned)
 
 
+def _check_rhythm(name: str, rhythm: Any) -> None:
+    one_of(name, rhythm, tuple(RHYTHMS))
+
+
 def _check_weight(name: str, weight: Any) -> None:
     if weight is not None:
         within(name, weight)
@@ -100,7 +107,8 @@ def varied_examples(
     """``copies`` degraded versions of each record, simulated patients, and remixes of ``hosts``."""
     rng = pipeline.rng("rhythm copies")
     sources = list(by_id(records).values()) * settings.copies
-    made = pipeline.simulate(settings.simulated) + pipeline.remix(hosts, settings.remixed)
+    made = pipeline.simulate(settings.simulated, settings.simulated_rhythms)
+    made += pipeline.remix(hosts, settings.remixed, settings.simulated_rhythms)
     sources += [[record] for record in made]
     examples = []
     for first in range(0, len(sources), _RECORDS_AT_ONCE):

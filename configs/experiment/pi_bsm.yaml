@@ -22,12 +22,13 @@ when_recipe:
     # Three AF patients are too few to learn from, so most of what the network sees is made up.
     rhythm:
       copies: 1
-      simulated: 300
-      remixed: 250
+      simulated: 400
+      remixed: 350
+      simulated_rhythms: ["N", AFIB]
       simulated_share: 0.85
       balance: 0.5
-      vary: {rate: 0.15}
-      schedule: {steps_per_epoch: 250}
+      vary: {rate: 0.15, types: 2.0}
+      schedule: {steps_per_epoch: 350}
   beat_table:
     rhythm:
       copies: 1

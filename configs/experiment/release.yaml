@@ -15,7 +15,7 @@ context:
   lead_mixes: 4
 rhythm:
   network: {name: rhythm, channels: 48, shape: true, waves: true}
-  schedule: {steps_per_epoch: 400, batch_size: 64, learning_rate: 4e-3}
+  schedule: {steps_per_epoch: 400, batch_size: 64, learning_rate: 4e-3, patience: 3}
   balance: 0.2
   crops: [14, 24, 44]
   copies: 1

@@ -17,5 +17,6 @@ rhythm:
     polarity: true  # beat tables: invert half of the waveforms
     waves: 0.0  # beat tables: how much the waveforms' width and height may change
   simulated_share: 0.2
+  simulated_rhythms: []  # each simulated patient has these in turn; [] draws from all nine
   schedule:
     _target_: bsm.training.stage.Schedule

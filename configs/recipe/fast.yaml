@@ -50,7 +50,7 @@ rhythm:
     learning_rate: 6e-3
     weight_decay: 0.05
     anneal: true
-    patience: 3
+    patience: null
   vary:  # see also method/rhythm_network.yaml
     shift_s: 5.0  # maps: how far a window may move within its episode
     types: 1.0  # maps: the spread of a bias on each beat type's log score
