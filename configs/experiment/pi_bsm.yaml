@@ -25,7 +25,7 @@ when_recipe:
       simulated: 400
       remixed: 350
       simulated_rhythms: ["N", AFIB]
-      simulated_share: 0.65
+      simulated_share: 0.85
       balance: 0.5
       vary: {rate: 0.15, types: 2.0}
       schedule: {steps_per_epoch: 350}
