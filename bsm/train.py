@@ -86,6 +86,8 @@ def _rhythm_network(config: Any, typed: Sequence[str]) -> str:
         return network.name
     recipe = OmegaConf.create((files("bsm.configs") / "recipe" / "fast.yaml").read_text("utf-8"))
     changed = [key for key in network if network[key] != recipe.rhythm.network.get(key)]
+    # An experiment may size the default network without ruling out the others.
+    changed = [key for key in changed if key not in _NETWORK_KEYS["map_cnn"]]
     chosen = [*typed, *(f"rhythm.network.{key}" for key in changed)]
     for name, keys in _NETWORK_KEYS.items():
         own = [f"rhythm.network.{key}" for key in keys]

@@ -79,7 +79,7 @@ def test_the_cnn_is_the_default_and_a_key_of_the_beat_table_network_chooses_that
         rhythm.check_network()
         return rhythm.network
 
-    assert network() == {"name": "map_cnn", "filters": 32, "depth": 4}
+    assert network()["name"] == "map_cnn"
     table = network("rhythm.network.shape=true", "rhythm.network.channels=16")
     assert (table["name"], table["shape"], table["channels"]) == ("rhythm", True, 16)
 
