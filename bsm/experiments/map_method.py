@@ -118,7 +118,7 @@ class _Job:
             self.notes.append(
                 f"This copy has extra {' and '.join(shares)} records. They are not scored."
             )
-        weights = {
+        weights: dict[str, float | None] = {
             label: shares.get(label, 1.0) if weight is None else weight
             for label, weight in rhythm.label_weights.items()
         }

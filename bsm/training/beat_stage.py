@@ -63,9 +63,15 @@ class BeatStage(Stage):
             return Step(self._beat_loss(by_class, target), log_scores.argmax(-1), truth)
         loss = self._beat_loss(log_scores * self.row_weights, target)
         lambda2 = self._ramped_lambda2()
-        watched = (part[self.watched] for part in (features, log_scores, target, batch["patient"]))
-        patient_loss, accuracy = self._patient_loss(*watched, lambda2=lambda2)
-        figures = {"patient_loss": patient_loss, "patient_accuracy": accuracy, "lambda2": lambda2}
+        seen = self.watched
+        patient_loss, accuracy = self._patient_loss(
+            features[seen], log_scores[seen], target[seen], batch["patient"][seen], lambda2
+        )
+        figures: dict[str, Tensor | float] = {
+            "patient_loss": patient_loss,
+            "patient_accuracy": accuracy,
+            "lambda2": lambda2,
+        }
         return Step(loss, log_scores.argmax(-1), truth, patient_loss, figures)
 
     def _ramped_lambda2(self) -> float:
