@@ -22,7 +22,6 @@ when_recipe:
     # Three AF patients are too few to learn from, so most of what the network sees is made up.
     rhythm:
       copies: 1
-      network: {filters: 48}
       simulated: 400
       remixed: 350
       simulated_rhythms: ["N", AFIB]
