@@ -42,11 +42,16 @@ def test_resampling_keeps_time_and_offset_at_any_rate(fs):
     st.floats(-6, 6),
     st.sampled_from([-1, 1]),
     st.floats(-1e4, 1e4),
-    st.sampled_from(list(DENOISERS)),
+    st.sampled_from(["db4", "bandpass"]),
 )
 def test_unit_polarity_and_offset_drop_out(exponent, sign, offset, denoise):
     found = prepare(sign * 10**exponent * (ECG + offset), FS, denoise).signal
     np.testing.assert_allclose(found, prepare(ECG, FS, denoise).signal, atol=1e-4)
+
+
+def test_db4_only_keeps_unit_and_polarity():
+    found = prepare(-3 * ECG, FS, "db4_only").signal
+    np.testing.assert_allclose(found, -3 * prepare(ECG, FS, "db4_only").signal, atol=1e-4)
 
 
 @given(

@@ -195,6 +195,7 @@ def test_bfloat16_changes_hardly_a_beat(real_data, monkeypatch):
     assert np.mean(both.truth == both.predicted) > 0.995
 
 
+@pytest.mark.gpu
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 def test_cuda_finds_the_same_beats():
     recording = simulate_record(0).recording

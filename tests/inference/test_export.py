@@ -129,6 +129,7 @@ def test_a_file_is_valid_and_describes_itself(folder, model, sessions, stage, la
         "network": stage,
         "labels": labels,
         "preprocessing": {"fs": 360, "denoise": "bandpass"},
+        "aligned": False,
         "hop": 10,
         "radius": model.beat.radius,
     }

@@ -39,6 +39,8 @@ def test_the_trunk_descends_beat_loss_less_patient_loss(settings, adversary, lam
     strips = BeatStrips(LEADS, network, PATIENTS)
     stage.step(strips.draw(8))  # The map's adversary knows nobody until it has seen a batch.
     batch, state = strips.draw(4), deepcopy(stage.state_dict())
+    # An adversary that is sure and right sends back no gradient to compare.
+    batch["patient"] = (batch["patient"] + 1) % len(PATIENTS)
     trunk, head = list(network.parameters()), list(stage.adversary.parameters())
     step = stage.step(batch)
     found = torch.autograd.grad(step.loss + step.side_loss, trunk + head)
