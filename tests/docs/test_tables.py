@@ -1,5 +1,8 @@
+import re
+
 import pytest
 
+from bsm.report.results_store import read_store, title
 from docs.tables import DOCS, render_pages, verdict
 
 
@@ -8,6 +11,11 @@ def test_the_generated_pages_are_up_to_date():
     assert DOCS / "results.md" in pages
     for path, text in pages.items():
         assert path.read_text(encoding="utf-8") == text, "run `python docs/tables.py`"
+
+
+def test_each_stored_result_names_a_clean_commit():
+    for group in read_store(DOCS / "results.json"):
+        assert re.fullmatch("[0-9a-f]{40}", " ".join(group["git_commits"])), title(group)
 
 
 @pytest.mark.parametrize(
