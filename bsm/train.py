@@ -82,7 +82,7 @@ def settle_recipe(config: DictConfig, recipe: str, overrides: Sequence[str]) -> 
 def _rhythm_network(config: Any, typed: Sequence[str]) -> str:
     """Setting a key that only one network has chooses that network, unless one is named."""
     network = config.rhythm.network
-    if "rhythm.network.name" in typed or network.name != "map_cnn":
+    if "rhythm.network.name" in typed:
         return network.name
     recipe = OmegaConf.create((files("bsm.configs") / "recipe" / "fast.yaml").read_text("utf-8"))
     changed = [key for key in network if network[key] != recipe.rhythm.network.get(key)]
