@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from benchmarks.timing import best_time
-from bsm.baselines.fdm_cma import batch_slices, data_matrices
+from bsm.baselines.fdm_cma.estimator import batch_slices, data_matrices
 from bsm.datasets.location import data_root
 from bsm.datasets.mitdb import DS1, load_mitdb
 from bsm.dsp.fdm import band_edges

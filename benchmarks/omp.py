@@ -6,10 +6,10 @@ from sklearn.linear_model import orthogonal_mp_gram
 from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import best_time
-from bsm.baselines.consensus import consensus_peaks, midpoint_beats
-from bsm.baselines.dictionaries import gabor_dictionary
-from bsm.baselines.omp import Omp
-from bsm.baselines.pursuit import sparse_codes
+from bsm.baselines.omp.consensus import consensus_peaks, midpoint_beats
+from bsm.baselines.omp.dictionaries import gabor_dictionary
+from bsm.baselines.omp.estimator import Omp
+from bsm.baselines.omp.pursuit import sparse_codes
 from bsm.datasets.location import data_root
 from bsm.datasets.ptbxl import read_leads, read_table
 

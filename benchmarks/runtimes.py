@@ -24,7 +24,7 @@ from bsm.inference.annotator import Annotator
 from bsm.inference.export import export_model
 from bsm.inference.model import Model
 from bsm.maps.build import COLUMNS_PER_S, build_maps
-from bsm.nets.folded import for_scoring
+from bsm.nets.beat.folded import for_scoring
 
 Mapper = Callable[[Tensor], Tensor]
 """A prepared signal to its map."""

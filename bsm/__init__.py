@@ -4,7 +4,12 @@
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from bsm.released import MovedModules
+
+sys.meta_path.append(MovedModules())
 
 __version__ = "0.1.0"
 

@@ -17,7 +17,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from bsm.datasets.location import data_root
 from bsm.errors import InputError
-from bsm.experiments.run import Method, Run
+from bsm.runs.run import Method, Run
 
 _COMMON_KEYS = {"seed", "data_root", "run_dir", "trainer", "method"}
 _SHARED_BY_RECIPES = {"beat", "rhythm"}
@@ -120,7 +120,7 @@ def build_method(config: DictConfig) -> Method:
 
 def run_experiment(config: DictConfig) -> None:
     # Imported late, so that --help and a mistyped name answer at once.
-    from bsm.experiments.launch import launch, plain_warnings
+    from bsm.training.launch import launch, plain_warnings
 
     job = HydraConfig.get()
     if "experiment" not in job.runtime.choices:

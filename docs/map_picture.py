@@ -9,7 +9,7 @@ from pathlib import Path
 
 import torch
 
-from bsm.datasets.simulator import simulate_record
+from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.errors import InputError
 from bsm.inference.model import Model
 from bsm.io.atomic import atomic_path

@@ -12,10 +12,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from tensorboard.plugins.hparams.metadata import parse_session_start_info_plugin_data
 
 import bsm
-from bsm.datasets.simulator import simulate_record
+from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.evaluation.references import reference_predictions
 from bsm.inference.model import Model
-from tests.experiments.training import PAPER, TINY, command, metrics, run
+from tests.tiny_runs import PAPER, TINY, command, metrics, run
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +51,7 @@ def test_the_baselines_learn_from_the_simulated_examples_too(tmp_path, monkeypat
         sizes.append(len(train))
         return reference_predictions(train, *others)
 
-    monkeypatch.setattr("bsm.experiments.map_method.reference_predictions", counting)
+    monkeypatch.setattr("bsm.pipelines.pi_bsm.reference_predictions", counting)
     for n in (0, 5):
         run(tmp_path / str(n), *TINY, f"rhythm.simulated={n}")
     assert sizes[1] > sizes[0] + 10

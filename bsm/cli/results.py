@@ -21,12 +21,12 @@ def results(
     ] = None,
 ) -> None:
     """Summarise runs over seeds, compare each λ2 with 0, and plot score and probe against λ2."""
-    from bsm.evaluation.terminal import print_line, print_table
     from bsm.io.atomic import atomic_path, write_text
-    from bsm.report.results import find_runs, summarise
-    from bsm.report.results_plot import lambda2_figure
-    from bsm.report.results_store import merge_into_store
-    from bsm.report.results_table import notes, tables, to_csv, to_markdown
+    from bsm.runs.results import find_runs, summarise
+    from bsm.runs.results_plot import lambda2_figure
+    from bsm.runs.results_store import merge_into_store
+    from bsm.runs.results_table import notes, tables, to_csv, to_markdown
+    from bsm.runs.terminal import print_line, print_table
 
     runs, warnings = find_runs(runs_dir)
     groups = summarise(runs)

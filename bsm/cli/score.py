@@ -41,9 +41,9 @@ def score(
 ) -> None:
     """Score beats and AF episodes of any WFDB annotator against a reference."""
     from bsm.evaluation.annotator import score_annotator
-    from bsm.evaluation.annotator_table import print_annotator_scores
     from bsm.io.atomic import write_text
     from bsm.io.json_files import to_json
+    from bsm.runs.annotator_table import print_annotator_scores
 
     if model is not None and not model.is_dir():
         raise InputError(f"{model}: no such folder. Give --model the folder of a finished run.")
@@ -76,7 +76,7 @@ def _check_training(
 ) -> tuple[list[str], list[str]]:
     """The records whose patients the model learned from, and what to tell the user."""
     from bsm.datasets.splits import patient_of
-    from bsm.evaluation.notation import some_of
+    from bsm.runs.notation import some_of
 
     @cache
     def training_side(model_id: str) -> tuple[set[str], set[str]] | None:

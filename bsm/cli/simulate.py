@@ -17,7 +17,7 @@ def simulate(
     minutes: Annotated[float, Option(min=1, max=120)] = 4,
 ) -> None:
     """Write a simulated ECG: sinus rhythm, then AF, bigeminy and sinus rhythm again."""
-    from bsm.datasets.simulator import simulate_record
+    from bsm.datasets.synthetic.simulator import simulate_record
     from bsm.io.atomic import write_text
 
     signal = simulate_record(seed, 60 * minutes, _FS, _RHYTHMS).recording.signal[:]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bsm.errors import InputError, InputWarning
-from bsm.io.text_table import marked_encoding
+from bsm.io.text.table import marked_encoding
 
 _COLUMNS = ("path", "patient", "label")
 _DELIMITERS = ",;\t|"

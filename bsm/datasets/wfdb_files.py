@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from bsm.errors import InputError, InputWarning
-from bsm.io.wfdb_annotations import read_annotation_file
-from bsm.io.wfdb_header import DEFAULT_FRAMES_PER_S, read_header
-from bsm.io.wfdb_record import read_all_leads, read_wfdb
+from bsm.io.wfdb.annotations import read_annotation_file
+from bsm.io.wfdb.header import DEFAULT_FRAMES_PER_S, read_header
+from bsm.io.wfdb.record import read_all_leads, read_wfdb
 from bsm.labels import BEAT_CLASS
 from bsm.recording import Beats, Episode, FloatArray, Recording
 

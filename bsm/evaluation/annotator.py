@@ -11,15 +11,15 @@ from bsm.errors import InputError
 from bsm.evaluation.bootstrap import tally_records
 from bsm.evaluation.episodes import af_counts, af_scores
 from bsm.evaluation.matching import compare_beats
-from bsm.evaluation.notation import some_of
 from bsm.evaluation.predictions import Predictions, concatenate
 from bsm.evaluation.scores import mean_of_defined
 from bsm.evaluation.task_metrics import record_metrics, task_metrics
 from bsm.io.json_files import plain
-from bsm.io.wfdb_annotations import AnnotationFile, read_annotation_file
-from bsm.io.wfdb_header import rate_and_duration
+from bsm.io.wfdb.annotations import AnnotationFile, read_annotation_file
+from bsm.io.wfdb.header import rate_and_duration
 from bsm.labels import BEAT_CLASS, EC57_BEAT_CLASS
 from bsm.recording import Beats, Episode
+from bsm.runs.notation import some_of
 
 FORMAT = 1
 _LEARNING_PERIOD = Episode(-np.inf, 300, "learning")

@@ -22,10 +22,10 @@ from bsm.inference.model import Model
 from bsm.io.reading import read
 from bsm.labels import NO_BEAT
 from bsm.maps.build import COLUMNS_PER_S, build_maps
-from bsm.nets.beat_network import HOP
+from bsm.nets.beat.base import HOP
+from bsm.nets.beat.folded import for_scoring
 from bsm.nets.catalog import blueprint
 from bsm.nets.devices import choose_device
-from bsm.nets.folded import for_scoring
 from bsm.recording import Annotation, FloatArray, Recording, Strip
 
 CHUNK_S = 1800.0

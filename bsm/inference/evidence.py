@@ -14,7 +14,7 @@ from bsm.maps.beats import class_scores, find_peaks, tabulate, unreadable_scores
 from bsm.maps.build import COLUMNS_PER_S, build_maps, keep_columns_at
 from bsm.nets import beat_table as columns
 from bsm.nets.batching import score_windows
-from bsm.nets.beat_network import HOP
+from bsm.nets.beat.base import HOP
 from bsm.nets.beat_sequence import CONTEXT_BEATS
 from bsm.nets.catalog import reads_image
 from bsm.recording import BoolArray, FloatArray

@@ -18,9 +18,9 @@ from bsm.errors import InputError
 from bsm.inference.model import Model
 from bsm.io.atomic import atomic_path
 from bsm.nets import beat_table
-from bsm.nets.beat_network import HOP, BeatNetwork
+from bsm.nets.beat.base import HOP, BeatNetwork
+from bsm.nets.beat.folded import for_scoring
 from bsm.nets.catalog import blueprint, reads_image
-from bsm.nets.folded import for_scoring
 
 try:
     import onnx

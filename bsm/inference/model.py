@@ -12,7 +12,7 @@ from bsm.errors import InputError
 from bsm.inference.weights import SHIPPED, read_model
 from bsm.io.cache import Arrays, digest
 from bsm.io.weights import write_weights
-from bsm.nets.beat_network import BeatNetwork
+from bsm.nets.beat.base import BeatNetwork
 from bsm.nets.catalog import blueprint, build_network
 
 _STAGES = ("beat", "context", "rhythm")

@@ -17,7 +17,7 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io.json_files import plain
-from bsm.io.wfdb_annotations import encode_annotations
+from bsm.io.wfdb.annotations import encode_annotations
 from bsm.recording import Annotation
 
 FORMAT = 1

@@ -11,9 +11,9 @@ from bsm.io.arrays import NPY_MAGIC, read_array, read_npy
 from bsm.io.edf import is_edf, read_edf
 from bsm.io.outputs import output_name
 from bsm.io.sources import find_recordings, header_of, source_files
-from bsm.io.text import read_text
-from bsm.io.wfdb_header import read_header
-from bsm.io.wfdb_record import read_wfdb
+from bsm.io.text.reader import read_text
+from bsm.io.wfdb.header import read_header
+from bsm.io.wfdb.record import read_wfdb
 from bsm.recording import Recording
 
 __all__ = ["find_recordings", "read", "source_files"]

@@ -9,7 +9,7 @@ from bsm.errors import InputError
 from bsm.io.arrays import NPY_MAGIC
 from bsm.io.edf import is_edf
 from bsm.io.outputs import TABLE_HEADERS
-from bsm.io.wfdb_header import is_header, read_header
+from bsm.io.wfdb.header import is_header, read_header
 
 _RECORDING_SUFFIXES = {".edf", ".bdf", ".npy", ".csv", ".tsv", ".txt", ".dat", ".mat"}
 _NEVER_SUFFIXES = {".bsm", ".html", ".json", ".md", ".log", ".svg", ".py", ".bak"}

@@ -9,7 +9,7 @@ from torch.nn import functional as F
 from bsm.dsp.preprocess import FS
 from bsm.labels import BEAT_CLASS, BEAT_CLASSES, UNREADABLE
 from bsm.nets import beat_table as columns
-from bsm.nets.beat_network import HOP
+from bsm.nets.beat.base import HOP
 
 # Two beats are at least 7 columns (194 ms) apart.
 _REFRACTORY_COLUMNS = 6

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from bsm.dsp.preprocess import FS
-from bsm.nets.beat_network import HOP, BeatNetwork
+from bsm.nets.beat.base import HOP, BeatNetwork
 
 COLUMNS_PER_S = FS / HOP
 

@@ -8,9 +8,9 @@ from torch import Tensor
 
 from bsm.io.cache import Arrays, cached_arrays
 from bsm.maps.build import build_maps
-from bsm.nets.beat_network import HOP, BeatNetwork
+from bsm.nets.beat.base import HOP, BeatNetwork
+from bsm.nets.beat.folded import for_scoring
 from bsm.nets.catalog import blueprint
-from bsm.nets.folded import for_scoring
 
 _FORMAT = 1
 

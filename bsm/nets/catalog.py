@@ -10,11 +10,11 @@ from bsm.errors import InputError
 
 # Imported on demand: torchvision alone would double the start-up time of `bsm annotate`.
 NETWORKS = {
-    "one_pass": ("one_pass", "OnePassNet"),
-    "windowed": ("windowed", "WindowedNet"),
+    "one_pass": ("beat.one_pass", "OnePassNet"),
+    "windowed": ("beat.windowed", "WindowedNet"),
     "context": ("beat_sequence", "ContextNet"),
     "rhythm": ("beat_sequence", "RhythmNet"),
-    "map_image": ("map_image", "MapImageNet"),
+    "map_image": ("rhythm.map_image", "MapImageNet"),
     "map_cnn": ("rhythm.map_cnn", "MapCNN"),
 }
 

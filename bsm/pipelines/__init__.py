@@ -1,1 +1,1 @@
-"""The steps of the map methods."""
+"""The map methods, stage after stage."""

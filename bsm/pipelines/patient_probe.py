@@ -9,9 +9,9 @@ from torch.nn import functional as F
 
 from bsm.dsp.preprocess import FS
 from bsm.evaluation.probe import probe_patients
-from bsm.nets.adversary import PATCH_RADIUS
-from bsm.nets.beat_network import HOP, BeatNetwork
-from bsm.nets.folded import for_scoring
+from bsm.nets.beat.adversary import PATCH_RADIUS
+from bsm.nets.beat.base import HOP, BeatNetwork
+from bsm.nets.beat.folded import for_scoring
 from bsm.training.leads import Lead
 
 _MOST_BEATS = 120

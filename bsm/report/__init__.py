@@ -1,1 +1,1 @@
-"""Draw results."""
+"""The page for a recording, and for a batch."""

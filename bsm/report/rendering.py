@@ -13,14 +13,14 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from bsm import __version__
 from bsm.report import captions
 
-_FOLDER = Path(__file__).parent
+_FOLDER = Path(__file__).with_name("assets")
 
 # The bytes of a file name that are not UTF-8 reach us as lone surrogates.
 _NOT_TEXT = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]")
 
 
 def render(template: str, scripts: Sequence[str] = (), **values: Any) -> str:
-    """The page for a template beside this file. ``scripts`` are joined in order into one module."""
+    """The page for a template in ``assets``. ``scripts`` are joined in order into one module."""
     style, script = _source("style.css"), "\n".join(map(_source, scripts))
     policy = (
         f"default-src 'none'; style-src {_digest(style)}; "

@@ -5,8 +5,8 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from bsm.labels import BEAT_CLASS
-from bsm.nets.adversary import PATCH_RADIUS, FeatureAdversary, MapAdversary, patch_features
-from bsm.nets.beat_network import BeatNetwork
+from bsm.nets.beat.adversary import PATCH_RADIUS, FeatureAdversary, MapAdversary, patch_features
+from bsm.nets.beat.base import BeatNetwork
 from bsm.training.stage import Batch, Schedule, Stage, Step
 
 ADVERSARIES = ("features", "map")

@@ -13,7 +13,7 @@ from bsm.datasets.record import is_simulated
 from bsm.dsp.preprocess import FS, LIMIT
 from bsm.errors import InputError
 from bsm.labels import BEAT_CLASS, NO_BEAT, UNREADABLE
-from bsm.nets.beat_network import HOP, BeatNetwork
+from bsm.nets.beat.base import HOP, BeatNetwork
 from bsm.recording import FloatArray, IntArray, StrArray
 from bsm.training.leads import Lead
 from bsm.training.stage import Batch, Sampler

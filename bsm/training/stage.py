@@ -14,7 +14,7 @@ from torchmetrics.classification import MulticlassConfusionMatrix
 
 from bsm.checks import at_least, positive, within
 from bsm.io.cache import digest
-from bsm.training.pictures import confusion_figure
+from bsm.runs.pictures import confusion_figure
 
 Batch = dict[str, Tensor]
 

@@ -19,7 +19,7 @@ beat:
   simulated_share: 0.25
 
 context:
-  _target_: bsm.experiments.context_training.ContextSettings
+  _target_: bsm.pipelines.context_training.ContextSettings
   network:
     name: context
     channels: 64
@@ -43,7 +43,7 @@ context:
   simulated_share: 0.5  # of both kinds together
 
 method:
-  _target_: bsm.experiments.annotator_method.AnnotatorMethod
+  _target_: bsm.pipelines.annotator.AnnotatorMethod
   beat: ${beat}
   context: ${context}
   rhythm: null

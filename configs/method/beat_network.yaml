@@ -8,7 +8,7 @@ denoise: db4  # or bandpass; or db4_only, which does not normalise gain and pola
 noise: [bw, em, ma]
 
 beat:
-  _target_: bsm.experiments.beat_training.BeatSettings
+  _target_: bsm.pipelines.beat_training.BeatSettings
   # One or a list of: mitdb, mitdb:DS1, mitdb:DS2, svdb, simulated:0-19, or a path.
   data: mitdb
   # The map's rows: WFDB symbols, or class names, which also take in their class's other symbols.

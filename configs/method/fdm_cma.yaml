@@ -1,7 +1,7 @@
 # @package _global_
 # Kirkbas and Kizilkaya 2025: Fourier decomposition, 2DPCA and the common matrix approach.
 method:
-  _target_: bsm.experiments.fdm_cma.FdmCmaExperiment
+  _target_: bsm.baselines.fdm_cma.experiment.FdmCmaExperiment
   hardware: ${trainer}
   # mitdb, chapman or ptbxl
   database: mitdb

@@ -1,7 +1,7 @@
 # @package _global_
 # Dias et al. 2021: ten features and a class-balanced linear discriminant, on MIT-BIH.
 method:
-  _target_: bsm.experiments.lda.LdaExperiment
+  _target_: bsm.baselines.lda.experiment.LdaExperiment
   # ds1_to_ds2, ds2_to_ds1 or leave_one_out
   protocol: ds1_to_ds2
   # true drops from training a record whose person is tested (201 and 202 are one person).

@@ -4,7 +4,7 @@ defaults:
   - rhythm_network
 
 task:
-  _target_: bsm.experiments.rhythm_task.RhythmTask
+  _target_: bsm.pipelines.rhythm_task.RhythmTask
   # mitdb, mitdb:DS1, mitdb:DS2, chapman, cinc2017, ptbxl, simulated:0-19, or a path.
   data: ???
   test_data: null  # null cross-validates task.data
@@ -19,7 +19,7 @@ task:
   snr_db: 6.0
 
 method:
-  _target_: bsm.experiments.map_method.MapMethod
+  _target_: bsm.pipelines.pi_bsm.MapMethod
   task: ${task}
   beat: ${beat}
   rhythm: ${rhythm}

@@ -1,7 +1,7 @@
 # @package _global_
 # Śmigiel 2022: sparse codes of 12-lead beats and a classical classifier, on PTB-XL.
 method:
-  _target_: bsm.experiments.omp.OmpExperiment
+  _target_: bsm.baselines.omp.experiment.OmpExperiment
   hardware: ${trainer}
   # 100 or 500 Hz. The paper uses 500.
   fs: 100

@@ -1,7 +1,7 @@
 # @package _global_
 # The stage that reads maps. The recipe holds its network and schedule.
 rhythm:
-  _target_: bsm.experiments.rhythm_training.RhythmSettings
+  _target_: bsm.pipelines.rhythm_training.RhythmSettings
   # Windows within annotated episodes. A record with one label is one window.
   window_s: 10.0
   hop_s: 10.0

@@ -11,7 +11,7 @@ import wfdb
 from typer.testing import CliRunner
 
 from bsm.cli.app import app
-from bsm.datasets.simulator import simulate_record
+from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.evaluation.matching import match_beats
 
 

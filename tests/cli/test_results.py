@@ -13,12 +13,12 @@ from bsm.cli.results import results
 from bsm.datasets.splits import Split
 from bsm.errors import InputError
 from bsm.evaluation.predictions import Predictions
-from bsm.experiments import run_folder
-from bsm.experiments.run import Outcome, Run
-from bsm.report.results import find_runs, summarise
-from bsm.report.results_plot import lambda2_figure
-from bsm.report.results_store import command, look_up, merge_into_store, read_store
-from bsm.report.results_table import to_markdown
+from bsm.runs import record as run_folder
+from bsm.runs.results import find_runs, summarise
+from bsm.runs.results_plot import lambda2_figure
+from bsm.runs.results_store import command, look_up, merge_into_store, read_store
+from bsm.runs.results_table import to_markdown
+from bsm.runs.run import Outcome, Run
 from docs.tables import render_pages
 
 app = typer.Typer()

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from bsm.report.results_store import read_store, title
+from bsm.runs.results_store import read_store, title
 from docs.tables import DOCS, render_pages, verdict
 
 

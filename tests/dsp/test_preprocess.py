@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bsm.datasets.simulator import simulate_record
+from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.dsp.noise import add_noise, qrs_power
 from bsm.dsp.preprocess import DENOISERS, FS, prepare
 from bsm.dsp.resample import resample

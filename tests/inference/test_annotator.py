@@ -7,7 +7,7 @@ from safetensors.numpy import save_file
 
 import bsm
 from bsm.datasets.mitdb import load_mitdb
-from bsm.datasets.simulator import simulate_record
+from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.dsp.resample import resample
 from bsm.evaluation.matching import compare_beats, match_beats
 from bsm.inference.annotator import Annotator

@@ -7,7 +7,7 @@ import onnxruntime
 import pytest
 import torch
 
-from bsm.datasets.simulator import simulate_record
+from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.dsp.preprocess import prepare
 from bsm.errors import InputError
 from bsm.inference.export import export_model

@@ -5,15 +5,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from torch.nn import functional as F
 
-from bsm.datasets.simulator import simulate_record
+from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.dsp.preprocess import FS, prepare
 from bsm.maps import cached
 from bsm.maps.beats import read_beats
 from bsm.maps.build import build_maps, keep_columns_at, nearest_columns
 from bsm.nets import beat_table as columns
-from bsm.nets.beat_network import HOP
+from bsm.nets.beat.base import HOP
+from bsm.nets.beat.folded import for_scoring
 from bsm.nets.catalog import build_network
-from bsm.nets.folded import for_scoring
 
 SIGNAL = torch.from_numpy(prepare(simulate_record(2, 40).recording.signal[:], FS, "db4").signal)
 

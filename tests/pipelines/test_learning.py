@@ -4,10 +4,10 @@ import pytest
 import torch
 
 import bsm
-from bsm.datasets.simulator import simulate_record
+from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.inference.annotator import Annotator
 from bsm.inference.model import Model
-from tests.experiments.training import metrics, run
+from tests.tiny_runs import metrics, run
 
 SHORT = [
     "+experiment=demo",

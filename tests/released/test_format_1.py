@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from bsm.datasets.simulator import simulate_record
+from bsm.evaluation.stored_run import read_run
 from safetensors.numpy import load_file
 
 import bsm
-from bsm.datasets.simulator import simulate_record
-from bsm.evaluation.stored_run import read_run
 from bsm.inference.model import Model
-from bsm.report.results import summarise
-from bsm.report.results_plot import lambda2_figure
-from tests.experiments.training import TINY, run
+from bsm.runs.results import summarise
+from bsm.runs.results_plot import lambda2_figure
+from tests.tiny_runs import TINY, run
 
 FILES = Path(__file__).parent / "format_1"
 

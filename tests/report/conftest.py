@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bsm.datasets.simulator import simulate_record
+from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.inference.events import find_events, heart_rates, unbroken_intervals
 from bsm.labels import BEAT_CLASS, BEAT_CLASSES
 from bsm.recording import Annotation, Beats, Episode, Strip, Summary

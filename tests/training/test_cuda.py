@@ -9,7 +9,7 @@ import torch
 from torch._subclasses import FakeTensorMode
 
 import bsm
-from bsm.datasets.simulator import simulate_record
+from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.errors import InputError, InputWarning
 from bsm.maps.beats import class_scores, tabulate, unreadable_scores
 from bsm.maps.build import build_maps
@@ -26,7 +26,7 @@ from bsm.training.map_windows import MapWindow, MapWindows
 from bsm.training.rhythm_stage import RhythmStage, TableWindows
 from bsm.training.stage import Sampler, Schedule
 from bsm.training.variation import Variation
-from tests.experiments.training import TINY, arguments, command, metrics
+from tests.tiny_runs import TINY, arguments, command, metrics
 
 SCHEDULE = Schedule(1, 1, 4, 1e-3)
 TYPES, RHYTHMS = ("N", "S", "V", "F", "Q"), ("SB", "SR")

@@ -6,8 +6,8 @@ import torch
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from bsm.datasets.mitdb import load_mitdb
-from bsm.datasets.simulator import simulate_record
-from bsm.nets.adversary import MapAdversary
+from bsm.datasets.synthetic.simulator import simulate_record
+from bsm.nets.beat.adversary import MapAdversary
 from bsm.nets.catalog import build_network
 from bsm.training.beat_stage import BeatStage
 from bsm.training.beat_strips import BeatStrips
@@ -46,7 +46,7 @@ def test_the_trunk_descends_beat_loss_less_patient_loss(settings, adversary, lam
     found = torch.autograd.grad(step.loss + step.side_loss, trunk + head)
 
     # The same losses with no reversal layer, combined by hand.
-    monkeypatch.setattr("bsm.nets.adversary._ReverseGradient.apply", lambda x, _: x)
+    monkeypatch.setattr("bsm.nets.beat.adversary._ReverseGradient.apply", lambda x, _: x)
     stage.load_state_dict(state)
     plain = stage.step(batch)
     assert torch.autograd.grad(plain.side_loss, trunk[-1], retain_graph=True)[0].abs().sum() > 1e-4

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from bsm.checks import at_least
-from bsm.nets.one_pass import SlidingSEBlock
+from bsm.nets.beat.one_pass import SlidingSEBlock
 
 _STRIDE = 4
 

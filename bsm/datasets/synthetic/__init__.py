@@ -1,0 +1,1 @@
+"""Simulated patients, and real beats laid down in simulated rhythms."""

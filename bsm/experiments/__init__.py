@@ -1,1 +1,0 @@
-"""Run a method on a split and record the run."""

@@ -1,0 +1,1 @@
+"""Networks that score beats, and their patient adversaries."""

@@ -1,0 +1,89 @@
+"""The one-pass beat network: an SE-ResNet that is convolutional in time."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from bsm.dsp.cwt import CWT, scales_for
+from bsm.dsp.preprocess import FS
+from bsm.labels import NO_BEAT, UNREADABLE
+from bsm.nets.beat.base import HOP, BeatNetwork
+
+_SQUEEZE_RADIUS = 4
+
+
+def _convolution(channels: int, dilation: int) -> nn.Sequential:
+    # 2-D with a height of one, because only 2-D kernels have the fast channels-last layout.
+    return nn.Sequential(
+        nn.Conv2d(channels, channels, (1, 3), 1, (0, dilation), (1, dilation), bias=False),
+        nn.BatchNorm2d(channels),
+    )
+
+
+class SlidingSEBlock(nn.Module):
+    """A dilated residual block whose squeeze is a sliding mean, so that it has a finite reach."""
+
+    def __init__(self, channels: int, dilation: int, squeezed: int) -> None:
+        super().__init__()
+        self.first = _convolution(channels, dilation)
+        self.second = _convolution(channels, dilation)
+        self.squeeze = nn.Linear(channels, squeezed)
+        self.excite = nn.Linear(squeezed, channels)
+        self.radius = 2 * dilation + _SQUEEZE_RADIUS
+
+    def forward(self, x: Tensor) -> Tensor:
+        """``(batch, 1, columns, channels)`` in and out."""
+        y = self.second(self.first(x.permute(0, 3, 1, 2)).relu_()).permute(0, 2, 3, 1)
+        # The mean commutes with the projection, and is cheaper after it.
+        gate = self.excite(_sliding_mean(self.squeeze(y)).relu()).sigmoid()
+        return (x + y * gate).relu_()
+
+
+def _sliding_mean(x: Tensor) -> Tensor:
+    """Mean over nine columns of ``(..., columns, channels)``, as two sums of three."""
+    x = F.pad(x, (0, 0, _SQUEEZE_RADIUS, _SQUEEZE_RADIUS))
+    x = x[..., :-2, :] + x[..., 1:-1, :] + x[..., 2:, :]
+    return (x[..., :-6, :] + x[..., 3:-3, :] + x[..., 6:, :]) / 9
+
+
+class OnePassNet(BeatNetwork):
+    """Scores every tenth sample of a strip from one scalogram, with rows for "no beat here".
+
+    A ``dense`` network has no such rows. Like the papers', it learns only at beats, and between
+    them its scores are whatever the signal happens to evoke.
+    """
+
+    strip_samples = 10 * FS
+    scale_gain: Tensor
+
+    def __init__(
+        self,
+        beat_types: Sequence[str],
+        channels: int = 48,
+        dilations: Sequence[int] = (1, 2, 4, 8, 16),
+        wavelet: str = "mexh",
+        n_scales: int = 16,
+        low_hz: float = 2.0,
+        high_hz: float = 45.0,
+        dense: bool = False,
+    ) -> None:
+        super().__init__(beat_types if dense else (*beat_types, NO_BEAT, UNREADABLE), channels)
+        scales = scales_for(wavelet, low_hz, high_hz, n_scales, FS)
+        self.cwt = CWT(scales, wavelet)
+        # Gives every scale the same gain at its centre frequency.
+        self.register_buffer("scale_gain", torch.tensor(scales).rsqrt()[:, None], persistent=False)
+        self.stem = nn.Conv1d(n_scales, channels, 2 * HOP, HOP, bias=False)
+        self.stem_norm = nn.BatchNorm2d(channels)
+        blocks = [
+            SlidingSEBlock(channels, dilation, max(channels // 6, 1)) for dilation in dilations
+        ]
+        self.blocks = nn.Sequential(*blocks)
+        reach = self.cwt.radius + HOP * (1 + sum(block.radius for block in blocks))
+        self.radius = HOP * -(-reach // HOP)
+
+    def features(self, strips: Tensor) -> Tensor:
+        scalogram = self.cwt(F.pad(strips, (HOP, 0))) * self.scale_gain
+        x = self.stem(scalogram).unsqueeze(2).contiguous(memory_format=torch.channels_last)
+        return self.blocks(self.stem_norm(x).relu_().permute(0, 2, 3, 1)).squeeze(1)

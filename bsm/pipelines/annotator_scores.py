@@ -1,0 +1,168 @@
+"""Score an annotator on test records: beats, AF, calibration, and beats under noise."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bsm.datasets.chapman import GROUP_OF, GROUPS
+from bsm.datasets.nstdb import load_noise
+from bsm.datasets.record import Record
+from bsm.dsp.noise import add_noise, qrs_power
+from bsm.dsp.preprocess import FS
+from bsm.dsp.resample import resample
+from bsm.evaluation.episodes import AF_LABELS, af_counts, af_scores
+from bsm.evaluation.matching import compare_beats, match_beats
+from bsm.evaluation.predictions import Predictions, concatenate
+from bsm.evaluation.scores import beat_scores, rhythm_scores
+from bsm.inference.annotator import Annotator
+from bsm.labels import BEAT_CLASS, RHYTHMS, RHYTHMS_OF
+from bsm.pipelines.pipeline import Pipeline
+from bsm.pipelines.rhythm_task import scorable
+from bsm.recording import Annotation, Beats
+from bsm.training.hardware import share
+from bsm.training.leads import TRAINING_NOISE_SHARE, excerpt
+
+_VERDICTS = ("not AFIB", "AFIB")
+_STRESS_S = 300
+_RECORDS_AT_ONCE = 64
+_SCORE_BINS = (0.0, 0.5, 0.7, 0.9, 0.97, 1.0)
+
+
+class Scorecard:
+    """Collects the folds' answers. They come from ``Annotator.annotate``, as a user's do."""
+
+    def __init__(
+        self, pipeline: Pipeline, records: Sequence[Record], stress_snr_db: Sequence[float]
+    ) -> None:
+        self._pipeline, self._stress_snr_db = pipeline, stress_snr_db
+        self._counts = scorable(list({record.id: record for record in records}.values()))
+        if stress_snr_db:
+            motion = load_noise(pipeline.run.data_root, ["em"])["em"]
+            self._unseen_noise = motion[:, int(TRAINING_NOISE_SHARE * motion.shape[1]) :].ravel()
+        self._beats: dict[str, list[Predictions]] = defaultdict(list)
+        self._verdicts: dict[str, list[Predictions]] = defaultdict(list)
+        self._groups: list[Predictions] = []
+        self._stressed: dict[float, list[Predictions]] = defaultdict(list)
+        self._af = Counter[str]()
+        self._checked_beats: list[np.ndarray] = []
+        self._checked_rhythms: list[tuple[float, bool]] = []
+        self._errors_ms: dict[str, list[np.ndarray]] = defaultdict(list)
+
+    def add(self, annotator: Annotator, records: Sequence[Record], fold: int) -> None:
+        records = [record for record in records if self._counts(record.id)]
+        for record, found in zip(records, _annotate(annotator, records), strict=True):
+            if record.beats:
+                self._add_beats(record, found.beats, fold)
+            if annotator.model.rhythm is not None:
+                self._add_rhythm(record, found, fold)
+        short = [excerpt(record, 0, _STRESS_S) for record in records if record.beats]
+        for snr_db in self._stress_snr_db:
+            noisy = [self._with_noise(record, snr_db) for record in short]
+            for record, found in zip(noisy, _annotate(annotator, noisy), strict=True):
+                self._stressed[snr_db].append(_compare(record, found.beats, fold))
+
+    def _with_noise(self, record: Record, snr_db: float) -> Record:
+        assert record.beats is not None
+        signal, fs = record.recording.signal[:], record.recording.fs
+        start = self._pipeline.rng("stress", record.id).integers(len(self._unseen_noise))
+        noise = resample(np.roll(self._unseen_noise, start)[: _STRESS_S * FS], FS, fs)
+        noisy = add_noise(signal, noise, snr_db, qrs_power(signal, record.beats.samples, fs))
+        return replace(record, recording=replace(record.recording, signal=noisy))
+
+    def _add_beats(self, record: Record, found: Beats, fold: int) -> None:
+        assert record.beats is not None
+        assert found.scores is not None
+        database, fs = record.id.partition("/")[0], record.recording.fs
+        self._beats[database].append(_compare(record, found, fold))
+        reference, detected = match_beats(record.beats.samples / fs, found.samples / fs)
+        errors = found.samples[detected] - record.beats.samples[reference]
+        self._errors_ms[database].append(1000 * np.abs(errors) / fs)
+        truth = np.full(len(found), "")
+        truth[detected] = [BEAT_CLASS[symbol] for symbol in record.beats.labels[reference]]
+        self._checked_beats.append(np.column_stack([found.scores, truth == found.labels]))
+
+    def _add_rhythm(self, record: Record, found: Annotation, fold: int) -> None:
+        def row(labels: tuple[str, ...], truth: str, predicted: str) -> Predictions:
+            return Predictions(
+                labels, *map(np.array, ([fold], [record.id], [0.0], [truth], [predicted]))
+            )
+
+        if record.episodes:
+            self._af.update(af_counts(record.episodes, found.rhythms, unscored=record.flutter))
+        if record.label not in RHYTHMS_OF:
+            return
+        allowed, verdict = RHYTHMS_OF[record.label], found.summary.rhythm
+        database = record.id.partition("/")[0]
+        answers = _VERDICTS[record.label in AF_LABELS], _VERDICTS[verdict in AF_LABELS]
+        self._verdicts[database].append(row(_VERDICTS, *answers))
+        if database == "chapman":
+            labels = (*GROUPS, *(label for label in RHYTHMS if label not in GROUPS))
+            self._groups.append(row(labels, GROUP_OF[record.label], verdict))
+        longest = max(found.rhythms, key=lambda episode: episode.duration_s)
+        if len(allowed) == 1 and longest.label != "NOISE":
+            self._checked_rhythms.append((longest.score, longest.label in allowed))
+
+    def beats(self) -> Predictions | None:
+        return _joined(self._beats)
+
+    def rhythms(self) -> Predictions | None:
+        """AF or not, for each record that has one label."""
+        return _joined(self._verdicts)
+
+    def extra(self) -> dict[str, Any]:
+        databases: dict[str, dict[str, float]] = defaultdict(dict)
+        for database, parts in self._beats.items():
+            errors_ms = np.concatenate(self._errors_ms[database])
+            databases[database] |= beat_scores(concatenate(parts)) | {"records": len(parts)}
+            if len(errors_ms):
+                databases[database]["median_error_ms"] = float(np.median(errors_ms))
+                databases[database]["p95_error_ms"] = float(np.quantile(errors_ms, 0.95))
+        for database, parts in self._verdicts.items():
+            databases[database] |= rhythm_scores(concatenate(parts)) | {"records": len(parts)}
+        if self._groups:
+            databases["chapman"]["groups_macro_f1"] = rhythm_scores(concatenate(self._groups))[
+                "macro_f1"
+            ]
+        extra: dict[str, Any] = {"databases": dict(databases)}
+        extra["calibration"] = {"beats": _calibration(np.concatenate(self._checked_beats))}
+        if self._checked_rhythms:
+            extra["calibration"]["rhythms"] = _calibration(np.array(self._checked_rhythms))
+        if self._af:
+            extra["af_episodes"] = af_scores(self._af)
+        if self._stressed:
+            extra["noise_stress"] = [
+                {"snr_db": snr_db} | beat_scores(concatenate(parts))
+                for snr_db, parts in self._stressed.items()
+            ]
+        return extra
+
+
+def _annotate(annotator: Annotator, records: Sequence[Record]) -> list[Annotation]:
+    recordings = [record.recording for record in records]
+    groups = [
+        recordings[i : i + _RECORDS_AT_ONCE] for i in range(0, len(records), _RECORDS_AT_ONCE)
+    ]
+    return [annotation for group in share(annotator.annotate, groups) for annotation in group]
+
+
+def _compare(record: Record, found: Beats, fold: int) -> Predictions:
+    assert record.beats is not None
+    fs = record.recording.fs
+    return compare_beats(record.id, record.beats, found, fs, fold=fold, unscored=record.flutter)
+
+
+def _joined(tables: dict[str, list[Predictions]]) -> Predictions | None:
+    return concatenate([part for parts in tables.values() for part in parts]) if tables else None
+
+
+def _calibration(checked: np.ndarray) -> list[dict[str, float]]:
+    """For each band of ``(score, right)`` rows: the count, the mean score and the share right."""
+    band = np.digitize(checked[:, 0], _SCORE_BINS[1:-1])
+    return [
+        {"from": low, "count": len(rows), "score": rows[:, 0].mean(), "right": rows[:, 1].mean()}
+        for i, low in enumerate(_SCORE_BINS[:-1])
+        if len(rows := checked[band == i])
+    ]

@@ -1,0 +1,1 @@
+"""The run folder, its provenance, and every table or plot of scores."""

@@ -1,0 +1,289 @@
+"""Gather finished runs, and summarise those that differ only by seed."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bsm.errors import InputError
+from bsm.evaluation.bootstrap import Tally, differences, intervals
+from bsm.evaluation.scores import TASKS, Task, average_scores, mean_of_defined
+from bsm.evaluation.task_metrics import S_SCORES, record_metrics, top_s_record
+from bsm.io.json_files import plain
+from bsm.runs.notation import headline_keys
+from bsm.runs.stored import COMMON_KEYS, METRICS, StoredRun, read_run
+
+Group = dict[str, Any]
+"""The summary of runs that differ only by seed, in JSON's types. docs/runs.md lists its keys."""
+
+_RECORDED_SETTINGS = ("lambda2", "recipe")
+_MOST_RECORDS_NAMED = 5
+_LONGEST_EXTRA = 5000
+# Well beyond the digits shown, so that rounding twice does not change what a table prints.
+_DIGITS = 5
+
+
+class Identity(NamedTuple):
+    """What makes runs comparable. A default typed out, or left out, is the same setting."""
+
+    experiment: str
+    recipe: str | None
+    others: tuple[str, ...]
+    lambda2: float | None
+
+
+def identity(entry: Mapping[str, Any]) -> Identity:
+    """The identity of a run's metrics, or of a group."""
+    known = [name for name in _RECORDED_SETTINGS if entry.get(name) is not None]
+    others = [item.lstrip("+") for item in _without(entry["overrides"], known)]
+    return Identity(
+        entry["experiment"], entry.get("recipe"), tuple(sorted(others)), entry.get("lambda2")
+    )
+
+
+def sorted_groups(groups: Iterable[Group]) -> list[Group]:
+    """By experiment and settings, then by λ2."""
+
+    def order(group: Group) -> tuple[Any, ...]:
+        experiment, recipe, others, lambda2 = identity(group)
+        return experiment, recipe or "", others, lambda2 or 0
+
+    return sorted(groups, key=order)
+
+
+def find_runs(runs_dir: Path) -> tuple[list[StoredRun], list[str]]:
+    """The finished runs in and below a folder, and a warning for each that was left out.
+
+    Of two runs with the same settings and seed, the later one counts.
+    """
+    if not runs_dir.is_dir():
+        raise InputError(f"{runs_dir}: no such folder. Give the run_dir of a run or a sweep.")
+    runs, warnings = [], []
+    for path in sorted(runs_dir.rglob(METRICS)):
+        try:
+            runs.append(read_run(path.parent))
+        except InputError as error:
+            warnings.append(f"Left out {error}")
+    if not runs:
+        cause = f"\n{warnings[0]}" if warnings else ""
+        raise InputError(f"{runs_dir}: holds no finished run with a readable {METRICS}.{cause}")
+    for path in sorted(runs_dir.rglob("config.yaml")):
+        if path.parent.name != ".hydra" and not path.with_name(METRICS).exists():
+            warnings.append(f"Left out {path.parent}: the run has not finished.")
+
+    latest: dict[tuple[Identity, int], StoredRun] = {}
+    for run in sorted(runs, key=lambda run: run.metrics["provenance"]["finished"]):
+        key = identity(run.metrics), run.metrics["seed"]
+        if key in latest:
+            warnings.append(f"Left out {latest[key].folder}: {run.folder} repeats it, later.")
+        latest[key] = run
+    return list(latest.values()), warnings
+
+
+def summarise(runs: Iterable[StoredRun]) -> list[Group]:
+    """A summary for each set of runs that differ only by seed."""
+    sets: dict[Identity, list[StoredRun]] = defaultdict(list)
+    for run in sorted(runs, key=lambda run: run.metrics["seed"]):
+        members = sets[identity(run.metrics)]
+        if members and _labels(members[0]) != _labels(run):
+            raise InputError(
+                f"{run.folder}: has the settings of {members[0].folder} but other tasks or labels. "
+                "Move one of them away."
+            )
+        members.append(run)
+    return sorted_groups(
+        _group(members) | {"versus_lambda2_0": _versus_zero(key, sets)}
+        for key, members in sets.items()
+    )
+
+
+def _group(runs: Sequence[StoredRun]) -> Group:
+    metrics = [run.metrics for run in runs]
+    first = metrics[0]
+    provenance = [entry["provenance"] for entry in metrics]
+    own = [key for key in first if key not in (*COMMON_KEYS, *TASKS)]
+    extra = {key: _across_seeds([entry.get(key) for entry in metrics]) for key in own}
+    probes = [entry["probe"] for entry in metrics if entry.get("probe")]
+    scores = {task: _task(runs, task) for task in runs[0].records} | {
+        "references": _references(runs),
+        "probe": _probe(probes) if probes else None,
+    }
+    return {
+        **_settings(runs),
+        "seeds": [entry["seed"] for entry in metrics],
+        "simulated": any(entry["simulated"] for entry in metrics),
+        "notes": list(dict.fromkeys(note for entry in metrics for note in entry["notes"])),
+        "exemptions": sorted({split.get("exemption") for split in first["splits"]} - {None}),
+        "n_folds": len(first["splits"]),
+        **{
+            f"n_{side}_records": len({name for split in first["splits"] for name in split[side]})
+            for side in ("train", "val", "test")
+        },
+        "elapsed_s": round(mean_of_defined([entry["elapsed_s"] for entry in provenance]), 1),
+        "peak_memory_mb": max(entry["peak_memory_mb"] or 0 for entry in provenance) or None,
+        "cuda_devices": provenance[0]["cuda_devices"],
+        "cpu_threads": provenance[0]["cpu_threads"],
+        "git_commits": sorted({entry["git_commit"] for entry in provenance} - {None}),
+        **plain(scores, digits=_DIGITS),
+        "extra": {
+            key: item for key, item in extra.items() if len(json.dumps(item)) <= _LONGEST_EXTRA
+        },
+    }
+
+
+def _probe(probes: Sequence[Mapping[str, float]]) -> dict[str, Any]:
+    """The spread of the probe on the features, with that of each other view under its own name."""
+    summary = _spread([probe["accuracy"] for probe in probes])
+    for key in probes[0]:
+        if key != "accuracy" and all(key in probe for probe in probes):
+            values = [probe[key] for probe in probes]
+            summary[key] = mean_of_defined(values) if key.endswith("chance") else _spread(values)
+    return summary
+
+
+def _settings(runs: Sequence[StoredRun]) -> dict[str, Any]:
+    first = runs[0].metrics
+    return {
+        "experiment": first["experiment"],
+        "overrides": min((_without(run.metrics["overrides"]) for run in runs), key=len),
+        **{name: first.get(name) for name in _RECORDED_SETTINGS},
+    }
+
+
+def _task(runs: Sequence[StoredRun], task: Task) -> dict[str, Any]:
+    records = [run.records[task] for run in runs]
+    copied = ("labels", "untested", "n_rows", "n_records", "n_patients")
+    summary = {key: runs[0].metrics[task][key] for key in copied}
+    summary["scores"] = _scores([run.patients(task) for run in runs])
+    if task == "beat":
+        averages = [average_scores(tally.counts, tally.labels, task) for tally in records]
+        summary["average"] = {
+            key: mean_of_defined([average[key] for average in averages]) for key in averages[0]
+        }
+    else:
+        summary["few_records"] = _few_records(records)
+    if top := top_s_record(records):
+        scores = _scores([run.patients(task, without=top) for run in runs])
+        summary["without_top_s_record"] = {
+            "record": top,
+            "scores": {key: scores[key] for key in S_SCORES},
+        }
+    return summary
+
+
+def _scores(tallies: Sequence[Tally]) -> dict[str, dict[str, Any]]:
+    each = [tally.scores() for tally in tallies]
+    return {
+        key: _spread([scores[key] for scores in each]) | {"interval": interval}
+        for key, interval in intervals(tallies).items()
+    }
+
+
+def _few_records(tallies: Sequence[Tally]) -> dict[str, dict[str, Any]]:
+    """Each record's sensitivity, for the classes that only a few records hold."""
+    found: dict[str, dict[str, Any]] = {}
+    for row, label in enumerate(tallies[0].labels):
+        holders = [tally.only(tally.counts[:, row].sum(axis=1) > 0) for tally in tallies]
+        if len({name for tally in holders for name in tally.groups}) > _MOST_RECORDS_NAMED:
+            continue
+        values = defaultdict(list)
+        for tally in holders:
+            for name, entry in record_metrics(tally).items():
+                values[name].append(entry["scores"][f"{label}_se"])
+        if values:
+            found[label] = {name: _spread(each) for name, each in values.items()}
+    return found
+
+
+def _references(runs: Sequence[StoredRun]) -> dict[str, Any]:
+    summaries = {}
+    for name in runs[0].metrics["references"]:
+        if not all(name in run.metrics["references"] for run in runs):
+            continue
+        theirs = [run.reference(name) for run in runs]
+        keys = _compared_keys(theirs[0])
+        scores = _scores(theirs)
+        leads = differences([run.patients("rhythm") for run in runs], theirs)
+        summaries[name] = {
+            "scores": {key: scores[key] for key in keys},
+            "ours_minus_reference": {key: leads[key] for key in keys},
+        }
+    return summaries
+
+
+def _versus_zero(key: Identity, sets: dict[Identity, list[StoredRun]]) -> dict[str, Any] | None:
+    """Paired differences from the same experiment at λ2 = 0, or from its twin of another name."""
+    if not key.lambda2:
+        return None
+    own = key._replace(lambda2=0)
+    candidates = [own] if own in sets else [other for other in sets if other[1:] == own[1:]]
+    pairings = [
+        pairs
+        for other in candidates
+        if (
+            pairs := [
+                (run, base)
+                for run in sets[key]
+                for base in sets[other]
+                if _are_paired(run, base)
+                and (other == own or run.metrics["splits"] == base.metrics["splits"])
+            ]
+        )
+    ]
+    if len(pairings) != 1:
+        return None
+    runs, bases = zip(*pairings[0], strict=True)
+    tasks = {}
+    for task in runs[0].records:
+        ours, theirs = ([run.patients(task) for run in side] for side in (runs, bases))
+        found = differences(ours, theirs)
+        tasks[task] = {name: found[name] for name in _compared_keys(ours[0])}
+    seeds = [run.metrics["seed"] for run in runs]
+    return {**_settings(bases), "seeds": seeds, **plain(tasks, digits=_DIGITS)}
+
+
+def _are_paired(run: StoredRun, base: StoredRun) -> bool:
+    return (
+        run.metrics["seed"] == base.metrics["seed"]
+        and _labels(run) == _labels(base)
+        and all(
+            np.array_equal(tally.groups, base.records[task].groups)
+            for task, tally in run.records.items()
+        )
+    )
+
+
+def _compared_keys(tally: Tally) -> list[str]:
+    keys = [*headline_keys(tally.task, tally.labels), "mean_se", "macro_f1", "accuracy"]
+    keys += [key for key in tally.scores() if key.endswith(("_f1", "_ppv", "_se"))]
+    return list(dict.fromkeys(keys))
+
+
+def _spread(values: Sequence[float]) -> dict[str, Any]:
+    """Mean, min and max over seeds; all undefined if any seed's score is."""
+    array = np.array(values, float)
+    return {"mean": array.mean(), "min": array.min(), "max": array.max()}
+
+
+def _across_seeds(values: list[Any]) -> Any:
+    """The value that the seeds share, else the mean of numbers, else the list of them."""
+    first = values[0]
+    if all(value == first for value in values):
+        return first
+    if all(type(value) in (int, float) for value in values):
+        return float(f"{np.mean(values):.6g}")
+    if all(isinstance(value, dict) and value.keys() == first.keys() for value in values):
+        return {key: _across_seeds([value[key] for value in values]) for key in first}
+    return values
+
+
+def _labels(run: StoredRun) -> dict[Task, tuple[str, ...]]:
+    return {task: tally.labels for task, tally in run.records.items()}
+
+
+def _without(overrides: Iterable[str], names: Sequence[str] = ()) -> list[str]:
+    dropped = {"experiment", "seed", *names}
+    return [item for item in overrides if item.partition("=")[0].lstrip("+") not in dropped]

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+import wfdb
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bsm.errors import InputError
+from bsm.io.wfdb.annotations import read_annotation_file
+from bsm.io.wfdb.header import rate_and_duration
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("annotations")
+
+
+def test_a_real_file_reads_as_wfdb_reads_it(real_data):
+    base = real_data("mitdb") / "mitdb" / "207"
+    ours, theirs = read_annotation_file(base.with_suffix(".atr")), wfdb.rdann(str(base), "atr")
+    assert ours.samples.tolist() == theirs.sample.tolist()
+    assert ours.symbols.tolist() == theirs.symbol
+    assert ours.notes == [note.rstrip("\0") for note in theirs.aux_note]
+    assert rate_and_duration(base.with_suffix(".atr")) == (360, 650_000 / 360)
+
+
+def test_a_fractional_rate_and_an_opening_comment_are_read(folder):
+    notes = ["## made by a detector", ""]
+    wfdb.wrann(
+        "a", "qrs", np.array([0, 9]), ['"', "N"], aux_note=notes, fs=513.625, write_dir=folder
+    )
+    file = read_annotation_file(folder / "a.qrs")
+    assert file.fs == 513.625
+    assert file.samples[file.symbols == "N"].tolist() == [9]
+
+
+@given(st.binary(max_size=40), st.sampled_from([b"", b"\0\0"]))
+def test_any_bytes_are_read_or_refused(folder, content, end):
+    path = folder / "any.atr"
+    path.write_bytes(content + end)
+    try:
+        file = read_annotation_file(path)
+    except InputError as error:
+        message = str(error)
+    else:
+        message = None
+        assert (content + end).endswith(b"\0\0")
+        assert len(file.samples) == len(file.symbols) == len(file.notes)
+    assert message is None or message.startswith(str(path))

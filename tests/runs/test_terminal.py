@@ -1,0 +1,22 @@
+import io
+from contextlib import redirect_stdout
+
+import pytest
+
+from bsm.runs.terminal import print_line, print_table
+
+
+@pytest.mark.parametrize(
+    ("encoding", "expected"),
+    [
+        ("utf-8", "λ2 −1 – é\ufffd \ufffd[2J"),
+        ("cp1252", "lambda2 -1 – é? ?[2J"),
+        ("ascii", "lambda2 -1 - ?? ?[2J"),
+    ],
+)
+def test_any_text_prints_in_any_encoding(encoding, expected):
+    text = "λ2 −1 – é\udce9\n\x1b[2J"
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), encoding)) as stream:
+        print_table(text, [text], [[text]])
+        print_line(text)
+    assert stream.buffer.getvalue().decode(encoding).count(expected) == 4
