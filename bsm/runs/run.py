@@ -1,11 +1,14 @@
-"""What every method is given, and what it hands back."""
+"""What every method is given, what it hands back, and the loop over folds."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from bsm.datasets.splits import Split
-from bsm.evaluation.predictions import Predictions
+from bsm.evaluation.predictions import Predictions, concatenate
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A method's answers on its test side."""
+    """A method's answers on its test records."""
 
     splits: list[Split]
     beat: Predictions | None = None
@@ -32,12 +35,34 @@ class Outcome:
     """What a reader must know before quoting the scores, such as a leaky protocol."""
     extra: dict[str, Any] = field(default_factory=dict)
     """Further JSON values for the top level of ``metrics.json``."""
+    validation: Predictions | None = None
+    """Answers on the validation patients, by which settings may be chosen."""
 
 
 class Method(Protocol):
-    """The object that an experiment's ``method`` key builds. Its constructor checks settings.
-
-    One that can run in several processes also has ``shares_work = True``.
-    """
+    """The object that an experiment's ``method`` key builds. Its constructor checks settings."""
 
     def __call__(self, run: Run) -> Outcome: ...
+
+
+def cross_validate(folds: Iterable[T], fit_and_test: Callable[[int, T], Outcome]) -> Outcome:
+    """Join the outcomes of ``fit_and_test(index, fold)``. Of ``extra``, the last value stands."""
+    outcomes = [fit_and_test(index, fold) for index, fold in enumerate(folds)]
+    return Outcome(
+        [split for outcome in outcomes for split in outcome.splits],
+        join(outcome.beat for outcome in outcomes),
+        join(outcome.rhythm for outcome in outcomes),
+        {
+            name: concatenate([outcome.references[name] for outcome in outcomes])
+            for name in outcomes[0].references
+        },
+        list(dict.fromkeys(note for outcome in outcomes for note in outcome.notes)),
+        {key: value for outcome in outcomes for key, value in outcome.extra.items()},
+        join(outcome.validation for outcome in outcomes),
+    )
+
+
+def join(tables: Iterable[Predictions | None]) -> Predictions | None:
+    """The tables end to end, or ``None`` if there are none."""
+    present = [table for table in tables if table is not None]
+    return concatenate(present) if present else None
