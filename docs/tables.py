@@ -13,8 +13,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from bsm.errors import InputError
 from bsm.io.atomic import write_text
+from bsm.runs.compare_store import command, look_up, read_store
 from bsm.runs.notation import difference, digits_of, headline_keys, name_of, number, spread
-from bsm.runs.results_store import command, look_up, read_store
 
 DOCS = Path(__file__).parent
 

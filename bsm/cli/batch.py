@@ -10,6 +10,7 @@ from pathlib import Path
 
 from bsm import __version__
 from bsm.cli.jobs import Job, Options, Result, Worker
+from bsm.cli.messages import warn, writing
 from bsm.errors import InputError
 from bsm.inference.weights import read_model
 from bsm.io.cache import digest
@@ -31,12 +32,12 @@ def annotate_files(
     sources = [source_files(path) for path in paths]
     settings = (__version__, model_id, options.lead, options.fs, options.device)
     jobs = [
-        Job(path, name, digest([settings, [_state(file) for file in files]]))
+        Job(path, name, digest([settings, [_file_state(file) for file in files]]))
         for path, name, files in zip(paths, unique_names(paths, [BATCH_NAME]), sources, strict=True)
     ]
-    results = {} if force else {job: done for job in jobs if (done := _finished(job, options))}
+    results = {} if force else {job: done for job in jobs if (done := _stored_result(job, options))}
     for result in results.values():
-        _tell(result)
+        _print_result(result)
     pending = [job for job in jobs if job not in results]
     # Only an input named like an output is at risk, and each output is checked against these.
     endings = (*(path.name for path in output_paths(Path(), "")), ".html", f"{BATCH_NAME}.csv")
@@ -45,28 +46,24 @@ def annotate_files(
         # Short files cost mostly Python's time, which threads cannot share.
         n_processes = min(len(pending) // _FILES_WORTH_A_PROCESS, os.cpu_count() or 1, 4)
     worker = Worker(options, protected, max(min(n_processes, len(pending)), 1))
-    for result in _spread(worker, pending):
+    for result in _run_jobs(worker, pending):
         results[result.job] = result
-        _tell(result)
+        _print_result(result)
     if len(jobs) > 1:
         rows = [BatchRow(j.name, j.path.name, results[j].summary, results[j].error) for j in jobs]
-        try:
+        with writing(options.out, "--out"):
             write_batch_table(options.out, rows, options.report, protected=protected)
-        except OSError as error:
-            raise InputError(
-                f"{options.out}: cannot write the table: {error.strerror}. Choose another --out."
-            ) from None
     return not any(result.error for result in results.values())
 
 
-def _state(file: Path) -> tuple[str, int, int] | None:
+def _file_state(file: Path) -> tuple[str, int, int] | None:
     with suppress(OSError):
         status = file.stat()
         return str(file), status.st_size, status.st_mtime_ns
     return None
 
 
-def _finished(job: Job, options: Options) -> Result | None:
+def _stored_result(job: Job, options: Options) -> Result | None:
     """The stored result, if it is whole and was made from this very input."""
     outputs = output_paths(options.out, job.name)
     wanted = [*outputs, options.out / f"{job.name}.html"] if options.report else outputs
@@ -83,7 +80,7 @@ def _finished(job: Job, options: Options) -> Result | None:
     return None
 
 
-def _spread(worker: Worker, jobs: Sequence[Job]) -> Iterator[Result]:
+def _run_jobs(worker: Worker, jobs: Sequence[Job]) -> Iterator[Result]:
     if worker.n_processes == 1:
         yield from worker.run(jobs)
         return
@@ -105,20 +102,21 @@ def _spread(worker: Worker, jobs: Sequence[Job]) -> Iterator[Result]:
         pool.shutdown(cancel_futures=True)
 
 
-def _tell(result: Result) -> None:
+def _print_result(result: Result) -> None:
     summary, path = result.summary, result.job.path
     if summary is None:
         print(result.error, file=sys.stderr)
         return
     counts = summary.beat_counts
     ectopic = ", ".join(f"{n} {label}" for label, n in counts.items() if n and label != "N")
-    parts = [f"lead {summary.lead}", summary.rhythm, f"{sum(counts.values())} beats"]
-    parts[-1] += f" ({ectopic})" if ectopic else ""
+    beats = f"{sum(counts.values())} beats"
+    parts = [f"lead {summary.lead}", summary.rhythm, f"{beats} ({ectopic})" if ectopic else beats]
     if summary.mean_heart_rate_bpm is not None:
         parts.append(f"{summary.mean_heart_rate_bpm:.0f} a minute")
     if summary.af_burden:
         parts.append(f"AF {summary.af_burden:.0%}")
-    line = f"{result.job.name}: {', '.join(parts)}{' (unchanged)' * result.reused}"
+    line = f"{result.job.name}: {', '.join(parts)}"
+    if result.reused:
+        line += " (unchanged)"
     print("".join(character if character.isprintable() else "?" for character in line))
-    for warning in (*result.notes, *(f"{path}: {warning}" for warning in summary.warnings)):
-        print(f"Warning: {warning}", file=sys.stderr)
+    warn(*result.notes, *(f"{path}: {warning}" for warning in summary.warnings))

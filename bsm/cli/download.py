@@ -23,7 +23,7 @@ def download(
     Set BSM_MIRROR to use another address than https://physionet.org/files.
     """
     from bsm.datasets.download import download_database
-    from bsm.runs.terminal import print_line
+    from bsm.runs.tables import print_line
 
     folder = download_database(name, location.data_root(data_root))
     print_line(f"{DATABASES[name].title} is in {folder}, and its checksums match.")

@@ -1,10 +1,11 @@
 """``bsm export``: write the networks as ONNX."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from bsm.cli.messages import warn
 
 
 def export(
@@ -20,4 +21,4 @@ def export(
     print(f"Wrote {', '.join(map(str, written))}", flush=True)
     for path in (folder / "context.onnx", folder / "rhythm.onnx"):
         if path not in written and path.exists():
-            print(f"Warning: {path} is from another model. Do not mix them.", file=sys.stderr)
+            warn(f"{path} is from another model. Do not mix them.")

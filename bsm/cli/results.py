@@ -1,12 +1,11 @@
 """``bsm results``: turn a folder of runs into tables and a plot."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from bsm.errors import InputError
+from bsm.cli.messages import warn, writing
 
 
 def results(
@@ -22,23 +21,19 @@ def results(
 ) -> None:
     """Summarise runs over seeds, compare each λ2 with 0, and plot score and probe against λ2."""
     from bsm.io.atomic import atomic_path, write_text
-    from bsm.runs.results import find_runs, summarise
-    from bsm.runs.results_plot import lambda2_figure
-    from bsm.runs.results_store import merge_into_store
-    from bsm.runs.results_table import notes, tables, to_csv, to_markdown
-    from bsm.runs.terminal import print_line, print_table
+    from bsm.runs.compare import find_runs, summarise
+    from bsm.runs.compare_plot import lambda2_figure
+    from bsm.runs.compare_store import merge_into_store
+    from bsm.runs.compare_tables import notes, tables, to_csv, to_markdown
+    from bsm.runs.tables import print_line, print_tables
 
     runs, warnings = find_runs(runs_dir)
     groups = summarise(runs)
-    for table in tables(groups):
-        print_table(*table)
-    print()
-    for note in notes(groups):
-        print_line(f"Note: {note}")
+    print_tables(tables(groups), notes(groups))
 
     folder = out or runs_dir
     written = [folder / "results.md", folder / "results.csv"]
-    try:
+    with writing(folder, "--out"):
         write_text(written[0], to_markdown(groups))
         write_text(written[1], to_csv(groups))
         if figure := lambda2_figure(groups):
@@ -47,14 +42,9 @@ def results(
                 figure.savefig(temporary, dpi=120)
         else:
             print_line("No run has a λ2, so there is no plot.")
-    except OSError as error:
-        raise InputError(f"{folder}: {error.strerror}. Choose another with --out.") from None
     if store is not None:
-        try:
+        with writing(store, "--store"):
             warnings += merge_into_store(store, groups)
-        except OSError as error:
-            raise InputError(f"{store}: {error.strerror}. Choose another --store.") from None
         written.append(store)
     print_line(f"Wrote {', '.join(map(str, written))}")
-    for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    warn(*warnings)

@@ -1,7 +1,6 @@
 """``bsm score``: compare an annotator's files with reference annotations."""
 
 import json
-import sys
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
@@ -10,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from bsm.cli.messages import warn, writing
 from bsm.errors import InputError
 
 
@@ -43,7 +43,7 @@ def score(
     from bsm.evaluation.annotator import score_annotator
     from bsm.io.atomic import write_text
     from bsm.io.json_files import to_json
-    from bsm.runs.annotator_table import print_annotator_scores
+    from bsm.runs.score_tables import print_annotator_scores
 
     if model is not None and not model.is_dir():
         raise InputError(f"{model}: no such folder. Give --model the folder of a finished run.")
@@ -61,14 +61,10 @@ def score(
         report["trained_on"], warnings = _check_training(report["records"], annotated_dir, model)
         report["warnings"] += warnings
     print_annotator_scores(report)
-    sys.stdout.flush()
-    for warning in report["warnings"]:
-        print(f"Warning: {warning}", file=sys.stderr)
+    warn(*report["warnings"])
     if json_file is not None:
-        try:
+        with writing(json_file, "--json"):
             write_text(json_file, to_json(report) + "\n")
-        except OSError as error:
-            raise InputError(f"{json_file}: {error.strerror}. Choose another --json.") from None
 
 
 def _check_training(
@@ -76,10 +72,11 @@ def _check_training(
 ) -> tuple[list[str], list[str]]:
     """The records whose patients the model learned from, and what to tell the user."""
     from bsm.datasets.splits import patient_of
-    from bsm.runs.notation import some_of
+    from bsm.evaluation.annotator import first_few
 
     @cache
-    def training_side(model_id: str) -> tuple[set[str], set[str]] | None:
+    def training_set(model_id: str) -> tuple[set[str], set[str]] | None:
+        """The databases and the patients that a model learned from."""
         from bsm.inference.weights import training_records
 
         ids = training_records(model_id, model_dir)
@@ -95,22 +92,22 @@ def _check_training(
             seen.append(name)
         elif not isinstance(model_id, str):
             unchecked["no readable summary names the model"].append(name)
-        elif (side := training_side(model_id)) is None:
+        elif (trained_on := training_set(model_id)) is None:
             unchecked[f"model {model_id} is unknown (give its run with --model)"].append(name)
         else:
             # A folder's name says little about its database, so a match in any of them counts.
-            databases, patients = side
+            databases, patients = trained_on
             if any(patient_of(f"{database}/{name}") in patients for database in databases):
                 seen.append(name)
 
     warnings = [
-        f"Cannot tell whether the model was trained on {some_of(records)}: {why}."
+        f"Cannot tell whether the model was trained on {first_few(records)}: {why}."
         for why, records in unchecked.items()
     ]
     if seen:
         warnings.append(
             f"The model was trained on {len(seen)} of the {len(names)} records scored, or on their "
-            f"patients: {some_of(seen)}. These scores overstate its accuracy on new patients."
+            f"patients: {first_few(seen)}. These scores overstate its accuracy on new patients."
         )
     return seen, warnings
 

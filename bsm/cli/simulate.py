@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from bsm.cli.messages import writing
 from bsm.errors import InputError
 
 _FS = 250
@@ -23,12 +24,8 @@ def simulate(
     signal = simulate_record(seed, 60 * minutes, _FS, _RHYTHMS).recording.signal[:]
     rows = (f"{index / _FS:.3f},{value:.3f}\n" for index, value in enumerate(signal.tolist()))
     text = "time (s),II (mV)\n" + "".join(rows)
-    try:
+    with writing(file, "path"):
         if file.exists() and file.read_bytes() != text.encode():
             raise InputError(f"{file}: exists, and is not overwritten. Choose another name.")
         write_text(file, text)
-    except OSError as error:
-        raise InputError(
-            f"{file}: cannot be written: {error.strerror}. Choose another path."
-        ) from None
     print(f"Wrote {minutes:g} minutes of simulated ECG to {file}")

@@ -1,7 +1,8 @@
 """Score a folder of an annotator's WFDB files against a folder of references."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from bsm.errors import InputError
 from bsm.evaluation.bootstrap import tally_records
 from bsm.evaluation.episodes import af_counts, af_scores
 from bsm.evaluation.matching import compare_beats
-from bsm.evaluation.predictions import Predictions, concatenate
+from bsm.evaluation.predictions import concatenate
 from bsm.evaluation.scores import mean_of_defined
 from bsm.evaluation.task_metrics import record_metrics, task_metrics
 from bsm.io.json_files import plain
@@ -19,25 +20,29 @@ from bsm.io.wfdb.annotations import AnnotationFile, read_annotation_file
 from bsm.io.wfdb.header import rate_and_duration
 from bsm.labels import BEAT_CLASS, EC57_BEAT_CLASS
 from bsm.recording import Beats, Episode
-from bsm.runs.notation import some_of
 
 FORMAT = 1
 _LEARNING_PERIOD = Episode(-np.inf, 300, "learning")
 _PACED_SYMBOLS = ["/", "f"]
 # Files at different rates are compared on one clock, far finer than either.
 _CLOCK_HZ = 1e10
+_MOST_NAMED = 8
 
 
 @dataclass(frozen=True, eq=False)
 class _Pair:
-    """One record's two annotation files, with the rate at which each counts."""
+    """One record's reference and detections. The beats count samples at ``_CLOCK_HZ``."""
 
     name: str
-    reference: AnnotationFile
-    reference_fs: float
-    detected: AnnotationFile
-    detected_fs: float
     duration_s: float
+    true_beats: Beats
+    found_beats: Beats
+    true_rhythms: list[Episode]
+    found_rhythms: list[Episode]
+    unscored: list[Episode]
+
+    def holds(self, symbols: Collection[str]) -> bool:
+        return bool(np.isin(self.true_beats.labels, list(symbols)).any())
 
 
 def score_annotator(
@@ -58,26 +63,25 @@ def score_annotator(
     names = sorted(references.keys() & detections.keys())
     if not names:
         raise InputError(
-            f"{annotated_dir}: none of its records ({some_of(list(detections))}) is in "
-            f"{reference_dir} ({some_of(list(references))}). Files are paired by name."
+            f"{annotated_dir}: none of its records ({first_few(detections)}) is in "
+            f"{reference_dir} ({first_few(references)}). Files are paired by name."
         )
     warnings: list[str] = []
-    pairs = [_read_pair(name, references[name], detections[name], warnings) for name in names]
-    paced = [p.name for p in pairs if ec57 and np.isin(p.reference.symbols, _PACED_SYMBOLS).any()]
-    short = [p.name for p in pairs if ec57 and p.duration_s <= _LEARNING_PERIOD.end_s]
-    excluded = {*paced, *short}
-    pairs = [pair for pair in pairs if pair.name not in excluded]
+    pairs = [_read_pair(references[name], detections[name], ec57, warnings) for name in names]
+    paced = [pair.name for pair in pairs if ec57 and pair.holds(_PACED_SYMBOLS)]
+    short = [pair.name for pair in pairs if ec57 and pair.duration_s <= _LEARNING_PERIOD.end_s]
+    pairs = [pair for pair in pairs if pair.name not in paced and pair.name not in short]
     if not pairs:
         raise InputError(
             f"{reference_dir}: EC57 leaves out paced records and the first 5 minutes, so nothing "
             "is left to score. Drop --ec57."
         )
 
-    with_beats = [p for p in pairs if np.isin(p.reference.symbols, list(BEAT_CLASS)).any()]
-    with_rhythms = [p for p in pairs if p.reference.rhythms(p.reference_fs, p.duration_s)]
+    with_beats = [pair for pair in pairs if pair.holds(BEAT_CLASS)]
+    with_rhythms = [pair for pair in pairs if pair.true_rhythms]
     scored = sorted({pair.name for pair in [*with_beats, *with_rhythms]})
-    no_beats = sorted(pair.name for pair in set(pairs) - set(with_beats))
-    no_rhythms = sorted(pair.name for pair in set(pairs) - set(with_rhythms))
+    no_beats = [pair.name for pair in pairs if not pair.holds(BEAT_CLASS)]
+    no_rhythms = [pair.name for pair in pairs if not pair.true_rhythms]
     left_out = {
         f"Not scored, as there is no .{annotator} file": sorted(references.keys() - detections),
         f"Not scored, as there is no .{reference} file": sorted(detections.keys() - references),
@@ -86,14 +90,14 @@ def score_annotator(
         "Beats not scored, as the reference has none": no_beats,
         "AF not scored, as the reference has no rhythm notes": no_rhythms,
     }
-    warnings += [f"{why}: {some_of(records)}." for why, records in left_out.items() if records]
-    if not any(pair.detected.rhythms(pair.detected_fs, pair.duration_s) for pair in pairs):
+    warnings += [f"{why}: {first_few(records)}." for why, records in left_out.items() if records]
+    if not any(pair.found_rhythms for pair in pairs):
         warnings.append(f"AF not scored, as no .{annotator} file has rhythm notes.")
         with_rhythms = []
 
     tasks = {}
-    if tables := [table for pair in with_beats if len(table := _compare_beats(pair, ec57))]:
-        tasks["beat"] = _beat_metrics(concatenate(tables))
+    if beat := _beat_metrics(with_beats, EC57_BEAT_CLASS if ec57 else BEAT_CLASS):
+        tasks["beat"] = beat
     if with_rhythms:
         tasks["af"] = _af_metrics(with_rhythms, ec57, ignore_flutter)
     if not tasks:
@@ -106,6 +110,12 @@ def score_annotator(
     return plain({"format": FORMAT, **settings, "records": scored, "warnings": warnings, **tasks})
 
 
+def first_few(names: Collection[str]) -> str:
+    """The first few names, and how many more there are."""
+    rest = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(list(names)[:_MOST_NAMED]) + rest
+
+
 def _find(folder: Path, extension: str) -> dict[str, Path]:
     try:
         files = sorted(p for p in folder.iterdir() if p.is_file() and not p.name.startswith("."))
@@ -113,7 +123,7 @@ def _find(folder: Path, extension: str) -> dict[str, Path]:
         raise InputError(f"{folder}: {error.strerror}. Give a folder of WFDB files.") from None
     found = {path.stem: path for path in files if path.suffix == f".{extension}"}
     if not found:
-        present = some_of(sorted({path.suffix for path in files} - {""})) or "no files"
+        present = first_few(sorted({path.suffix for path in files} - {""})) or "no files"
         raise InputError(
             f"{folder}: no .{extension} files; it has {present}. "
             "Name the extensions with --reference and --annotator."
@@ -121,7 +131,8 @@ def _find(folder: Path, extension: str) -> dict[str, Path]:
     return found
 
 
-def _read_pair(name: str, reference_path: Path, path: Path, warnings: list[str]) -> _Pair:
+def _read_pair(reference_path: Path, path: Path, ec57: bool, warnings: list[str]) -> _Pair:
+    name = path.stem
     reference, detected = read_annotation_file(reference_path), read_annotation_file(path)
     header_fs, duration_s = rate_and_duration(reference_path)
     reference_fs = reference.fs or header_fs
@@ -140,31 +151,29 @@ def _read_pair(name: str, reference_path: Path, path: Path, warnings: list[str])
             f"{path.name} runs to {detected_end_s:.0f} s at {detected_fs:g} Hz, but the record "
             f"lasts {duration_s:.0f} s. Check the rate at which it counts samples."
         )
-    return _Pair(name, reference, reference_fs, detected, detected_fs, duration_s)
-
-
-def _unscored(pair: _Pair, ec57: bool) -> list[Episode]:
     # No beat is labelled in ventricular flutter, so it is left out here as in a training run.
-    flutter = pair.reference.ventricular_flutter(pair.reference_fs, np.inf)
-    return [_LEARNING_PERIOD, *flutter] if ec57 else flutter
-
-
-def _compare_beats(pair: _Pair, ec57: bool) -> Predictions:
-    def on_clock(file: AnnotationFile, fs: float) -> Beats:
-        return Beats(np.rint(file.samples / fs * _CLOCK_HZ).astype(np.int64), file.symbols)
-
-    return compare_beats(
-        pair.name,
-        on_clock(pair.reference, pair.reference_fs),
-        on_clock(pair.detected, pair.detected_fs),
-        _CLOCK_HZ,
-        unscored=_unscored(pair, ec57),
-        classes=EC57_BEAT_CLASS if ec57 else BEAT_CLASS,
+    flutter = reference.ventricular_flutter(reference_fs, np.inf)
+    return _Pair(
+        name,
+        duration_s,
+        _on_clock(reference, reference_fs),
+        _on_clock(detected, detected_fs),
+        reference.rhythms(reference_fs, duration_s),
+        detected.rhythms(detected_fs, duration_s),
+        [_LEARNING_PERIOD, *flutter] if ec57 else flutter,
     )
 
 
-def _beat_metrics(predictions: Predictions) -> dict[str, Any]:
-    tally = tally_records(predictions, "beat")
+def _on_clock(file: AnnotationFile, fs: float) -> Beats:
+    return Beats(np.rint(file.samples / fs * _CLOCK_HZ).astype(np.int64), file.symbols)
+
+
+def _beat_metrics(pairs: Sequence[_Pair], classes: dict[str, str]) -> dict[str, Any] | None:
+    compare = partial(compare_beats, fs=_CLOCK_HZ, classes=classes)
+    tables = [compare(p.name, p.true_beats, p.found_beats, unscored=p.unscored) for p in pairs]
+    if not any(map(len, tables)):
+        return None
+    tally = tally_records(concatenate(tables), "beat")
     records = record_metrics(tally)
     for entry, counts in zip(records.values(), tally.counts, strict=True):
         entry["confusion"] = counts
@@ -175,9 +184,9 @@ def _af_metrics(pairs: Sequence[_Pair], ec57: bool, ignore_flutter: bool) -> dic
     records = {}
     for pair in pairs:
         counts = af_counts(
-            pair.reference.rhythms(pair.reference_fs, pair.duration_s),
-            pair.detected.rhythms(pair.detected_fs, pair.duration_s),
-            unscored=_unscored(pair, ec57),
+            pair.true_rhythms,
+            pair.found_rhythms,
+            unscored=pair.unscored,
             flutter_is_af=not ec57,
             ignore_flutter=ignore_flutter,
         )

@@ -1,21 +1,13 @@
-"""The tables printed at the end of a run."""
+"""The result that ends a run's output: the headline, then the scores behind it."""
 
 from pathlib import Path
 from typing import Any
 
-from bsm.evaluation.scores import TASKS
-from bsm.runs.notation import (
-    NO_SCORE,
-    difference,
-    digits_of,
-    headline_keys,
-    name_of,
-    number,
-    untested_notes,
-)
-from bsm.runs.terminal import print_class_scores, print_line, print_table, score_cell
+from bsm.runs.notation import difference, headline_keys, name_of, number, score_of, untested_notes
+from bsm.runs.score_tables import class_table, worst_records_table
+from bsm.runs.tables import Table, print_line, print_tables
 
-_SUMMARIES = ("mean_se", "macro_f1", "challenge_score", "accuracy", "majority_rate")
+_OVERALL_SCORES = ("mean_se", "macro_f1", "challenge_score", "accuracy", "majority_rate")
 _PROBES = {
     "map": "the map",
     "twin_map": "the map without the adversary",
@@ -31,55 +23,40 @@ _PROBES = {
 
 def print_final_table(metrics: dict[str, Any], folder: Path) -> None:
     """Print the content of ``metrics.json``."""
-    name = f"{metrics['experiment']}, seed {metrics['seed']}"
+    run = f"{metrics['experiment']}, seed {metrics['seed']}"
     if metrics["simulated"]:
-        name += ", SIMULATED"
-    for task in TASKS:
-        if entry := metrics.get(task):
-            size = f"{entry['n_rows']:,} rows from {entry['n_patients']:,} patients"
-            print_class_scores(f"{name}: {task} scores in % [95% interval], {size}", entry)
-            _print_summary(task, entry, metrics["references"] if task == "rhythm" else {})
-            _print_records(task, entry)
-    if probe := metrics.get("probe"):
-        rows = [[name, number(probe[key])] for key, name in _PROBES.items() if key in probe]
-        print_table("Beats whose patient a probe names", ["from", "%"], rows)
+        run += ", SIMULATED"
     print()
-    for note in [*untested_notes(metrics), *metrics["notes"]]:
-        print_line(f"Note: {note}")
+    print_line(f"{run}: test scores in % [95% interval over patients]")
+    tasks: dict[str, Any] = {name: metrics[name] for name in ("rhythm", "beat") if name in metrics}
+    tables = [_overall_table(tasks, metrics["references"])]
+    for name, task in tasks.items():
+        keys = headline_keys(name, task["labels"])
+        print_line(f"  {name:8}" + ", ".join(f"{name_of(k)} {score_of(task, k)}" for k in keys))
+        size = f"{task['n_rows']:,} rows from {task['n_patients']:,} patients"
+        tables.append(class_table(f"Each {name} class, in {size}", task))
+        title = f"Records with the most {name} misses, as Se (count); metrics.json has the rest"
+        tables.append(worst_records_table(title, task))
+    probe = metrics.get("probe") or {}
+    rows = [{"from": name, "%": number(probe[k])} for k, name in _PROBES.items() if k in probe]
+    tables.append(Table("Beats whose patient a probe names", rows))
+    print_tables(tables, [*untested_notes(metrics), *metrics["notes"]])
     print_line(f"Finished in {metrics['provenance']['elapsed_s']:.0f} s. The run is in {folder}")
 
 
-def _print_summary(task: str, entry: dict[str, Any], references: dict[str, Any]) -> None:
-    keys = [key for key in _SUMMARIES if key in entry["scores"]]
-    rows = [
-        [name_of(key), *(score_cell(source, key) for source in (entry, *references.values()))]
-        for key in keys
-    ]
+def _overall_table(tasks: dict[str, Any], references: dict[str, Any]) -> Table:
+    """A column for each task, with the rhythm task's reference points beside it."""
+    sources = {name: tasks[name] for name in sorted(tasks)}
+    sources |= {name_of(name): reference for name, reference in references.items()}
+    rows = []
+    for key in _OVERALL_SCORES:
+        if cells := {name: score_of(s, key) for name, s in sources.items() if key in s["scores"]}:
+            rows.append({"": name_of(key)} | cells)
     if references:
-        key = headline_keys(task, entry["labels"])[0]
-        leads = [reference["ours_minus_reference"][key] for reference in references.values()]
-        cells = [difference(lead) for lead in leads]
-        rows.append([f"our lead in {name_of(key)}", "", *cells])
-    print_table("Over all classes", ["", "ours", *map(name_of, references)], rows)
-
-
-def _print_records(task: str, entry: dict[str, Any]) -> None:
-    records = entry.get("records", {})
-    # Where each record is one example, its sensitivity is only a yes or a no.
-    if len(records) < 2 or entry["n_rows"] == len(records):
-        return
-    classes = list(next(iter(records.values()))["counts"])
-    classes = [label for label in classes if label not in entry["untested"]]
-    detection = [key for key in ("qrs_se", "qrs_ppv") if key in entry["scores"]]
-    rows = [
-        [name, *(number(record["scores"][key], digits_of(key)) for key in detection)]
-        + [
-            f"{number(record['scores'][f'{label}_se'])} ({n:,})"
-            if (n := record["counts"][label])
-            else NO_SCORE
-            for label in classes
-        ]
-        for name, record in records.items()
-    ]
-    header = ["record", *map(name_of, detection), *(f"{label} Se" for label in classes)]
-    print_table(f"Each record's {task} sensitivities (count)", header, rows)
+        key = headline_keys("rhythm", tasks["rhythm"]["labels"])[0]
+        leads = {
+            name_of(name): difference(reference["ours_minus_reference"][key])
+            for name, reference in references.items()
+        }
+        rows.append({"": f"our lead in {name_of(key)}"} | leads)
+    return Table("Over all classes", rows)

@@ -1,7 +1,6 @@
-"""Scores as a reader sees them."""
+"""The one notation for scores: ``mean (range over seeds) [95% interval]``."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,8 +17,6 @@ _NAMES = {
     "rr_statistics": "RR statistics",
 }
 _MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
-_BREAKS = re.compile(r"[\t\n\r\u2028\u2029]+")
-_NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def name_of(key: str) -> str:
@@ -49,33 +46,19 @@ def bounds(interval: Sequence[float] | None, digits: int = 1, signed: bool = Fal
     return f"[{number(interval[0], digits, signed)}, {number(interval[1], digits, signed)}]"
 
 
-def with_interval(value: float | None, interval: Sequence[float] | None, digits: int = 1) -> str:
-    """Such as ``91.2 [85.0, 96.1]``."""
-    text = number(value, digits)
-    if interval is None or text == NO_SCORE:
-        return text
-    return f"{text} {bounds(interval, digits)}"
+def score_of(task: Mapping[str, Any], key: str) -> str:
+    """One run's score, such as ``91.2 [85.0, 96.1]``."""
+    return _estimate(task["scores"][key], {}, task["intervals"][key], digits_of(key))
 
 
 def spread(entry: Mapping[str, Any], digits: int = 1, interval: bool = True) -> str:
-    """A score over seeds, such as ``91.2 (90.1–92.0) [85.0, 96.1]``: mean, range and interval."""
-    text = number(entry["mean"], digits)
-    if entry["min"] != entry["max"]:
-        text += f" ({number(entry['min'], digits)}–{number(entry['max'], digits)})"
-    if interval and entry["mean"] is not None and entry.get("interval"):
-        text += f" {bounds(entry['interval'], digits)}"
-    return text
+    """A score over seeds, such as ``91.2 (90.1–92.0) [85.0, 96.1]``."""
+    return _estimate(entry["mean"], entry, entry.get("interval") if interval else None, digits)
 
 
 def difference(entry: Mapping[str, Any], digits: int = 1) -> str:
-    """A paired difference, such as ``+1.2 (−0.1 to +2.0) [−0.4, +2.9]``, laid out as a spread."""
-    text = number(entry["difference"], digits, signed=True)
-    if entry["min"] != entry["max"]:
-        low, high = (number(entry[end], digits, signed=True) for end in ("min", "max"))
-        text += f" ({low} to {high})"
-    if entry["difference"] is not None and entry["interval"]:
-        text += f" {bounds(entry['interval'], digits, signed=True)}"
-    return text
+    """A paired difference, such as ``+1.2 (−0.1 to +2.0) [−0.4, +2.9]``."""
+    return _estimate(entry["difference"], entry, entry["interval"], digits, signed=True)
 
 
 def headline_keys(task: str, labels: Sequence[str]) -> list[str]:
@@ -102,12 +85,17 @@ def untested_notes(metrics: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def printable(text: str) -> str:
-    """One line, with U+FFFD for control codes and for a file name's bytes that are not UTF-8."""
-    return _NOT_TEXT.sub("\ufffd", _BREAKS.sub(" ", text))
-
-
-def some_of(names: Sequence[str], most: int = 8) -> str:
-    """The first few names, and how many more there are."""
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+def _estimate(
+    value: float | None,
+    seeds: Mapping[str, Any],
+    interval: Sequence[float] | None,
+    digits: int,
+    signed: bool = False,
+) -> str:
+    text = number(value, digits, signed)
+    if text == NO_SCORE:
+        return text
+    if seeds.get("min") != seeds.get("max"):
+        low, high = (number(seeds[end], digits, signed) for end in ("min", "max"))
+        text += f" ({low} to {high})" if signed else f" ({low}–{high})"
+    return f"{text} {bounds(interval, digits, signed)}" if interval else text

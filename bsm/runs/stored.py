@@ -1,7 +1,7 @@
 """The result files of a run folder: ``metrics.json`` and the tables of answers."""
 
 import csv
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ from bsm.evaluation.scores import TASKS, Task
 from bsm.io.atomic import atomic_path
 from bsm.io.cells import text_cell
 from bsm.io.json_files import read_json
+from bsm.recording import IntArray
 from bsm.runs.layout import Layout, misfit
 
 FORMAT = 1
@@ -89,10 +90,10 @@ def read_run(folder: Path) -> StoredRun:
     tasks = [task for task in TASKS if task in metrics]
     if fault := misfit(metrics, _METRICS | dict.fromkeys(tasks, _TASK)):
         raise InputError(f"{folder / METRICS}: {fault}. Restore it, or repeat the run.")
-    with _blaming(folder / PREDICTIONS):
+    with _reading(folder / PREDICTIONS):
         cells = _count_cells(folder / PREDICTIONS)
         records = {task: _tally(cells, task, metrics[task], task, metrics) for task in tasks}
-    with _blaming(folder / REFERENCES):
+    with _reading(folder / REFERENCES):
         cells = _count_cells(folder / REFERENCES) if metrics["references"] else Counter()
         references = {
             name: _tally(cells, name, entry, "rhythm", metrics)
@@ -142,22 +143,21 @@ def _tally(
     position = {cell: labels.index(label) for cell, label in _by_cell(labels).items()}
     named = _by_cell([name for split in metrics["splits"] for name in split["test"]])
     table = text_cell(table)
-    ours = [
-        (named.get(record, record), position[truth], position[call], n)
-        for (of_table, record, truth, call), n in cells.items()
-        if of_table == table
-    ]
-    records, index = np.unique(np.array([cell[0] for cell in ours], str), return_inverse=True)
-    counts = np.zeros((len(records), len(labels), len(labels)), int)
-    for i, (_, row, column, n) in zip(index, ours, strict=True):
-        counts[i, row, column] += n
+    shape = (len(labels), len(labels))
+    matrices: dict[str, IntArray] = defaultdict(lambda: np.zeros(shape, int))
+    for (of_table, record, truth, call), n in cells.items():
+        if of_table == table:
+            matrices[named.get(record, record)][position[truth], position[call]] += n
+    records = sorted(matrices)
+    counts = np.array([matrices[name] for name in records]).reshape(-1, *shape)
     if counts.sum(axis=0).tolist() != entry["confusion"]:
         raise ValueError("the confusion matrices differ")
-    return Tally(task, labels, records, counts)
+    return Tally(task, labels, np.array(records, str), counts)
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _reading(path: Path) -> Iterator[None]:
+    """Turn any fault in a table of answers into a refusal that names its file."""
     try:
         yield
     except OSError as error:

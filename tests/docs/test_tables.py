@@ -2,7 +2,8 @@ import re
 
 import pytest
 
-from bsm.runs.results_store import read_store, title
+from bsm.runs.compare import title
+from bsm.runs.compare_store import read_store
 from docs.tables import DOCS, render_pages, verdict
 
 

@@ -12,8 +12,8 @@ from safetensors.numpy import load_file
 
 import bsm
 from bsm.inference.model import Model
-from bsm.runs.results import summarise
-from bsm.runs.results_plot import lambda2_figure
+from bsm.runs.compare import summarise
+from bsm.runs.compare_plot import lambda2_figure
 from tests.tiny_runs import TINY, run
 
 FILES = Path(__file__).parent / "format_1"

@@ -14,10 +14,10 @@ from bsm.datasets.splits import Split
 from bsm.errors import InputError
 from bsm.evaluation.predictions import Predictions
 from bsm.runs import record as run_folder
-from bsm.runs.results import find_runs, summarise
-from bsm.runs.results_plot import lambda2_figure
-from bsm.runs.results_store import command, look_up, merge_into_store, read_store
-from bsm.runs.results_table import to_markdown
+from bsm.runs.compare import find_runs, summarise
+from bsm.runs.compare_plot import lambda2_figure
+from bsm.runs.compare_store import command, look_up, merge_into_store, read_store
+from bsm.runs.compare_tables import to_markdown
 from bsm.runs.run import Outcome, Run
 from docs.tables import render_pages
 

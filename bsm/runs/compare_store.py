@@ -1,4 +1,4 @@
-"""Keep summaries of runs in one JSON file, and look them up."""
+"""Keep groups of runs in one JSON file, and look them up."""
 
 import shlex
 from collections.abc import Sequence
@@ -7,8 +7,8 @@ from pathlib import Path
 from bsm.errors import InputError
 from bsm.io.atomic import write_text
 from bsm.io.json_files import read_json, to_json
+from bsm.runs.compare import Group, identity, sorted_groups, title
 from bsm.runs.layout import Layout, misfit
-from bsm.runs.results import Group, identity, sorted_groups
 from bsm.runs.stored import SETTINGS
 
 FORMAT = 1
@@ -62,11 +62,6 @@ def look_up(groups: Sequence[Group], experiment: str, *overrides: str) -> Group:
             f"Stored for it: {'; '.join(map(title, siblings)) or 'nothing'}."
         )
     return found[0]
-
-
-def title(group: Group) -> str:
-    """The experiment and its overrides."""
-    return " ".join([group["experiment"], *group["overrides"]])
 
 
 def command(group: Group) -> str:

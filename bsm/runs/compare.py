@@ -44,6 +44,16 @@ def identity(entry: Mapping[str, Any]) -> Identity:
     )
 
 
+def title(group: Group) -> str:
+    """The experiment and its overrides."""
+    return " ".join([group["experiment"], *group["overrides"]])
+
+
+def reference_score(group: Group, name: str, key: str) -> dict[str, Any] | None:
+    """A reference point's score over seeds, if the group has it."""
+    return group["references"].get(name, {}).get("scores", {}).get(key)
+
+
 def sorted_groups(groups: Iterable[Group]) -> list[Group]:
     """By experiment and settings, then by λ2."""
 
@@ -119,8 +129,8 @@ def _group(runs: Sequence[StoredRun]) -> Group:
         "exemptions": sorted({split.get("exemption") for split in first["splits"]} - {None}),
         "n_folds": len(first["splits"]),
         **{
-            f"n_{side}_records": len({name for split in first["splits"] for name in split[side]})
-            for side in ("train", "val", "test")
+            f"n_{part}_records": len({name for split in first["splits"] for name in split[part]})
+            for part in ("train", "val", "test")
         },
         "elapsed_s": round(mean_of_defined([entry["elapsed_s"] for entry in provenance]), 1),
         "peak_memory_mb": max(entry["peak_memory_mb"] or 0 for entry in provenance) or None,
@@ -215,45 +225,37 @@ def _references(runs: Sequence[StoredRun]) -> dict[str, Any]:
 
 
 def _versus_zero(key: Identity, sets: dict[Identity, list[StoredRun]]) -> dict[str, Any] | None:
-    """Paired differences from the same experiment at λ2 = 0, or from its twin of another name."""
+    """Paired differences from the same experiment at λ2 = 0, else from one on the same splits."""
     if not key.lambda2:
         return None
     own = key._replace(lambda2=0)
     candidates = [own] if own in sets else [other for other in sets if other[1:] == own[1:]]
     pairings = [
-        pairs
-        for other in candidates
-        if (
-            pairs := [
-                (run, base)
-                for run in sets[key]
-                for base in sets[other]
-                if _are_paired(run, base)
-                and (other == own or run.metrics["splits"] == base.metrics["splits"])
-            ]
-        )
+        pairs for other in candidates if (pairs := _pairs(sets[key], sets[other], other != own))
     ]
     if len(pairings) != 1:
         return None
-    runs, bases = zip(*pairings[0], strict=True)
+    runs, baselines = zip(*pairings[0], strict=True)
     tasks = {}
     for task in runs[0].records:
-        ours, theirs = ([run.patients(task) for run in side] for side in (runs, bases))
+        ours, theirs = ([run.patients(task) for run in each] for each in (runs, baselines))
         found = differences(ours, theirs)
         tasks[task] = {name: found[name] for name in _compared_keys(ours[0])}
     seeds = [run.metrics["seed"] for run in runs]
-    return {**_settings(bases), "seeds": seeds, **plain(tasks, digits=_DIGITS)}
+    return {**_settings(baselines), "seeds": seeds, **plain(tasks, digits=_DIGITS)}
 
 
-def _are_paired(run: StoredRun, base: StoredRun) -> bool:
-    return (
-        run.metrics["seed"] == base.metrics["seed"]
-        and _labels(run) == _labels(base)
-        and all(
-            np.array_equal(tally.groups, base.records[task].groups)
-            for task, tally in run.records.items()
-        )
-    )
+def _pairs(
+    runs: Sequence[StoredRun], baselines: Sequence[StoredRun], same_splits: bool
+) -> list[tuple[StoredRun, StoredRun]]:
+    """The runs and baselines that share their seed, labels and test records."""
+
+    def design(run: StoredRun) -> tuple[Any, ...]:
+        tested = {task: tally.groups.tolist() for task, tally in run.records.items()}
+        splits = run.metrics["splits"] if same_splits else None
+        return run.metrics["seed"], _labels(run), tested, splits
+
+    return [(run, base) for run in runs for base in baselines if design(run) == design(base)]
 
 
 def _compared_keys(tally: Tally) -> list[str]:

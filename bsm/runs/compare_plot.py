@@ -10,9 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bsm.runs.notation import headline_keys, name_of, printable
-from bsm.runs.results import Group, identity
-from bsm.runs.results_table import series_name
+from bsm.runs.compare import Group, identity, reference_score
+from bsm.runs.compare_tables import series_name
+from bsm.runs.notation import headline_keys, name_of
+from bsm.runs.tables import printable
 
 # Okabe and Ito's colours. Each line also has a dash of its own, so none is told by colour alone.
 _OURS, _GREY = "#0072B2", "#666666"
@@ -49,7 +50,7 @@ def lambda2_figure(groups: Sequence[Group]) -> Figure | None:
 
 
 def _sweeps(groups: Sequence[Group]) -> list[list[Group]]:
-    """Groups that differ only by λ2, with the λ2 = 0 twin that they were compared with."""
+    """Groups that differ only by λ2, with the λ2 = 0 baseline that they were compared with."""
     by_identity = {identity(group): group for group in groups}
     series: dict[tuple[Any, ...], dict[float, Group]] = defaultdict(dict)
     for key, group in by_identity.items():
@@ -63,17 +64,11 @@ def _sweeps(groups: Sequence[Group]) -> list[list[Group]]:
 
 
 def _draw_score(axes: Axes, sweep: list[Group], task: str, key: str) -> None:
-    entries = [group.get(task, {}).get("scores", {}).get(key) for group in sweep]
-    _draw_means(axes, entries)
-    _draw_intervals(axes, entries)
-    references = sweep[-1]["references"]
-    for name, (colour, dash) in zip(references, cycle(_REFERENCE_STYLES)):
-        theirs = [g["references"].get(name, {}).get("scores", {}).get(key) for g in sweep]
-        edges = np.arange(len(sweep) + 1) - 0.5
-        axes.stairs(
-            _column(theirs, "mean"), edges, baseline=None, color=colour, ls=dash, lw=1.8,
-            label=name_of(name),
-        )  # fmt: skip
+    _draw_seeds(axes, [group.get(task, {}).get("scores", {}).get(key) for group in sweep])
+    edges = np.arange(len(sweep) + 1) - 0.5
+    for name, (colour, dash) in zip(sweep[-1]["references"], cycle(_REFERENCE_STYLES)):
+        means = _column([reference_score(group, name, key) for group in sweep], "mean")
+        axes.stairs(means, edges, baseline=None, color=colour, ls=dash, lw=1.8, label=name_of(name))
     axes.use_sticky_edges = False
     axes.set_ylabel(f"{task.capitalize()} {name_of(key)} (%)", parse_math=False)
 
@@ -85,9 +80,7 @@ def _draw_difference(axes: Axes, sweep: list[Group], task: str, key: str) -> Non
         _say(axes, "No λ2 = 0 run to compare with")
         return
     axes.axhline(0, color=_GREY, lw=1)
-    axes.plot(_column(entries, "difference"), "o", color=_OURS, label="mean over seeds")
-    _draw_ranges(axes, entries)
-    _draw_intervals(axes, entries)
+    _draw_seeds(axes, entries, "difference", "o")
 
 
 def _draw_probe(axes: Axes, sweep: list[Group]) -> None:
@@ -97,31 +90,25 @@ def _draw_probe(axes: Axes, sweep: list[Group]) -> None:
         _say(axes, "No probe in these runs")
         return
     if any(entry and "map" in entry for entry in entries):
-        _draw_means(axes, [entry and entry.get("map") for entry in entries])
+        _draw_seeds(axes, [entry and entry.get("map") for entry in entries])
         axes.plot(_column(entries, "mean"), "s:", color=_GREY, label="from the trunk's features")
         axes.set_ylabel("Patient probe accuracy from the map (%)")
     else:
-        _draw_means(axes, entries)
+        _draw_seeds(axes, entries)
     axes.axhline(np.nanmean(_column(entries, "chance")), color=_GREY, ls="--", label="chance")
     axes.set_ylim(0, 102)
 
 
-def _draw_means(axes: Axes, entries: list[Any]) -> None:
-    axes.plot(_column(entries, "mean"), "o-", color=_OURS, label="mean over seeds")
-    _draw_ranges(axes, entries)
-
-
-def _draw_ranges(axes: Axes, entries: list[Any]) -> None:
+def _draw_seeds(axes: Axes, entries: list[Any], mean: str = "mean", style: str = "o-") -> None:
+    """Each entry's mean and range over seeds, and its interval if it has one."""
+    axes.plot(_column(entries, mean), style, color=_OURS, label="mean over seeds")
     low, high = _column(entries, "min"), _column(entries, "max")
     if (high > low).any():
         axes.vlines(range(len(entries)), low, high, color=_OURS, lw=2, label="range over seeds")
-
-
-def _draw_intervals(axes: Axes, entries: list[Any]) -> None:
-    known = {i: entry["interval"] for i, entry in enumerate(entries) if entry and entry["interval"]}
+    known = {i: one["interval"] for i, one in enumerate(entries) if one and one.get("interval")}
     if known:
-        low, high = zip(*known.values(), strict=True)
-        axes.vlines(list(known), low, high, color=_OURS, lw=9, alpha=0.22, label="95% interval")
+        ends = np.transpose(list(known.values()))
+        axes.vlines(list(known), *ends, color=_OURS, lw=9, alpha=0.22, label="95% interval")
 
 
 def _column(entries: list[Any], key: str) -> np.ndarray:

@@ -3,7 +3,7 @@ from contextlib import redirect_stdout
 
 import pytest
 
-from bsm.runs.terminal import print_line, print_table
+from bsm.runs.tables import Table, print_line, print_tables
 
 
 @pytest.mark.parametrize(
@@ -17,6 +17,11 @@ from bsm.runs.terminal import print_line, print_table
 def test_any_text_prints_in_any_encoding(encoding, expected):
     text = "λ2 −1 – é\udce9\n\x1b[2J"
     with redirect_stdout(io.TextIOWrapper(io.BytesIO(), encoding)) as stream:
-        print_table(text, [text], [[text]])
+        print_tables([Table(text, [{text: text}])])
         print_line(text)
     assert stream.buffer.getvalue().decode(encoding).count(expected) == 4
+
+
+def test_a_missing_cell_is_blank_and_an_empty_column_is_left_out():
+    table = Table("Title", [{"a": "1", "b": "", "c": "2"}, {"c": "3"}])
+    assert table.markdown() == "## Title\n\n| a | c |\n|---|---|\n| 1 | 2 |\n|  | 3 |"

@@ -1,13 +1,13 @@
-"""Summaries of runs as tables: for the terminal, in Markdown and in CSV."""
+"""Groups of runs as tables: for the terminal, in Markdown and in CSV."""
 
 import csv
 import io
-import re
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from bsm.evaluation.scores import TASKS, Task
 from bsm.io.cells import text_cell
+from bsm.runs.compare import Group, identity, reference_score, title
 from bsm.runs.notation import (
     bounds,
     difference,
@@ -15,32 +15,22 @@ from bsm.runs.notation import (
     headline_keys,
     name_of,
     number,
-    printable,
     spread,
     untested_notes,
 )
-from bsm.runs.results import Group, identity
-from bsm.runs.results_store import title
+from bsm.runs.tables import Row, Table, escape_markdown
 
 _CSV_COLUMNS = (
     *("experiment", "overrides", "lambda2", "seeds", "simulated", "task", "source", "score"),
     *("mean", "min", "max", "low", "high", "difference", "difference_low", "difference_high"),
     "notes",
 )
-# An underscore between two letters or digits is never emphasis, so names stay readable.
-_MARKUP = re.compile(r"[\\|<*`&~$]|(?<=\])\(|(?<![^\W_])_|_(?![^\W_])")
-
-
-class Table(NamedTuple):
-    title: str
-    header: list[str]
-    rows: list[list[str]]
 
 
 def tables(groups: Sequence[Group]) -> list[Table]:
-    """Each task's main scores, and the paired differences. Columns with no entry are left out."""
+    """Each task's main scores, and the paired differences."""
     found = [_score_table(groups, task) for task in TASKS] + [_difference_table(groups)]
-    return [_without_empty_columns(table) for table in found if table.rows]
+    return [table for table in found if table.rows]
 
 
 def notes(groups: Sequence[Group]) -> list[str]:
@@ -60,16 +50,10 @@ def series_name(group: Group) -> str:
 
 
 def to_markdown(groups: Sequence[Group]) -> str:
-    def line(cells: Sequence[str]) -> str:
-        return "| " + " | ".join(map(_escaped, cells)) + " |"
-
-    lines = ["# Results"]
-    for table in tables(groups):
-        lines += ["", f"## {table.title}", "", line(table.header), "|---" * len(table.header) + "|"]
-        lines += map(line, table.rows)
+    blocks = ["# Results", *(table.markdown() for table in tables(groups))]
     if remarks := notes(groups):
-        lines += ["", "## Notes", "", *(f"- {_escaped(note)}" for note in remarks)]
-    return "\n".join(lines) + "\n"
+        blocks += ["## Notes", "\n".join(f"- {escape_markdown(note)}" for note in remarks)]
+    return "\n\n".join(blocks) + "\n"
 
 
 def to_csv(groups: Sequence[Group]) -> str:
@@ -114,8 +98,7 @@ def _all_scores(group: Group) -> Iterator[tuple[str, str, str, dict[str, Any], d
 
 def _score_table(groups: Sequence[Group], task: Task) -> Table:
     groups = [group for group in groups if task in group]
-    references = list(dict.fromkeys(name for group in groups for name in group["references"]))
-    references = references if task == "rhythm" else []
+    references = [name for group in groups for name in group["references"] if task == "rhythm"]
     rows = []
     for group in groups:
         summary = group[task]
@@ -127,19 +110,19 @@ def _score_table(groups: Sequence[Group], task: Task) -> Table:
             if f"{label}_se" in keys and len(records) < summary["n_records"]:
                 lines += [(f"{label} Se in {name}", "", entry) for name, entry in records.items()]
 
-        start = [series_name(group), _lambda2(group), str(len(group["seeds"]))]
-        end = [_probe(group) if task == "rhythm" or "rhythm" not in group else ""]
+        run = _run_cells(group) | {"seeds": str(len(group["seeds"]))}
+        is_last_task = task == "rhythm" or "rhythm" not in group
+        probe = {"probe (chance)": _probe(group) if is_last_task else ""}
         for name, key, entry in lines:
             digits = digits_of(key)
-            theirs = [group["references"].get(n, {}).get("scores", {}).get(key) for n in references]
-            cells = [name, spread(entry, digits, interval=False)]
-            cells += [bounds(entry["interval"], digits) if "interval" in entry else ""]
-            cells += [number(other["mean"]) if other else "" for other in theirs]
-            rows.append([*start, *cells, *end])
-            start, end = [""] * len(start), [""]
-    header = ["run", "λ2", "seeds", "score", "mean (range)", "95% interval"]
-    header += [*map(name_of, references), "probe (chance)"]
-    return Table(f"{task.capitalize()} scores in %", header, rows)
+            row = {"score": name, "mean (range)": spread(entry, digits, interval=False)}
+            row["95% interval"] = bounds(entry["interval"], digits) if "interval" in entry else ""
+            for reference in references:
+                theirs = reference_score(group, reference, key)
+                row[name_of(reference)] = number(theirs["mean"]) if theirs else ""
+            rows.append(run | row | probe)
+            run, probe = {}, {}
+    return Table(f"{task.capitalize()} scores in %", rows)
 
 
 def _difference_table(groups: Sequence[Group]) -> Table:
@@ -147,9 +130,9 @@ def _difference_table(groups: Sequence[Group]) -> Table:
     for group in groups:
         comparisons = []
         if versus := group["versus_lambda2_0"]:
-            twin = "" if versus["experiment"] == group["experiment"] else f" ({title(versus)})"
+            named = "" if versus["experiment"] == group["experiment"] else f" ({title(versus)})"
             comparisons += [
-                (f"λ2 = 0{twin}", versus["seeds"], task, versus[task])
+                (f"λ2 = 0{named}", versus["seeds"], task, versus[task])
                 for task in TASKS
                 if task in versus
             ]
@@ -157,18 +140,19 @@ def _difference_table(groups: Sequence[Group]) -> Table:
             (name_of(name), group["seeds"], "rhythm", reference["ours_minus_reference"])
             for name, reference in group["references"].items()
         ]
-        start = [series_name(group), _lambda2(group)]
+        run = _run_cells(group)
         for other, seeds, task, changes in comparisons:
             key = headline_keys(task, group[task]["labels"])[0]
-            change = difference(changes[key], digits_of(key))
-            rows.append([*start, other, str(len(seeds)), f"{task} {name_of(key)}", change])
-            start = ["", ""]
-    header = ["run", "λ2", "minus", "seeds", "score", "difference (range) [95% interval]"]
-    return Table("Paired differences in points", header, rows)
+            row = {"minus": other, "seeds": str(len(seeds)), "score": f"{task} {name_of(key)}"}
+            row["difference (range) [95% interval]"] = difference(changes[key], digits_of(key))
+            rows.append(run | row)
+            run = {}
+    return Table("Paired differences in points", rows)
 
 
-def _lambda2(group: Group) -> str:
-    return "" if group["lambda2"] is None else f"{group['lambda2']:g}"
+def _run_cells(group: Group) -> Row:
+    lambda2 = "" if group["lambda2"] is None else f"{group['lambda2']:g}"
+    return {"run": series_name(group), "λ2": lambda2}
 
 
 def _probe(group: Group) -> str:
@@ -177,14 +161,3 @@ def _probe(group: Group) -> str:
         return ""
     view, entry = ("map ", probe["map"]) if "map" in probe else ("", probe)
     return f"{view}{number(entry['mean'])} ({number(probe['chance'])})"
-
-
-def _without_empty_columns(table: Table) -> Table:
-    used = [i for i in range(len(table.header)) if any(row[i] for row in table.rows)]
-    header, *rows = ([row[i] for i in used] for row in [table.header, *table.rows])
-    return Table(table.title, header, rows)
-
-
-def _escaped(text: str) -> str:
-    """Names and notes are users' text: keep them from ending a cell, or becoming markup."""
-    return _MARKUP.sub(r"\\\g<0>", printable(text))
