@@ -3,7 +3,6 @@
 A record is given by its ``base``: the path of its header without ``.hea``.
 """
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bsm.errors import InputError, InputWarning
+from bsm.errors import InputError
+from bsm.io.problems import warn
 from bsm.io.wfdb.annotations import read_annotation_file
-from bsm.io.wfdb.header import DEFAULT_FRAMES_PER_S, read_header
+from bsm.io.wfdb.header import rate_and_duration, read_header
 from bsm.io.wfdb.record import read_all_leads, read_wfdb
 from bsm.labels import BEAT_CLASS
 from bsm.recording import Beats, Episode, FloatArray, Recording
@@ -56,14 +56,13 @@ def read_annotations(
     with _suggesting_download(base):
         file = read_annotation_file(path)
         # Annotations count frames, and a lead can have several samples in a frame.
-        fs = file.fs or _frames_per_s(base) or recording.fs
+        fs = file.fs or rate_and_duration(path)[0] or recording.fs
     samples = np.rint(file.samples * (recording.fs / fs)).astype(int)
 
     is_beat = np.isin(file.symbols, list(BEAT_CLASS))
     is_inside = (samples >= 0) & (samples < len(recording.signal))
     if n_outside := np.count_nonzero(is_beat & ~is_inside):
-        message = f"{path}: left out {n_outside} beats that lie outside the signal. Is it whole?"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(f"{path}: left out {n_outside} beats that lie outside the signal. Is it whole?")
     is_beat &= is_inside
     rhythms = file.rhythms(fs, recording.duration_s)
     flutter = file.ventricular_flutter(fs, recording.duration_s)
@@ -72,12 +71,6 @@ def read_annotations(
         tuple(episode for episode in rhythms if episode.duration_s),
         tuple(replace(episode, label="VFL") for episode in flutter if episode.duration_s),
     )
-
-
-def _frames_per_s(base: Path) -> float | None:
-    """``None`` with no header, as when the annotations lie beside an EDF or text file."""
-    path = Path(f"{base}.hea")
-    return (read_header(path).frames_per_s or DEFAULT_FRAMES_PER_S) if path.is_file() else None
 
 
 @contextmanager

@@ -16,7 +16,7 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
-from bsm.io.lazy import LazySamples, Piece
+from bsm.io.lazy import LazySamples, Piece, Reader, read_in_blocks
 from bsm.io.leads import choose_lead, describe, millivolts_per
 from bsm.recording import FloatArray, Recording
 
@@ -24,6 +24,10 @@ _BDF_MAGIC = b"\xffBIOSEMI"
 _ANNOTATION_LABELS = (b"EDF Annotations", b"BDF Annotations")
 _ONSET = re.compile(rb"[+-]\d+(?:\.\d*)?(?=[\x14\x15])")
 _BLOCK_BYTES = 1 << 23
+
+# Fields of the header's first 256 bytes.
+_HEADER_BYTES, _RESERVED = slice(184, 192), slice(192, 236)
+_N_RECORDS, _RECORD_S, _N_SIGNALS = slice(236, 244), slice(244, 252), slice(252, 256)
 
 
 @dataclass(frozen=True)
@@ -43,11 +47,11 @@ class _Layout:
 def is_edf(start: bytes) -> bool:
     """Whether a file that begins with these bytes is EDF or BDF."""
     # A padded column of text can begin with the same version field.
-    fixed_width = not re.search(rb"[\r\n]", start[:256]) or start[184:192].strip().isdigit()
+    fixed_width = not re.search(rb"[\r\n]", start[:256]) or start[_HEADER_BYTES].strip().isdigit()
     return start.startswith(_BDF_MAGIC) or (start.startswith(b"0       ") and bool(fixed_width))
 
 
-def read_edf(path: Path, lead: str | int | None, fs: float | None) -> Recording:
+def read_edf(path: Path, lead: str | int | None) -> Recording:
     """Open the file, and check that it holds every data record that it claims."""
     try:
         layout = _read_layout(path)
@@ -59,23 +63,20 @@ def read_edf(path: Path, lead: str | int | None, fs: float | None) -> Recording:
         ]
         index = choose_lead(path, channels, lead)
         per_record = signals[index].samples_per_data_record
-        own_fs = round(per_record / layout.record_s, 9)
+        fs = round(per_record / layout.record_s, 9)
     except InputError:
         raise
     except (ValueError, ArithmeticError, UnboundLocalError):
         raise InputError(f"{path}: its EDF header is damaged. Export it again.") from None
-    limits.check_length(path, layout.n_records * per_record, own_fs)
+    limits.check_length(path, layout.n_records * per_record, fs)
 
-    read = partial(_read, layout, index, per_record)
-    if layout.header[192:197] in (b"EDF+D", b"BDF+D"):
-        pieces = [
-            Piece(start, start + (last - first) * per_record, read, first * per_record)
-            for start, first, last in _runs(path, layout, own_fs, per_record)
-        ]
+    block = _BLOCK_BYTES // layout.record_bytes
+    read = partial(read_in_blocks, partial(_read_records, layout, index), per_record, block)
+    if layout.header[_RESERVED].startswith((b"EDF+D", b"BDF+D")):
+        pieces = _runs(path, layout, fs, per_record, read)
     else:
         pieces = [Piece(0, layout.n_records * per_record, read)]
-    limits.warn_if_rate_unused(path, own_fs, fs)
-    return Recording(LazySamples(path, pieces[-1].stop, pieces), own_fs, channels[index].name)
+    return Recording(LazySamples(path, pieces[-1].stop, pieces), fs, channels[index].name)
 
 
 def _read_layout(path: Path) -> _Layout:
@@ -83,7 +84,7 @@ def _read_layout(path: Path) -> _Layout:
     limits.check_size(path, "the file", 256, size)
     with path.open("rb") as file:
         header = file.read(256)
-        n_signals = int(header[252:256])
+        n_signals = int(header[_N_SIGNALS])
         # An annotation signal is not a channel.
         limits.check_channels(path, n_signals - (n_signals == limits.MAX_CHANNELS + 1))
         limits.check_size(path, "the file", 256 * (n_signals + 1), size)
@@ -93,13 +94,13 @@ def _read_layout(path: Path) -> _Layout:
     sample_bytes = 3 if header.startswith(_BDF_MAGIC) else 2
     counts = fields[216 * n_signals : 224 * n_signals]
     signal_bytes = tuple(int(counts[at : at + 8]) * sample_bytes for at in range(0, len(counts), 8))
-    if min(signal_bytes) < 0 or int(header[184:192]) != len(header):
+    if min(signal_bytes) < 0 or int(header[_HEADER_BYTES]) != len(header):
         raise ValueError
-    n_records = int(header[236:244])
+    n_records = int(header[_N_RECORDS])
     if n_records in (-1, 0):  # the recorder stopped before it could count them
         n_records = (size - len(header)) // sum(signal_bytes)
     limits.check_size(path, "the file", len(header) + n_records * sum(signal_bytes), size)
-    return _Layout(path.absolute(), header, n_records, float(header[244:252]), signal_bytes)
+    return _Layout(path.absolute(), header, n_records, float(header[_RECORD_S]), signal_bytes)
 
 
 def _parse(layout: _Layout, records: bytes) -> Any:
@@ -107,7 +108,7 @@ def _parse(layout: _Layout, records: bytes) -> Any:
     import edfio
 
     count = b"%-8d" % (len(records) // layout.record_bytes)
-    content = layout.header[:236] + count + layout.header[244:] + records
+    content = layout.header[: _N_RECORDS.start] + count + layout.header[_N_RECORDS.stop :] + records
     read = edfio.read_bdf if content.startswith(_BDF_MAGIC) else edfio.read_edf
     try:
         layout.header[256:].decode()
@@ -116,22 +117,16 @@ def _parse(layout: _Layout, records: bytes) -> Any:
     return read(content, header_encoding="utf-8")
 
 
-def _read(layout: _Layout, index: int, per_record: int, start: int, stop: int) -> FloatArray:
-    first, last = start // per_record, -(-stop // per_record)
-    block = max(_BLOCK_BYTES // layout.record_bytes, 1)
-    parts = []
+def _read_records(layout: _Layout, index: int, first: int, last: int) -> FloatArray:
     # edfio warns of a signal with no calibration, and gives its counts, which will do.
     with layout.path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         file.seek(len(layout.header) + first * layout.record_bytes)
-        for at in range(first, last, block):
-            records = file.read(min(block, last - at) * layout.record_bytes)
-            signal = _parse(layout, records).signals[index]
-            parts.append(signal.data * (millivolts_per(signal.physical_dimension) or 1.0))
-    return np.concatenate(parts)[start - first * per_record : stop - first * per_record]
+        signal = _parse(layout, file.read((last - first) * layout.record_bytes)).signals[index]
+        return signal.data * (millivolts_per(signal.physical_dimension) or 1.0)
 
 
-def _runs(source: Path, layout: _Layout, fs: float, per_record: int) -> list[tuple[int, int, int]]:
-    """Each unbroken run of data records: its first sample, its first record, and one past."""
+def _runs(source: Path, layout: _Layout, fs: float, per_record: int, read: Reader) -> list[Piece]:
+    """A piece for each unbroken run of data records."""
     onsets_s = _onsets_s(source, layout)
     starts = np.rint((onsets_s - onsets_s[0]) * fs)
     limits.check_length(source, np.abs(starts).max() + per_record, fs)
@@ -142,11 +137,10 @@ def _runs(source: Path, layout: _Layout, fs: float, per_record: int) -> list[tup
             f"{source}: its data records overlap or are out of order. Export it again."
         )
     edges = [0, *(np.flatnonzero(excess > 1) + 1).tolist(), layout.n_records]
-    runs, end = [], 0
+    runs: list[Piece] = []
     for first, last in pairwise(edges):
-        start = max(int(starts[first]), end)
-        runs.append((start, first, last))
-        end = start + (last - first) * per_record
+        start = max(int(starts[first]), runs[-1].stop if runs else 0)
+        runs.append(Piece(start, start + (last - first) * per_record, read, first * per_record))
     return runs
 
 

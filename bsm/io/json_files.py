@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from bsm.errors import InputError
+from bsm.io.problems import read_bytes
 
 
 def read_json(path: Path, format_number: int) -> dict[str, Any]:
     """Read one of our JSON files, which must carry the given format number. NaN reads as null."""
+    text = read_bytes(path, "Check the path.")
     try:
-        content = json.loads(path.read_bytes(), parse_constant=lambda _: None)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+        content = json.loads(text, parse_constant=lambda _: None)
     except ValueError:
         raise InputError(f"{path}: not valid JSON. Restore it, or move it away.") from None
     if not isinstance(content, dict) or "format" not in content:

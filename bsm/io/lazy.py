@@ -9,14 +9,29 @@ import numpy as np
 from bsm.errors import InputError
 from bsm.recording import FloatArray
 
+Reader = Callable[[int, int], FloatArray]
+
 
 class Piece(NamedTuple):
     """Samples ``start`` to ``stop`` of a lead. ``read(a, b)`` counts from ``offset``."""
 
     start: int
     stop: int
-    read: Callable[[int, int], FloatArray]
+    read: Reader
     offset: int = 0
+
+
+def read_in_blocks(
+    read_frames: Reader, per_frame: int, block: int, start: int, stop: int
+) -> FloatArray:
+    """Samples ``start`` to ``stop`` of a lead that has ``per_frame`` of them in each frame.
+
+    Frames hold every channel, so an hour of one lead is fetched ``block`` frames at a time.
+    """
+    first, last, block = start // per_frame, -(-stop // per_frame), max(block, 1)
+    parts = [read_frames(at, min(at + block, last)) for at in range(first, last, block)]
+    samples = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    return samples[start - first * per_frame : stop - first * per_frame]
 
 
 class LazySamples:
@@ -43,9 +58,8 @@ class LazySamples:
 
     def _read(self, start: int, stop: int) -> FloatArray:
         parts = []
-        for index in range(
-            bisect_right(self._pieces, start, key=lambda piece: piece.stop), len(self._pieces)
-        ):
+        passed = bisect_right(self._pieces, start, key=lambda piece: piece.stop)
+        for index in range(passed, len(self._pieces)):
             piece = self._pieces[index]
             first, last = max(start, piece.start), min(stop, piece.stop)
             if first >= last:

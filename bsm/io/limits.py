@@ -1,9 +1,8 @@
 """What a recording may claim, checked before anything is allocated for it."""
 
 import math
-import warnings
 
-from bsm.errors import InputError, InputWarning
+from bsm.errors import InputError
 
 MIN_FS = 100.0
 MAX_FS = 50_000.0
@@ -63,15 +62,4 @@ def check_size(source: object, part: str, claimed_bytes: int, actual_bytes: int)
         raise InputError(
             f"{source}: {part} is cut off: the header claims {claimed_bytes:,} bytes and there "
             f"are {actual_bytes:,}. Copy or export it again."
-        )
-
-
-def warn_if_rate_unused(source: object, own_fs: float, given_fs: float | None) -> None:
-    """Say that ``--fs`` lost to the file's own rate, as it must in a batch of mixed files."""
-    if given_fs is not None and not math.isclose(given_fs, own_fs, rel_tol=1e-3):
-        warnings.warn(
-            f"{source}: read at its own rate of {own_fs:g} Hz. "
-            f"--fs {given_fs:g} applies only to files that have none.",
-            InputWarning,
-            stacklevel=2,
         )

@@ -1,5 +1,6 @@
 """Read a recording in any of the formats that we know."""
 
+import math
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from bsm.errors import InputError
 from bsm.io.arrays import NPY_MAGIC, read_array, read_npy
 from bsm.io.edf import is_edf, read_edf
 from bsm.io.outputs import output_name
+from bsm.io.problems import warn
 from bsm.io.sources import find_recordings, header_of, source_files
 from bsm.io.text.reader import read_text
 from bsm.io.wfdb.header import read_header
@@ -50,14 +52,23 @@ def read(
     path = Path(source)
     try:
         if header := header_of(path):
-            return replace(read_wfdb(read_header(header), lead, fs), name=output_name(header))
-        return replace(_read_file(path, lead, fs), name=output_name(path))
+            recording = read_wfdb(read_header(header), lead, fs)
+        else:
+            recording = _read_file(path, lead, fs)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file or WFDB record. Check the path.") from None
     except OSError as error:
         raise InputError(
             f"{path}: cannot be read: {error.strerror}. Check the path and its permissions."
         ) from None
+    path = header or path
+    # The file's own rate must win, for one --fs to serve a batch of mixed files.
+    if fs is not None and not math.isclose(fs, recording.fs, rel_tol=1e-3):
+        warn(
+            f"{path}: read at its own rate of {recording.fs:g} Hz. "
+            f"--fs {fs:g} applies only to files that have none."
+        )
+    return replace(recording, name=output_name(path))
 
 
 def _read_file(path: Path, lead: str | int | None, fs: float | None) -> Recording:
@@ -73,7 +84,7 @@ def _read_file(path: Path, lead: str | int | None, fs: float | None) -> Recordin
     if start.startswith(NPY_MAGIC):
         return read_npy(path, lead, fs)
     if is_edf(start):
-        return read_edf(path, lead, fs)
+        return read_edf(path, lead)
     for magic, verdict in _FOREIGN.items():
         if start.startswith(magic):
             raise InputError(f"{path}: is {verdict}")

@@ -1,7 +1,6 @@
 """Read one lead from delimited text: choose its columns, and find its rate."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import chain
@@ -10,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsm.errors import InputError, InputWarning
+from bsm.errors import InputError
 from bsm.io import limits
 from bsm.io.leads import TWELVE_LEADS, Channel, Kind, choose_lead, describe, is_counter
+from bsm.io.problems import warn
 from bsm.io.text.clock_times import clock_seconds
 from bsm.io.text.header import Preamble, Role, read_preamble
 from bsm.io.text.layout import Content, Layout, find_layout, split_line
@@ -61,7 +61,7 @@ def read_text(path: Path, lead: str | int | None, fs: float | None) -> Recording
             parsed.append(parse_rows(text, layout, wanted))
     rows = join_rows(parsed, wanted)
     if _ends_midway(text, layout):
-        _warn(f"{path}: its last line is cut off and was left out. Check that the file is whole.")
+        warn(f"{path}: its last line is cut off and was left out. Check that the file is whole.")
         rows.comment[-1] = True
 
     values = settle_thousands(rows.columns[choice.signal])
@@ -69,7 +69,6 @@ def read_text(path: Path, lead: str | int | None, fs: float | None) -> Recording
     values *= (column.role == Role.SIGNAL and column.scale) or stated.millivolts or 1.0
     signal, own_fs = _place(path, layout, rows, choice, values, stated.fs, fs)
     _check_unreadable(path, layout, rows, choice.signal)
-    limits.warn_if_rate_unused(path, own_fs, fs)
     return Recording(signal, own_fs, choice.name)
 
 
@@ -171,7 +170,7 @@ def _place(
                 counter = at
             continue
         if stated_fs and not math.isclose(fs, stated_fs, rel_tol=limits.RATE_TOLERANCE):
-            _warn(f"{path}: read at the {fs:g} Hz of its times, not its stated {stated_fs:g} Hz.")
+            warn(f"{path}: read at the {fs:g} Hz of its times, not its stated {stated_fs:g} Hz.")
         return signal, fs
 
     if nominal_fs is None:
@@ -183,7 +182,7 @@ def _place(
             f"{path}: no sampling rate found (no time column, none in the header). {_PASS_FS}"
         )
     if failures and isinstance(failures[0], ContraryTimes):
-        _warn(f"{failures[0]} The rows were read in their order, at {nominal_fs:g} Hz.")
+        warn(f"{failures[0]} The rows were read in their order, at {nominal_fs:g} Hz.")
     keep = _untimed_rows(rows)
     if counter is not None:
         keep &= ~rows.blank
@@ -237,7 +236,7 @@ def _unit_of(
                 raise ContraryTimes(
                     f"{path}: its times have no unit; as {name} they give {fs:.4g} Hz."
                 )
-            _warn(f"{path}: its times have no unit, and were read as {name}. If wrong, pass --fs.")
+            warn(f"{path}: its times have no unit, and were read as {name}. If wrong, pass --fs.")
             return unit_s
     if 1 / slowest < step < 0.99:
         raise ContraryTimes(
@@ -297,7 +296,7 @@ def _check_unreadable(path: Path, layout: Layout, rows: Rows, signal: int) -> No
     )
     if len(bad) > _MAX_UNREADABLE * len(wordy):
         raise InputError(f"{path}: {where}. Check its delimiter and decimal mark there.")
-    _warn(f"{path}: {where}. They were read as missing.")
+    warn(f"{path}: {where}. They were read as missing.")
 
 
 def _ends_midway(text: str, layout: Layout) -> bool:
@@ -318,7 +317,3 @@ def _cells(path: Path, layout: Layout, index: int) -> Iterator[str]:
             yield from column_cells(
                 text if number else _below_preamble(text, layout), layout, index
             )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from bsm.errors import InputError
+from bsm.io.problems import read_bytes
 from bsm.recording import Beats, Episode, IntArray, StrArray
 
 _BEAT_CODES = dict(zip("NLRaVFJASEj/Q", range(1, 14), strict=True)) | {
@@ -64,16 +65,14 @@ def read_annotation_file(path: Path) -> AnnotationFile:
     # wfdb brings pandas with it, which writing does not need.
     from wfdb.io.annotation import ann_labels, proc_ann_bytes
 
+    content = read_bytes(path)
     try:
-        content = path.read_bytes()
         if not content.endswith(b"\0\0"):
             raise ValueError("no end mark")
         words = np.frombuffer(content, np.uint8).reshape(-1, 2)
         samples, codes, _, _, _, notes = proc_ann_bytes(words, None)
         if len(notes) != len(samples):
             raise ValueError("stray notes")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the file.") from None
     except (ValueError, IndexError):
         raise InputError(
             f"{path}: cut off, or not a WFDB annotation file. Restore it, or move it away."

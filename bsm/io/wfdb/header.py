@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.problems import read_bytes
 
 NO_FILE = "~"
 """In place of a segment or a signal file: nothing was recorded."""
@@ -33,7 +34,8 @@ _SIGNAL_LINE = re.compile(
     rf"(?P<file>{_FILE})\s+(?P<format>{_COUNT})(?:x(?P<per_frame>{_COUNT}))?"
     rf"(?::(?P<skew>{_COUNT}))?(?:\+(?P<offset>{_COUNT}))?"
     rf"(?:\s+(?P<gain>{_NUMBER})(?:\((?P<baseline>-?\d{{1,10}})\))?(?:/(?P<unit>\S*))?"
-    rf"(?:\s+\d+(?:\s+(?P<zero>-?\d{{1,10}})(?:\s+-?\d+){{0,3}})?)?(?:\s+(?P<name>.*))?)?"
+    r"(?:\s+\d+(?:\s+(?P<zero>-?\d{1,10})(?:\s+(?P<initial>-?\d+)(?:\s+-?\d+){0,2})?)?)?"
+    r"(?:\s+(?P<name>.*))?)?"
 )
 
 
@@ -47,6 +49,7 @@ class Signal(NamedTuple):
     offset: int
     gain: float
     baseline: int
+    initial: int
     unit: str
     name: str
 
@@ -61,9 +64,6 @@ class Header:
     signals: tuple[Signal, ...] = ()
     segments: tuple[tuple[str, int], ...] = ()
 
-    def segment_path(self, name: str) -> Path:
-        return self.path.with_name(name + self.path.suffix)
-
     @property
     def named_files(self) -> set[str]:
         """The names of its signal files and segment headers."""
@@ -74,6 +74,13 @@ class Header:
 def is_header(path: Path) -> bool:
     """WFDB itself finds headers by their extension."""
     return path.suffix.lower() == ".hea"
+
+
+def existing(source: Path, part: Path) -> Path:
+    """``part``, a signal file or a segment that the header at ``source`` names, if it is there."""
+    if not part.is_file():
+        raise InputError(f"{source}: needs {part.name}, which is missing. Put it in that folder.")
+    return part
 
 
 def read_header(path: Path) -> Header:
@@ -106,10 +113,7 @@ def rate_and_duration(annotation_path: Path) -> tuple[float | None, float | None
     if not path.is_file():
         return None, None
     # wfdb.rdheader takes a garbled rate for 250 Hz, and 1e3 for 1 Hz.
-    try:
-        number, line = _lines(path)[0]
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the file.") from None
+    number, line = _lines(path)[0]
     record = _match(path, _RECORD_LINE, number, line)
     fs = float(record["fs"] or DEFAULT_FRAMES_PER_S)
     if not 0 < fs < math.inf:
@@ -121,7 +125,7 @@ def _lines(path: Path) -> list[tuple[int, str]]:
     """The lines that are not comments, with their numbers. There is at least one."""
     if path.stat().st_size > limits.MAX_HEADER_BYTES:
         raise _damaged(path, "it is far too large")
-    content = path.read_bytes().removeprefix(BOM_UTF8)
+    content = read_bytes(path, "Check the path and its permissions.").removeprefix(BOM_UTF8)
     try:
         text = content.decode()
     except UnicodeDecodeError:
@@ -149,6 +153,7 @@ def _signal(path: Path, index: int, number: int, line: str) -> Signal:
         offset=int(match["offset"] or 0),
         gain=gain,
         baseline=int(match["baseline"] or match["zero"] or 0),
+        initial=int(match["initial"] or 0),
         unit=match["unit"] or "mV",
         name=match["name"] or f"signal {index}",
     )

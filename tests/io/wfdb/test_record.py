@@ -43,11 +43,13 @@ def test_any_slice_equals_wfdbs(tmp_path_factory, fmt, per_frame, gain, offset, 
     index = data.draw(st.integers(0, len(per_frame) - 1))
     skew = data.draw(st.integers(0, 2)) if per_frame == [1] * len(per_frame) and fmt != 8 else 0
     lines = [f"r {len(per_frame)} 128.5 {n_frames}"] + [
-        f"r.dat {fmt}x{n}:{skew * (at == index)}+{offset} {gain} 12 -3 0 0 0 ECG {at}"
+        f"r.dat {fmt}x{n}:{skew * (at == index)}+{offset} {gain} 12 -3 5 0 0 ECG {at}"
         for at, n in enumerate(per_frame)
     ]
     # Few byte values, so that the codes for a missing sample turn up.
     content = np.random.default_rng(n_frames).choice([0, 8, 0x80, 0xFF, 0x37], 2500)
+    if fmt == 311:  # The top two bits of a word are unused, and wfdb needs them to be zero.
+        content[offset + 3 :: 4] &= 0x3F
     content.astype(np.uint8).tofile(folder / "r.dat")
     header = write(folder, "r", "\n".join(lines))
     expected, fs = peer(header, index)
@@ -81,6 +83,27 @@ def test_by_header_signal_file_or_bare_name(tmp_path):
         recording = read(str(folder / name))
         assert recording.name == "my.night"
         assert_allclose(pickle.loads(pickle.dumps(recording)).signal[:], [1, -0.5])
+
+
+@pytest.mark.parametrize("fmt", ["16", "24", "32", "80", "212", "508", "516", "524"])
+def test_every_format_follows_the_same_header(tmp_path, fmt):
+    """wfdb's own parser takes a gain of 1E2 for 1, and refuses a dot in a record's name."""
+    counts = np.random.default_rng(0).integers(-127, 128, (51, 2))
+    with warnings.catch_warnings(action="ignore"):
+        wfdb.wrsamp(
+            "r",
+            250,
+            ["mV"] * 2,
+            ["I", "II"],
+            d_signal=counts,
+            fmt=[fmt] * 2,
+            adc_gain=[100] * 2,
+            baseline=[0] * 2,
+            write_dir=str(tmp_path),
+        )
+    lines = [f"r.dat {fmt} 1E2 8 0 0 0 0 {name}" for name in ("I", "II")]
+    header = write(tmp_path, "my.night", "\n".join(["my.night 2 250 51", *lines]))
+    assert_allclose(read(header).signal[3:], counts[3:, 1] / 100, rtol=1e-6)
 
 
 def test_segments_with_gaps_and_changing_signals(tmp_path):
