@@ -1,13 +1,14 @@
 """Data matrices of beats: our batched FDM against NumPy, one beat at a time."""
 
+from itertools import chain, islice
+
 import numpy as np
 import torch
 
 from benchmarks.timing import best_time
-from bsm.baselines.fdm_cma.estimator import batch_slices, data_matrices
+from bsm.baselines.fdm_cma.estimator import PARTS, matrix_batches
 from bsm.datasets.location import data_root
 from bsm.datasets.mitdb import DS1, load_mitdb
-from bsm.dsp.fdm import band_edges
 
 FS = 360
 HALF = 150
@@ -38,12 +39,8 @@ def numpy_data_matrices(beats: np.ndarray) -> list[np.ndarray]:
 
 def our_data_matrices(beats: torch.Tensor, every: int) -> list[torch.Tensor]:
     """Build every matrix in batches, as ``predict`` does, and keep one in ``every``."""
-    edges = band_edges(beats)
-    kept: list[torch.Tensor] = []
-    for part in batch_slices(*beats.shape):
-        matrices = data_matrices(beats[part], FS, edges=edges[part])
-        kept.extend(matrices[-part.start % every :: every].clone())
-    return kept
+    matrices = chain.from_iterable(matrix_batches(beats, FS, PARTS, beats.device))
+    return [matrix.clone() for matrix in islice(matrices, 0, None, every)]
 
 
 def measure(beats_per_record: int = 300, every: int = 20, turns: int = 10) -> dict[str, float]:

@@ -35,8 +35,9 @@ def class_indices(labels: Any, n_examples: int) -> tuple[StrArray, np.ndarray]:
     return names, indices
 
 
-def not_fitted(estimator: object) -> InputError:
-    return InputError(f"This {type(estimator).__name__} has not been fitted. Call fit first.")
+def check_fitted(estimator: Any) -> None:
+    if not len(estimator.labels):
+        raise InputError(f"This {type(estimator).__name__} has not been fitted. Call fit first.")
 
 
 def import_extra(module: str) -> ModuleType:

@@ -1,31 +1,32 @@
-"""The splits and the table of answers that the baselines' experiments share."""
+"""The splits and the tables of predictions that the baselines' experiments share."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bsm.datasets.record import Record
 from bsm.datasets.splits import SAME_PERSON_EXEMPTION, Split, make_split
 from bsm.errors import InputError
+from bsm.evaluation.matching import compare_beats
 from bsm.evaluation.predictions import Predictions
-from bsm.recording import Beats, StrArray
+from bsm.recording import Beats
 
 
 def mitdb_split(
-    train: Sequence[Record],
-    test: Sequence[Record],
-    patient_wise: bool,
-    also_train: Sequence[str] = (),
+    records: Sequence[Record], names: Collection[str], patient_wise: bool, also_train: Sequence[str]
 ) -> Split:
-    """The papers' split, under its named exemption where it puts one person on both sides.
+    """Test on the records named and train on the rest, under an exemption if a person is in both.
 
-    With ``patient_wise`` that person leaves the training side instead, so the test is the same.
+    With ``patient_wise`` that person leaves the training set instead, so the test set is the same.
     """
-    tested = {record.patient for record in test}
-    apart = [record for record in train if record.patient not in tested]
-    exemption = None if patient_wise or len(apart) == len(train) else SAME_PERSON_EXEMPTION
-    kept = apart if patient_wise else train
-    return make_split(kept, [], test, also_train=also_train, exemption=exemption)
+    test = [record for record in records if record.id.removeprefix("mitdb/") in names]
+    patients = {record.patient for record in test}
+    train = [record for record in records if record not in test]
+    if patient_wise:
+        train = [record for record in train if record.patient not in patients]
+    exemption = SAME_PERSON_EXEMPTION if any(r.patient in patients for r in train) else None
+    return make_split(train, [], test, also_train=also_train, exemption=exemption)
 
 
 def reference_beats(record: Record) -> Beats:
@@ -36,40 +37,39 @@ def reference_beats(record: Record) -> Beats:
 
 def drop_rare_classes(
     records: Sequence[Record], labels: Sequence[str], min_patients: int
-) -> tuple[list[Record], tuple[str, ...], dict[str, int]]:
-    """The records and labels of classes with enough patients, and the others' patient counts."""
+) -> tuple[tuple[str, ...], dict[str, int]]:
+    """The labels that have enough patients, and the others' patient counts."""
     counts = {name: len({r.patient for r in records if r.label == name}) for name in labels}
     rare = {name: count for name, count in counts.items() if count < min_patients}
-    kept = tuple(name for name in labels if name not in rare)
-    if len(kept) < 2:
+    if len(labels) - len(rare) < 2:
         raise InputError(
             f"Fewer than two classes have {min_patients} patients here ({_counted(counts)}). "
             "Download more of the database, or lower method.min_patients."
         )
-    return [record for record in records if record.label in kept], kept, rare
+    return tuple(name for name in labels if name not in rare), rare
 
 
 def rare_class_notes(rare: dict[str, int]) -> list[str]:
     return [f"Left out, with too few patients here: {_counted(rare)}."] if rare else []
 
 
-def record_predictions(
-    records: Sequence[Record], predicted: StrArray, labels: tuple[str, ...]
+def prediction_table(
+    labels: tuple[str, ...],
+    record: ArrayLike,
+    truth: ArrayLike,
+    predicted: ArrayLike,
+    time_s: ArrayLike = 0.0,
+    fold: int = 0,
 ) -> Predictions:
-    """A row for each whole record."""
-    return Predictions(
-        labels=labels,
-        fold=np.zeros(len(records), int),
-        record=np.array([record.id for record in records]),
-        time_s=np.zeros(len(records)),
-        truth=np.array([record.label for record in records]),
-        predicted=predicted,
-    )
+    """A column that is given as one value holds it in every row."""
+    columns = np.broadcast_arrays(fold, record, time_s, truth, predicted)
+    return Predictions(labels, *map(np.array, columns))
 
 
-def mean_and_range(values: Sequence[float]) -> dict[str, float]:
-    summary = {"mean": np.mean(values), "min": np.min(values), "max": np.max(values)}
-    return {name: round(float(value), 2) for name, value in summary.items()}
+def score_every_beat(record: Record, found: Beats, fold: int = 0) -> Predictions:
+    """Match classified beats to the reference, as for the networks."""
+    reference, fs = reference_beats(record), record.recording.fs
+    return compare_beats(record.id, reference, found, fs, fold=fold, unscored=record.flutter)
 
 
 def _counted(counts: dict[str, int]) -> str:

@@ -22,7 +22,7 @@ _EXACT_COLUMNS = 1024  # beyond this, the scatter matrix costs too much to form
 
 
 @dataclass(frozen=True)
-class Reading:
+class Hyperparameters:
     """One way to classify without knowing the label.
 
     ``own`` projects a matrix on each candidate class's axes. ``own_residual`` adds what that
@@ -40,6 +40,9 @@ class Reading:
         if self.rank is not None:
             at_least("rank", self.rank, 0)
 
+    def __str__(self) -> str:
+        return f"{self.projection}, d {self.d}, rank {'all' if self.rank is None else self.rank}"
+
 
 class CommonMatrices(nn.Module):
     """Fitted classes. ``forward`` takes ``(batch, rows, columns)`` and gives squared distances.
@@ -52,9 +55,9 @@ class CommonMatrices(nn.Module):
     means: Tensor
     bases: Tensor
 
-    def __init__(self, reading: Reading, axes: Tensor, means: Tensor, bases: Tensor) -> None:
+    def __init__(self, projection: str, axes: Tensor, means: Tensor, bases: Tensor) -> None:
         super().__init__()
-        self.reading = reading
+        self.projection = projection
         self.register_buffer("axes", axes)
         self.register_buffer("means", means)
         self.register_buffer("bases", bases)
@@ -62,12 +65,12 @@ class CommonMatrices(nn.Module):
     def forward(self, matrices: Tensor) -> Tensor:
         features = torch.einsum("brn,knd->kbrd", matrices, self.axes)
         offsets = (features - (self.means @ self.axes)[:, None]).flatten(2)
-        if self.reading.projection != "own_residual":
-            whole = offsets.square().sum(2)
+        if self.projection != "own_residual":
+            total = offsets.square().sum(2)
         else:
             flat, means = matrices.flatten(1), self.means.flatten(1)
-            whole = flat.norm(dim=1) ** 2 - 2 * means @ flat.T + means.norm(dim=1)[:, None] ** 2
-        return (whole - self._explained(offsets)).T
+            total = flat.norm(dim=1) ** 2 - 2 * means @ flat.T + means.norm(dim=1)[:, None] ** 2
+        return (total - self._explained(offsets)).T
 
     def audit_distances(self, matrices: Tensor, true_classes: Tensor) -> Tensor:
         """Distances after projecting each matrix on its *true* class's axes. Not a classifier."""
@@ -76,69 +79,66 @@ class CommonMatrices(nn.Module):
         return (offsets.square().sum(2) - self._explained(offsets)).T
 
     def _explained(self, offsets: Tensor) -> Tensor:
+        """The squared length of the part inside each class's difference subspace (equation 24)."""
         return (offsets @ self.bases.mT).square_().sum(2)
 
 
 def fit_common_matrices(
-    matrices: Tensor, classes: Tensor, readings: Sequence[Reading]
+    batches: Iterable[Tensor],
+    classes: Tensor,
+    grid: Sequence[Hyperparameters],
+    device: torch.device,
 ) -> list[CommonMatrices]:
-    """A model for each reading, sharing what work they can. ``classes`` counts from 0."""
-    return fit_batches([matrices], classes, readings, matrices.device)
+    """A model on ``device`` for each point of the grid, sharing what work they can.
 
-
-def fit_batches(
-    batches: Iterable[Tensor], classes: Tensor, readings: Sequence[Reading], device: torch.device
-) -> list[CommonMatrices]:
-    """``fit_common_matrices`` of matrices that come in batches, with the models on ``device``.
-
-    The matrices are held once, in main memory, and visit the device a batch at a time.
+    ``classes`` counts from 0. The data matrices are held once, in main memory, and visit the device
+    a batch at a time.
     """
     centred, n_used_rows = _by_class(batches, classes.cpu())
     means = torch.stack([group.mean(0) for group in centred])
     for group, mean in zip(centred, means, strict=True):
         group -= mean
     means, n_columns = means.to(device), means.shape[2]
-    most = max(reading.d for reading in readings)
-    if most > n_columns:
-        raise InputError(f"d={most} is more than a signal's {n_columns} samples. Lower it.")
+    max_d = max(point.d for point in grid)
+    if max_d > n_columns:
+        raise InputError(f"d={max_d} is more than a signal's {n_columns} samples. Lower it.")
 
     @cache
     def axes(shared: bool) -> Tensor:
         sets = [centred] if shared else [[group] for group in centred]
-        return torch.stack([principal_axes(groups, most, device) for groups in sets]).to(device)
+        return torch.stack([principal_axes(groups, max_d, device) for groups in sets]).to(device)
 
     @cache
     def bases(shared: bool, d: int) -> Tensor:
-        each = axes(shared)[..., :d].expand(len(centred), -1, -1)
-        spans = [
-            _span(torch.cat([(part @ own).flatten(1).cpu() for part in _batches(group, device)]))
-            for group, own in zip(centred, each, strict=True)
-        ]
+        class_axes = axes(shared)[..., :d].expand(len(centred), -1, -1)
+        spans = []
+        for group, projection in zip(centred, class_axes, strict=True):
+            features = [(batch @ projection).flatten(1).cpu() for batch in _batches(group, device)]
+            spans.append(_difference_subspace(torch.cat(features)))
         return nn.utils.rnn.pad_sequence(spans, batch_first=True).to(device)
 
     models = []
-    for reading in readings:
-        shared = reading.projection == "shared"
-        basis = bases(shared, reading.d)[:, : reading.rank]
-        if basis.shape[1] >= n_used_rows * reading.d and reading.projection != "own_residual":
+    for point in grid:
+        shared = point.projection == "shared"
+        basis = bases(shared, point.d)[:, : point.rank]
+        if basis.shape[1] >= n_used_rows * point.d and point.projection != "own_residual":
             raise InputError(
-                f"d={reading.d}: a class's examples span all {basis.shape[1]} features, so every "
+                f"d={point.d}: a class's examples span all {basis.shape[1]} features, so every "
                 "distance to it is zero. Raise d, train on fewer examples, or set a rank (and, in "
                 "an experiment, method.audit=false)."
             )
-        models.append(CommonMatrices(reading, axes(shared)[..., : reading.d], means, basis))
+        models.append(CommonMatrices(point.projection, axes(shared)[..., : point.d], means, basis))
     return models
 
 
-def principal_axes(groups: Sequence[Tensor], d: int, device: torch.device | None = None) -> Tensor:
+def principal_axes(groups: Sequence[Tensor], d: int, device: torch.device) -> Tensor:
     """2DPCA of centred ``(examples, rows, columns)`` groups: ``(columns, d)``, strongest first.
 
-    The large products run on ``device``, and the result is where the groups are.
+    Equations 15 and 16. Large products run on ``device``, and the result is where the groups are.
     """
     like, n_columns = groups[0], groups[0].shape[2]
-    device = device or like.device
 
-    def scattered(vectors: Tensor | None = None) -> Tensor:
+    def scatter(vectors: Tensor | None = None) -> Tensor:
         """The scatter matrix, or its product with ``vectors``."""
         width = n_columns if vectors is None else vectors.shape[1]
         totals = like.new_zeros(len(groups), n_columns, width)
@@ -149,17 +149,17 @@ def principal_axes(groups: Sequence[Tensor], d: int, device: torch.device | None
         return totals.sum(0)
 
     if n_columns <= _EXACT_COLUMNS:
-        return _eigenvectors(scattered())[1][:, :d].to(like)
+        return _eigenvectors(scatter())[1][:, :d].to(like)
 
     # Block Lanczos: the leading eigenvectors lie almost wholly in a few products of the scatter.
     start = torch.randn(n_columns, d + 2, generator=torch.Generator().manual_seed(0))
     basis = torch.linalg.qr(start.to(like)).Q
-    products = [scattered(basis)]
+    products = [scatter(basis)]
     for _ in range(5):
         known = basis.shape[1]
-        fresh = torch.linalg.qr(torch.cat([basis, products[-1]], 1)).Q[:, known:]
-        basis = torch.cat([basis, fresh], 1)
-        products.append(scattered(fresh))
+        block = torch.linalg.qr(torch.cat([basis, products[-1]], 1)).Q[:, known:]
+        basis = torch.cat([basis, block], 1)
+        products.append(scatter(block))
     return basis @ _eigenvectors(basis.T @ torch.cat(products, 1))[1][:, :d].to(basis)
 
 
@@ -172,9 +172,9 @@ def _by_class(batches: Iterable[Tensor], classes: Tensor) -> tuple[list[Tensor],
         varies = varies | batch.amax(2).ne(batch.amin(2)).any(0).cpu()
         batch = batch.cpu()
         groups = groups or [batch.new_empty(size, *batch.shape[1:]) for size in sizes]
-        own, classes = classes[: len(batch)], classes[len(batch) :]
-        for k in own.unique().tolist():
-            members = (own == k).nonzero()[:, 0]
+        targets, classes = classes[: len(batch)], classes[len(batch) :]
+        for k in targets.unique().tolist():
+            members = (targets == k).nonzero()[:, 0]
             start, filled[k] = filled[k], filled[k] + len(members)
             torch.index_select(batch, 0, members, out=groups[k][start : filled[k]])
     return groups, int(varies.sum())
@@ -187,8 +187,8 @@ def _batches(group: Tensor, device: torch.device) -> Iterator[Tensor]:
     return (batch.to(device) for batch in group.split(step))
 
 
-def _span(differences: Tensor) -> Tensor:
-    """Orthonormal rows that span the rows of ``differences``, strongest first."""
+def _difference_subspace(differences: Tensor) -> Tensor:
+    """Equations 19 to 21: orthonormal rows that span those of ``differences``, strongest first."""
     exact = differences.cpu().double()
     values, vectors = _eigenvectors(exact @ exact.T)
     kept = values > values[0] * 1e-10

@@ -1,8 +1,9 @@
-"""FDM-CMA on MIT-BIH, Chapman or PTB-XL, with its reading chosen on training patients."""
+"""FDM-CMA on MIT-BIH, Chapman or PTB-XL, with its hyperparameters chosen on training patients."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
 from itertools import product
 from typing import Any
 
@@ -10,8 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from bsm.baselines.fdm_cma.common_matrix import CommonMatrices, Reading, fit_batches
-from bsm.baselines.fdm_cma.estimator import PARTS, FdmCma, matrix_batches
+from bsm.baselines.fdm_cma.common_matrix import CommonMatrices, Hyperparameters, fit_common_matrices
+from bsm.baselines.fdm_cma.estimator import PARTS, FdmCma, matrix_batches, nearest_classes
 from bsm.baselines.fdm_cma.examples import (
     BEAT_LABELS,
     Examples,
@@ -19,184 +20,209 @@ from bsm.baselines.fdm_cma.examples import (
     mitdb_beats,
     ptbxl_records,
 )
-from bsm.baselines.protocols import mean_and_range, mitdb_split, rare_class_notes, reference_beats
+from bsm.baselines.protocols import mitdb_split, rare_class_notes, reference_beats, score_every_beat
 from bsm.checks import at_least, listed, one_of, positive, some_of
-from bsm.datasets.mitdb import DS1
+from bsm.datasets.mitdb import DS2
 from bsm.datasets.record import Record
 from bsm.datasets.splits import Split, hold_out, make_split, patient_folds
 from bsm.dsp.fdm import band_edges
 from bsm.errors import InputError
-from bsm.evaluation.matching import compare_beats
 from bsm.evaluation.predictions import Predictions, concatenate
 from bsm.evaluation.scores import beat_scores, rhythm_scores
-from bsm.io.cache import cached_arrays
+from bsm.io.cache import Arrays, cached_arrays
 from bsm.recording import Beats, IntArray, StrArray
-from bsm.runs.run import Outcome, Run
+from bsm.runs.run import Outcome, Run, cross_validate
 from bsm.training.hardware import Hardware
 
 log = logging.getLogger(__name__)
 
-_VALIDATION_EXAMPLES = 2000  # in each fold; enough to rank the readings
+_VALIDATION_EXAMPLES = 2000  # in each fold; enough to rank the hyperparameters
 
 
+@dataclass(kw_only=True)
 class FdmCmaExperiment:
     """See configs/method/fdm_cma.yaml for the settings."""
 
-    def __init__(
-        self,
-        *,
-        database: str,
-        signals: str,
-        parts: Sequence[str],
-        projection: str | Sequence[str],
-        d: int | Sequence[int],
-        rank: int | Sequence[int | None] | None,
-        validation_folds: int,
-        per_class: int,
-        repeats: int,
-        audit: bool,
-        classes: str,
-        patient_wise: bool,
-        test_fraction: float,
-        min_patients: int,
-        fs: int,
-        hardware: Hardware,
-    ) -> None:
-        one_of("database", database, ("mitdb", "chapman", "ptbxl"))
-        one_of("signals", signals, ("raw", "db4", *["publisher"] * (database == "chapman")))
-        one_of("classes", classes, BEAT_LABELS if database == "mitdb" else ["paper"])
-        one_of("fs", fs, (100, 500))
-        one_of("audit", audit, (True, False))
-        one_of("patient_wise", patient_wise, (True, False))
-        at_least("validation_folds", validation_folds, 2)
-        at_least("per_class", per_class, 1)
-        at_least("repeats", repeats, 1)
-        at_least("min_patients", min_patients, 2)
-        positive("test_fraction", test_fraction, below=1)
-        grid = product(listed("projection", projection), listed("d", d), listed("rank", rank))
-        self.readings = [Reading(*values) for values in grid]
-        self.parts = some_of("parts", parts, PARTS)
-        self.database, self.signals, self.classes, self.fs = database, signals, classes, fs
-        self.validation_folds, self.per_class, self.repeats = validation_folds, per_class, repeats
-        self.audit, self.patient_wise, self.hardware = audit, patient_wise, hardware
-        self.test_fraction, self.min_patients = test_fraction, min_patients
+    database: str
+    signals: str
+    parts: Sequence[str]
+    projection: str | Sequence[str]
+    d: int | Sequence[int]
+    rank: int | Sequence[int | None] | None
+    validation_folds: int
+    per_class: int
+    repeats: int
+    audit: bool
+    classes: str
+    patient_wise: bool
+    test_fraction: float
+    min_patients: int
+    fs: int
+    hardware: Hardware
+
+    def __post_init__(self) -> None:
+        one_of("database", self.database, ("mitdb", "chapman", "ptbxl"))
+        publisher = ["publisher"] if self.database == "chapman" else []
+        one_of("signals", self.signals, ["raw", "db4", *publisher])
+        one_of("classes", self.classes, BEAT_LABELS if self.database == "mitdb" else ["paper"])
+        one_of("fs", self.fs, (100, 500))
+        one_of("audit", self.audit, (True, False))
+        one_of("patient_wise", self.patient_wise, (True, False))
+        at_least("validation_folds", self.validation_folds, 2)
+        at_least("per_class", self.per_class, 1)
+        at_least("repeats", self.repeats, 1)
+        at_least("min_patients", self.min_patients, 2)
+        positive("test_fraction", self.test_fraction, below=1)
+        choices = [listed(name, getattr(self, name)) for name in ("projection", "d", "rank")]
+        self.grid = [Hyperparameters(*values) for values in product(*choices)]
+        self.parts = some_of("parts", self.parts, PARTS)
 
     def __call__(self, run: Run) -> Outcome:
-        examples = self._examples(run)
-        bench = _Bench(examples, self.parts, self.hardware.device, run)
-        rng = np.random.default_rng(run.seed)
-        choices: dict[tuple[str, ...], tuple[Reading, dict[str, float]]] = {}
+        examples, rng = self._load(run), np.random.default_rng(run.seed)
+        searches, splits, tables = {}, [], []
         extra: dict[str, Any] = {}
-        splits, tables = [], []
-        for repeat in range(self.repeats):
-            split, train, test = self._split(examples, int(rng.integers(2**31)))
-            # Another training side needs its own choice: this one's patients may be tested there.
-            if split.train not in choices:
-                choices[split.train] = self._choose(bench, train, rng)
-            reading, validation = choices[split.train]
-            log.info("Draw %d of %d: %s", repeat + 1, self.repeats, _name(reading))
-            drawn = self._draw(examples, train, rng)
-            literal = [Reading("own", self.readings[0].d, None)] * (self.audit and repeat == 0)
-            labels, (model, *audited) = bench.fit(drawn, [reading, *literal])
-            rows = self._test_rows(examples, test)
+        for draw in range(self.repeats):
+            split = self._split(examples.records, int(rng.integers(2**31)))
+            # Another training set needs its own search: this one's patients may be tested there.
+            if split.train not in searches:
+                searches[split.train] = self._grid_search(examples, split.train, rng)
+            best, validation = searches[split.train]
+            log.info("Draw %d of %d: %s", draw + 1, self.repeats, best)
+            rows, grid = self._draw(examples, split.train, rng), [best]
+            if self.audit and draw == 0:
+                grid.append(Hyperparameters("own", self.grid[0].d, None))
+            labels, (model, *audited) = self._fit(examples, rows, grid)
             splits.append(split)
-            tables.append(self._table(examples, rows, labels[bench.nearest(rows, [model])[0]]))
-            if repeat == 0:
-                self._save(run, examples, labels, model)
+            tables.append(self._test(examples, split.test, labels, model))
+            if draw == 0:
+                estimator = FdmCma(examples.fs, parts=self.parts, **asdict(best))
+                estimator.labels, estimator.model = labels, model
+                estimator.save(run.folder / "fdm_cma.safetensors")
                 extra = {
-                    "reading": asdict(reading),
+                    "reading": asdict(best),
                     "validation_macro_f1": validation,
-                    "training_examples": {
-                        name: int((examples.truth[drawn] == name).sum()) for name in labels.tolist()
-                    },
+                    "training_examples": dict(Counter(sorted(examples.truth[rows].tolist()))),
                     "classes_left_out": examples.rare,
-                    "patients": {record.id: record.patient for record in test},
+                    "patients": {r.id: r.patient for r in examples.records_in(split.test)},
                 }
-            for own in audited:
-                extra["audit_true_class_projection"] = bench.audit(test, labels, own)
+            if audited:
+                extra["audit_true_class_projection"] = self._audit(
+                    examples, split.test, labels, *audited
+                )
 
-        task = "beat" if self.database == "mitdb" else "rhythm"
-        scores = [(beat_scores if task == "beat" else rhythm_scores)(table) for table in tables]
+        of_beats = self.database == "mitdb"
+        scores = [beat_scores(table) if of_beats else rhythm_scores(table) for table in tables]
         extra["draws"] = {"count": self.repeats} | {
-            key: mean_and_range([draw[key] for draw in scores]) for key in ("accuracy", "macro_f1")
+            key: _mean_and_range([draw[key] for draw in scores]) for key in ("accuracy", "macro_f1")
         }
-        beat, rhythm = (tables[0], None) if task == "beat" else (None, tables[0])
-        return Outcome(splits[:1], beat, rhythm, notes=self._notes(examples, extra), extra=extra)
+        beat, rhythm = (tables[0], None) if of_beats else (None, tables[0])
+        return Outcome(splits[:1], beat, rhythm, notes=self._notes(extra), extra=extra)
 
-    def _examples(self, run: Run) -> Examples:
+    def _load(self, run: Run) -> Examples:
+        """The examples, whose bands are found once and cached."""
         db4 = self.signals == "db4"
         if self.database == "mitdb":
-            return mitdb_beats(run.data_root, self.classes, db4)
-        if self.database == "chapman":
-            return chapman_records(run.data_root, self.signals, self.min_patients)
-        return ptbxl_records(run.data_root, self.fs, db4, self.min_patients)
+            examples = mitdb_beats(run.data_root, self.classes, db4)
+        elif self.database == "chapman":
+            examples = chapman_records(run.data_root, self.signals, self.min_patients)
+        else:
+            examples = ptbxl_records(run.data_root, self.fs, db4, self.min_patients)
 
-    def _split(self, examples: Examples, seed: int) -> tuple[Split, list[Record], list[Record]]:
-        records = examples.records
+        def find_bands() -> Arrays:
+            log.info("Finding the bands of %d signals, once", len(examples.signals))
+            edges = band_edges(torch.as_tensor(examples.signals), self.hardware.device)
+            return {"edges": edges.numpy()}
+
+        if "time_frequency" in self.parts:
+            key = ("fdm band edges", 1, examples.signals)
+            found = cached_arrays(run.data_root / "cache", key, find_bands)
+            examples.edges = torch.tensor(found["edges"])
+        return examples
+
+    def _split(self, records: list[Record], seed: int) -> Split:
         if self.database == "mitdb":
-            train = [record for record in records if record.id.removeprefix("mitdb/") in DS1]
-            test = [record for record in records if record not in train]
-            split = mitdb_split(train, test, self.patient_wise)
-            return split, [record for record in train if record.id in split.train], test
+            return mitdb_split(records, DS2, self.patient_wise, also_train=[])
         train, test = hold_out(records, self.test_fraction, seed, lambda record: record.label)
-        return make_split(train, [], test), train, test
+        return make_split(train, [], test)
 
-    def _draw(
-        self, examples: Examples, records: list[Record], rng: np.random.Generator
-    ) -> IntArray:
-        rows = rng.permutation(examples.rows_of(records))
+    def _grid_search(
+        self, examples: Examples, train: Sequence[str], rng: np.random.Generator
+    ) -> tuple[Hyperparameters, dict[str, float]]:
+        """The best macro F1 in cross-validation over the training patients, and all the scores."""
+        if len(self.grid) == 1:
+            return self.grid[0], {}
+        records, seed = examples.records_in(train), int(rng.integers(2**31))
+
+        def fit_and_validate(_: int, held_out: list[Record]) -> Outcome:
+            split = make_split([r for r in records if r not in held_out], held_out, [])
+            labels, models = self._fit(examples, self._draw(examples, split.train, rng), self.grid)
+            rows = rng.permutation(examples.rows_in(split.val))[:_VALIDATION_EXAMPLES]
+            predicted = labels[nearest_classes(self._matrices(examples, rows), models)]
+            tables = {str(h): examples.table(rows, predicted[i]) for i, h in enumerate(self.grid)}
+            return Outcome([split], references=tables)
+
+        folds = patient_folds(records, self.validation_folds, seed, lambda record: record.label)
+        tables = cross_validate(folds, fit_and_validate).references
+        f1 = {name: rhythm_scores(table)["macro_f1"] for name, table in tables.items()}
+        best = max(self.grid, key=lambda candidate: f1[str(candidate)])
+        return best, {name: round(score, 1) for name, score in f1.items()}
+
+    def _draw(self, examples: Examples, train: Sequence[str], rng: np.random.Generator) -> IntArray:
+        rows = rng.permutation(examples.rows_in(train))
         truth = examples.truth[rows]
         return np.concatenate([rows[truth == name][: self.per_class] for name in examples.labels])
 
-    def _choose(
-        self, bench: "_Bench", train: list[Record], rng: np.random.Generator
-    ) -> tuple[Reading, dict[str, float]]:
-        """The reading with the best macro F1 in cross-validation over the training patients."""
-        if len(self.readings) == 1:
-            return self.readings[0], {}
-        examples, seed = bench.examples, int(rng.integers(2**31))
-        tested, called = [], []
-        for held in patient_folds(train, self.validation_folds, seed, lambda record: record.label):
-            rest = [record for record in train if record not in held]
-            labels, models = bench.fit(self._draw(examples, rest, rng), self.readings)
-            tested.append(rng.permutation(examples.rows_of(held))[:_VALIDATION_EXAMPLES])
-            called.append(labels[bench.nearest(tested[-1], models)])
-        rows = np.concatenate(tested)
-        scores = [
-            rhythm_scores(_row_table(examples, rows, answers))["macro_f1"]
-            for answers in np.concatenate(called, axis=1)
-        ]
-        named = {_name(r): round(score, 1) for r, score in zip(self.readings, scores, strict=True)}
-        return self.readings[int(np.argmax(scores))], named
+    def _fit(
+        self, examples: Examples, rows: IntArray, grid: Sequence[Hyperparameters]
+    ) -> tuple[StrArray, list[CommonMatrices]]:
+        labels, classes = np.unique(examples.truth[rows], return_inverse=True)
+        if len(labels) < 2:
+            raise InputError("The training patients hold under two classes. Download more records.")
+        batches, device = self._matrices(examples, rows), self.hardware.device
+        return labels, fit_common_matrices(batches, torch.as_tensor(classes), grid, device)
 
-    def _test_rows(self, examples: Examples, test: list[Record]) -> IntArray:
-        if self.classes == "aami":
-            return np.flatnonzero(np.isin(examples.record, [record.id for record in test]))
-        return examples.rows_of(test)
-
-    def _table(self, examples: Examples, rows: IntArray, called: StrArray) -> Predictions:
-        if self.classes != "aami":
-            return _row_table(examples, rows, called)
+    def _test(
+        self, examples: Examples, test: Sequence[str], labels: StrArray, model: CommonMatrices
+    ) -> Predictions:
+        every_beat = self.classes == "aami"
+        rows = (
+            np.flatnonzero(np.isin(examples.record, test)) if every_beat else examples.rows_in(test)
+        )
+        (predicted,) = labels[nearest_classes(self._matrices(examples, rows), [model])]
+        if not every_beat:
+            return examples.table(rows, predicted)
         tables = []
-        for record in examples.records:
-            if (own := examples.record[rows] == record.id).any():
-                beats = reference_beats(record), Beats(examples.sample[rows[own]], called[own])
-                tables.append(
-                    compare_beats(record.id, *beats, examples.fs, unscored=record.flutter)
-                )
+        for record in examples.records_in(test):
+            classes = predicted[examples.record[rows] == record.id]
+            tables.append(score_every_beat(record, Beats(reference_beats(record).samples, classes)))
         return concatenate(tables)
 
-    def _save(self, run: Run, examples: Examples, labels: StrArray, model: CommonMatrices) -> None:
-        estimator = FdmCma(examples.fs, parts=self.parts, **asdict(model.reading))
-        estimator.labels, estimator.model = labels, model
-        estimator.save(run.folder / "fdm_cma.safetensors")
+    def _audit(
+        self, examples: Examples, test: Sequence[str], labels: StrArray, model: CommonMatrices
+    ) -> dict[str, float]:
+        """Accuracy with and without the true class choosing the projection."""
+        rows = np.flatnonzero(np.isin(examples.record, test) & np.isin(examples.truth, labels))
+        remaining = torch.as_tensor(np.searchsorted(labels, examples.truth[rows]))
+        n_correct = np.zeros(2)
+        for batch in self._matrices(examples, rows):
+            truth, remaining = remaining[: len(batch)].to(batch.device), remaining[len(batch) :]
+            distances = torch.stack([model.audit_distances(batch, truth), model(batch)])
+            n_correct += (distances.argmin(2) == truth).sum(1).tolist()
+        leaked, fair = (100 * (n_correct / len(rows))).round(2).tolist()
+        return {"d": self.grid[0].d, "accuracy": leaked, "accuracy_without_labels": fair}
 
-    def _notes(self, examples: Examples, extra: dict[str, Any]) -> list[str]:
-        notes = rare_class_notes(examples.rare)
-        if len(self.readings) > 1:
+    def _matrices(self, examples: Examples, rows: IntArray) -> Iterator[Tensor]:
+        """The signals and their bands stay in main memory, and visit the device in batches."""
+        signals = torch.as_tensor(examples.signals[rows])
+        edges = None if examples.edges is None else examples.edges[rows]
+        return matrix_batches(signals, examples.fs, self.parts, self.hardware.device, edges)
+
+    def _notes(self, extra: dict[str, Any]) -> list[str]:
+        notes = rare_class_notes(extra["classes_left_out"])
+        if len(self.grid) > 1:
             notes.append(
-                f"The reading ({_name(Reading(**extra['reading']))}) was chosen from "
-                f"{len(self.readings)} by cross-validation over the training patients."
+                f"The reading ({Hyperparameters(**extra['reading'])}) was chosen from "
+                f"{len(self.grid)} by cross-validation over the training patients."
             )
         if self.repeats > 1:
             spread = extra["draws"]["accuracy"]
@@ -213,82 +239,6 @@ class FdmCmaExperiment:
         return notes
 
 
-class _Bench:
-    """Fits and tests on rows of the examples, whose bands are found once and cached.
-
-    The signals and their bands stay in main memory, and visit the device in batches.
-    """
-
-    def __init__(
-        self, examples: Examples, parts: tuple[str, ...], device: torch.device, run: Run
-    ) -> None:
-        self.examples, self.parts, self.device = examples, parts, device
-        self.signals = torch.as_tensor(examples.signals)
-
-        def search() -> dict[str, np.ndarray]:
-            log.info("Finding the bands of %d signals, once", len(self.signals))
-            return {"edges": band_edges(self.signals, device).numpy()}
-
-        self.edges = None
-        if "time_frequency" in parts:
-            key = ("fdm band edges", 1, examples.signals)
-            found = cached_arrays(run.data_root / "cache", key, search)
-            self.edges = torch.tensor(found["edges"])
-
-    def fit(
-        self, rows: IntArray, readings: Sequence[Reading]
-    ) -> tuple[StrArray, list[CommonMatrices]]:
-        labels, classes = np.unique(self.examples.truth[rows], return_inverse=True)
-        if len(labels) < 2:
-            raise InputError("The training patients hold under two classes. Download more records.")
-        indices = torch.as_tensor(classes)
-        return labels, fit_batches(self._matrices(rows), indices, readings, self.device)
-
-    def nearest(self, rows: IntArray, models: Sequence[CommonMatrices]) -> IntArray:
-        """``(models, rows)`` indices of classes. No label is in reach here."""
-        return self._least(rows, lambda matrices, _: [model(matrices) for model in models])
-
-    def audit(self, test: list[Record], labels: StrArray, own: CommonMatrices) -> dict[str, float]:
-        """Accuracy with and without the true class choosing the projection."""
-        rows = self.examples.rows_of(test)
-        rows = rows[np.isin(self.examples.truth[rows], labels)]
-        truth = np.searchsorted(labels, self.examples.truth[rows])
-        classes = torch.as_tensor(truth)
-
-        def distances(matrices: Tensor, part: slice) -> list[Tensor]:
-            return [own.audit_distances(matrices, classes[part].to(self.device)), own(matrices)]
-
-        called = self._least(rows, distances)
-        leaked, fair = (100 * (called == truth).mean(1)).round(2).tolist()
-        return {"d": own.reading.d, "accuracy": leaked, "accuracy_without_labels": fair}
-
-    def _least(
-        self, rows: IntArray, distances: Callable[[Tensor, slice], list[Tensor]]
-    ) -> IntArray:
-        least, done = [], 0
-        for matrices in self._matrices(rows):
-            part = slice(done, done + len(matrices))
-            least.append(torch.stack(distances(matrices, part)).argmin(2).cpu())
-            done = part.stop
-        return torch.cat(least, 1).numpy()
-
-    def _matrices(self, rows: IntArray) -> Iterator[Tensor]:
-        index = torch.as_tensor(rows)
-        edges = None if self.edges is None else self.edges[index]
-        return matrix_batches(self.signals[index], self.examples.fs, self.parts, self.device, edges)
-
-
-def _row_table(examples: Examples, rows: IntArray, called: StrArray) -> Predictions:
-    return Predictions(
-        labels=examples.labels,
-        fold=np.zeros(len(rows), int),
-        record=examples.record[rows],
-        time_s=examples.sample[rows] / examples.fs,
-        truth=examples.truth[rows],
-        predicted=called,
-    )
-
-
-def _name(reading: Reading) -> str:
-    rank = "all" if reading.rank is None else reading.rank
-    return f"{reading.projection}, d {reading.d}, rank {rank}"
+def _mean_and_range(values: Sequence[float]) -> dict[str, float]:
+    summary = {"mean": np.mean(values), "min": np.min(values), "max": np.max(values)}
+    return {name: round(float(value), 2) for name, value in summary.items()}

@@ -8,14 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from bsm.baselines.checks import class_indices, finite_array, not_fitted
+from bsm.baselines.checks import check_fitted, class_indices, finite_array
 from bsm.baselines.weights import read_weights, write_weights
 from bsm.checks import some_of
 from bsm.errors import InputError
 from bsm.recording import FloatArray, IntArray, Recording, StrArray
 
-FEATURE_GROUPS = {"rr": (0, 1, 2, 3), "morphology": (4, 5, 6, 7), "hos": (8, 9)}
-"""The columns of ``beat_features`` in each of the paper's groups."""
+FEATURE_GROUPS = {
+    "rr": ("log_rr_before", "log_rr_after", "log_rr_local_median", "log_rr_mean"),
+    "morphology": ("maximum", "minimum", "variance", "rms"),
+    "hos": ("kurtosis", "skewness"),
+}
+FEATURE_NAMES = tuple(name for group in FEATURE_GROUPS.values() for name in group)
+"""The columns of ``beat_features``."""
 
 _WINDOW_S = 256 / 360
 _MEDIAN_BEATS = 31
@@ -43,21 +48,21 @@ def beat_features(recording: Recording, peaks: ArrayLike) -> FloatArray:
 def rr_features(peaks: IntArray, fs: float) -> FloatArray:
     """Logs of the previous, next, local median and record's mean RR interval: ``(beats, 4)``.
 
-    The first and last beats use their one interval twice.
+    These are equations 1 to 6. The first and last beats use their one interval twice.
     """
     intervals = np.maximum(np.diff(peaks), 1) / fs
     logs = np.log(intervals)
     before, after = np.r_[logs[0], logs], np.r_[logs, logs[-1]]
-    reach = _MEDIAN_BEATS // 2
-    local = ndimage.median_filter(np.pad(after, reach, "symmetric"), _MEDIAN_BEATS)[reach:-reach]
+    radius = _MEDIAN_BEATS // 2
+    local = ndimage.median_filter(np.pad(after, radius, "symmetric"), _MEDIAN_BEATS)[radius:-radius]
     return np.column_stack([before, after, local, np.full(len(peaks), np.log(intervals.mean()))])
 
 
 def shape_features(recording: Recording, centres: IntArray) -> FloatArray:
     """Maximum, minimum, variance, RMS, kurtosis and skewness of the 711 ms round each centre.
 
-    ``centres`` has any shape, and the result has one more axis, of 6. Past the recording's ends
-    the signal is taken to be at its baseline.
+    These are equations 7 to 13. ``centres`` has any shape, and the result has one more axis, of 6.
+    Past the recording's ends the signal is taken to be at its baseline.
     """
     fs = recording.fs
     signal = finite_array(recording.name, recording.signal[:], "samples").astype(float)
@@ -91,21 +96,21 @@ def class_moments(features: FloatArray, classes: IntArray, n_classes: int) -> Fl
     These hold all that the discriminant needs, and they add up over records.
     """
     rows = np.column_stack([features, np.ones(len(features))])
-    return np.stack([(own := rows[classes == k]).T @ own for k in range(n_classes)])
+    return np.stack([(members := rows[classes == k]).T @ members for k in range(n_classes)])
 
 
 def discriminant(moments: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Weights ``(..., classes, features)`` and biases from ``(..., classes, _, _)`` moments.
 
-    Priors are equal, and the covariance is the plain mean of the classes' own.
+    Equations 14 to 16, with equal priors and the plain mean of the classes' covariances.
     """
     averages = moments / moments[..., -1:, -1:]
     means = averages[..., -1, :-1]
     covariance = (averages[..., :-1, :-1] - means[..., :, None] * means[..., None, :]).mean(-3)
     # Scaling first makes the cut-off for a constant feature independent of the signal's unit.
-    size = np.sqrt(np.diagonal(averages[..., :-1, :-1].mean(-3), axis1=-2, axis2=-1))
-    size = np.where(size > 0, size, 1)
-    scale = size[..., :, None] * size[..., None, :]
+    rms = np.sqrt(np.diagonal(averages[..., :-1, :-1].mean(-3), axis1=-2, axis2=-1))
+    rms = np.where(rms > 0, rms, 1)
+    scale = rms[..., :, None] * rms[..., None, :]
     weights = means @ (np.linalg.pinv(covariance / scale, 1e-12, hermitian=True) / scale)
     return weights, -0.5 * (weights * means).sum(-1)
 
@@ -115,7 +120,9 @@ class Lda:
 
     def __init__(self, groups: Sequence[str] = tuple(FEATURE_GROUPS)) -> None:
         self.groups = some_of("features", groups, FEATURE_GROUPS)
-        self.columns = [column for group in self.groups for column in FEATURE_GROUPS[group]]
+        self.columns = [
+            FEATURE_NAMES.index(name) for g in self.groups for name in FEATURE_GROUPS[g]
+        ]
         self.labels = np.array([], str)
         self.weights: FloatArray = np.empty((0, len(self.columns)))
         self.biases: FloatArray = np.empty(0)
@@ -127,13 +134,11 @@ class Lda:
         return self
 
     def predict(self, features: ArrayLike) -> StrArray:
-        if not len(self.labels):
-            raise not_fitted(self)
+        check_fitted(self)
         return self.labels[(self._rows(features) @ self.weights.T + self.biases).argmax(1)]
 
     def save(self, path: Path) -> None:
-        if not len(self.labels):
-            raise not_fitted(self)
+        check_fitted(self)
         settings = {"groups": self.groups, "labels": self.labels.tolist()}
         write_weights(path, "lda", {"weights": self.weights, "biases": self.biases}, settings)
 

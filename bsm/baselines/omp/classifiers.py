@@ -37,7 +37,7 @@ def make_classifier(name: str, seed: int, options: Mapping[str, Any], probabilit
     settings = {key: value for key, value in common.items() if key in known}
     if name == "lightgbm":
         settings["verbose"] = -1
-    with blaming_classifier():
+    with classifier_errors():
         classifier.set_params(**settings | dict(options))
     if probabilities and name == "svc":
         calibration = import_extra("sklearn.calibration")
@@ -46,8 +46,8 @@ def make_classifier(name: str, seed: int, options: Mapping[str, Any], probabilit
 
 
 @contextmanager
-def blaming_classifier() -> Iterator[None]:
-    """Turn a library's complaint about its options or its data into a refusal."""
+def classifier_errors() -> Iterator[None]:
+    """Turn a library's error about its options or its data into an ``InputError``."""
     try:
         yield
     except Exception as error:  # Each library has errors of its own, with no common base.

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from bsm.baselines.checks import class_indices, finite_array, not_fitted
-from bsm.baselines.omp.classifiers import blaming_classifier, make_classifier
+from bsm.baselines.checks import check_fitted, class_indices, finite_array
+from bsm.baselines.omp.classifiers import classifier_errors, make_classifier
 from bsm.baselines.omp.consensus import consensus_peaks, midpoint_beats
 from bsm.baselines.omp.dictionaries import gabor_dictionary, ksvd_dictionary, learned_dictionary
 from bsm.baselines.omp.pursuit import dense, pursue
@@ -110,20 +110,19 @@ class Omp:
             self._meta_scale = np.where(spread > 0, spread, 1)
         rows = self._features(beats, demographics)
         targets = np.repeat(classes, beats.counts) if self.aggregation == "voting" else classes
-        with blaming_classifier():
+        with classifier_errors():
             self.classifier.fit(rows, targets)
         self.labels = names
         return self
 
     def predict(self, records: ArrayLike, demographics: ArrayLike | None = None) -> StrArray:
         """A label for each of ``(records, leads, samples)``."""
-        if not len(self.labels):
-            raise not_fitted(self)
+        check_fitted(self)
         beats = self._beats(records)
         if (n_leads := beats.signals.shape[1]) != self._n_leads:
             raise InputError(f"records: {n_leads} leads. Give the {self._n_leads} used in fit.")
         rows = self._features(beats, demographics)
-        with blaming_classifier():
+        with classifier_errors():
             if self.aggregation != "voting":
                 return self.labels[self.classifier.predict(rows)]
             probabilities = self.classifier.predict_proba(rows)
@@ -139,23 +138,20 @@ class Omp:
         peaks = self._cached(
             ("peaks", self.fs, array), lambda: {"peaks": consensus_peaks(array, self.fs)}
         )["peaks"]
-        signals, durations = zip(
-            *(
-                midpoint_beats(record, np.flatnonzero(own), self.beat_samples)
-                for record, own in zip(array, peaks, strict=True)
-            ),
-            strict=True,
-        )
-        counts = np.array([len(own) for own in durations])
+        signals, durations = [], []
+        for record, mask in zip(array, peaks, strict=True):
+            beats, lengths = midpoint_beats(record, np.flatnonzero(mask), self.beat_samples)
+            signals.append(beats)
+            durations.append(lengths)
+        counts = np.array([len(lengths) for lengths in durations])
         return _Beats(np.concatenate(signals), np.concatenate(durations), counts)
 
     def _fit_dictionary(self, beats: FloatArray) -> FloatArray:
         if self.dictionary == "gabor":
             shape = self.n_atoms, self.beat_samples
             return gabor_dictionary(*shape, self.gabor_widths, self.gabor_cycles)
-        drawn = beats[
-            np.random.default_rng(self.seed).permutation(len(beats))[: self.dictionary_beats]
-        ]
+        order = np.random.default_rng(self.seed).permutation(len(beats))
+        drawn = beats[order[: self.dictionary_beats]]
 
         def learn() -> Arrays:
             if self.dictionary == "ksvd":
@@ -219,8 +215,8 @@ def aggregate(values: FloatArray, counts: IntArray, how: str) -> FloatArray:
     if how == "voting":
         return values
     reduce = {
-        "single": lambda own: own[0],
-        "mean": lambda own: own.mean(0),
-        "max": lambda own: np.abs(own).max(0),
+        "single": lambda beats: beats[0],
+        "mean": lambda beats: beats.mean(0),
+        "max": lambda beats: np.abs(beats).max(0),
     }[how]
-    return np.array([reduce(own) for own in np.split(values, np.cumsum(counts)[:-1])])
+    return np.array([reduce(beats) for beats in np.split(values, np.cumsum(counts)[:-1])])

@@ -3,15 +3,11 @@ import pytest
 import torch
 
 from bsm.baselines.fdm_cma import common_matrix
-from bsm.baselines.fdm_cma.common_matrix import (
-    Reading,
-    fit_batches,
-    fit_common_matrices,
-    principal_axes,
-)
+from bsm.baselines.fdm_cma.common_matrix import Hyperparameters, fit_common_matrices, principal_axes
 from bsm.errors import InputError
 from tests.baselines.fake_cuda import CUDA, fake_cuda
 
+CPU = torch.device("cpu")
 RNG = np.random.default_rng(0)
 CLASSES = np.repeat([0, 1, 2], [6, 9, 4])
 TRAIN = RNG.standard_normal((len(CLASSES), 7, 12)) + RNG.standard_normal((3, 7, 12))[CLASSES]
@@ -38,8 +34,9 @@ def plain_distance(features, test):
     return np.linalg.norm(common(test) - common(features[0])) ** 2
 
 
-def fit(*reading, train=TRAIN, classes=CLASSES):
-    return fit_common_matrices(torch.tensor(train), torch.tensor(classes), [Reading(*reading)])[0]
+def fit(*settings, train=TRAIN, classes=CLASSES):
+    grid = [Hyperparameters(*settings)]
+    return fit_common_matrices([torch.tensor(train)], torch.tensor(classes), grid, CPU)[0]
 
 
 @pytest.mark.parametrize("projection", ["own", "own_residual", "shared"])
@@ -83,9 +80,9 @@ def test_a_subspace_that_fills_the_space_is_refused():
 
 def test_axes_of_long_signals_keep_nearly_all_that_the_exact_ones_do(monkeypatch):
     rows = np.random.default_rng(1).standard_normal((40, 10, 300)) / np.arange(1, 301) ** 0.25
-    exact = principal_axes([torch.tensor(rows)], 20).numpy()
+    exact = principal_axes([torch.tensor(rows)], 20, CPU).numpy()
     monkeypatch.setattr(common_matrix, "_EXACT_COLUMNS", 100)
-    quick = principal_axes([torch.tensor(rows)], 20).numpy()
+    quick = principal_axes([torch.tensor(rows)], 20, CPU).numpy()
     np.testing.assert_allclose(quick.T @ quick, np.eye(20), atol=1e-9)
     assert np.sum((rows @ quick) ** 2) > 0.995 * np.sum((rows @ exact) ** 2)
 
@@ -94,13 +91,13 @@ def test_axes_of_long_signals_keep_nearly_all_that_the_exact_ones_do(monkeypatch
 @pytest.mark.parametrize("projection", ["own", "shared"])
 def test_batches_on_a_small_gpu_give_the_same_distances(monkeypatch, projection, exact_columns):
     monkeypatch.setattr(common_matrix, "_EXACT_COLUMNS", exact_columns)
-    rng, readings = np.random.default_rng(2), [Reading(projection, 2, 3)]
+    rng, grid = np.random.default_rng(2), [Hyperparameters(projection, 2, 3)]
     matrices = torch.tensor(rng.standard_normal((90, 7, 40)))
     classes, untouched = torch.tensor(rng.integers(3, size=90)), matrices.clone()
-    (whole,) = fit_common_matrices(matrices, classes, readings)
+    (whole,) = fit_common_matrices([matrices], classes, grid, CPU)
     assert torch.equal(matrices, untouched)
     with fake_cuda(matrices.nbytes // 3):
         batches = (batch.to(CUDA) for batch in matrices.split(7))
-        (model,) = fit_batches(batches, classes, readings, CUDA)
+        (model,) = fit_common_matrices(batches, classes, grid, CUDA)
         distances = model(matrices[:5].to(CUDA)).cpu()
     torch.testing.assert_close(distances, whole(matrices[:5]))

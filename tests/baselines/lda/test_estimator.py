@@ -61,9 +61,9 @@ def test_a_constant_feature_and_the_unit_change_nothing():
 def test_stored_weights_keep_their_feature_groups(tmp_path):
     model = Lda(["hos", "rr"]).fit(FEATURES, LABELS)
     model.save(tmp_path / "lda.safetensors")
-    spoiled = FEATURES.copy()
-    spoiled[:, 4:8] = 99
+    altered = FEATURES.copy()
+    altered[:, 4:8] = 99
     loaded = Lda.load(tmp_path / "lda.safetensors")
-    assert loaded.predict(spoiled).tolist() == model.predict(FEATURES).tolist()
+    assert loaded.predict(altered).tolist() == model.predict(FEATURES).tolist()
     with pytest.raises(InputError, match="not fdm_cma weights"):
         FdmCma.load(tmp_path / "lda.safetensors")

@@ -30,12 +30,12 @@ def run(table, real_data, monkeypatch, tmp_path):
     return Run("omp", 0, tmp_path, tmp_path)
 
 
-def test_patients_stay_on_one_side_and_rare_classes_are_named(run, table):
+def test_patients_stay_in_one_set_and_rare_classes_are_named(run, table):
     outcome = experiment(classes=15, min_patients=4, inputs=["signal", "coef", "meta"])(run)
     (split,) = outcome.splits
     patient = dict(zip(table["id"], table["patient"], strict=True))
-    sides = [{patient[name] for name in side} for side in (split.train, split.val, split.test)]
-    assert sum(map(len, sides)) == len(set.union(*sides))
+    sets = [{patient[name] for name in ids} for ids in (split.train, split.val, split.test)]
+    assert sum(map(len, sets)) == len(set.union(*sets))
     assert outcome.rhythm.record.tolist() == list(split.test)
 
     rare = outcome.extra["classes_left_out"]
