@@ -32,13 +32,11 @@ def af_counts(
     flutter costs nothing.
     """
     labels = AF_LABELS if flutter_is_af and not ignore_flutter else {"AFIB"}
-    true, called = _spans(reference, labels), _spans(detected, labels)
+    true, called = spans_of(reference, labels), spans_of(detected, labels)
     skipped = joined_spans((stretch.start_s, stretch.end_s) for stretch in unscored)
-    excused = joined_spans(
-        [*skipped, *_spans(reference, _FLUTTER_LABELS if ignore_flutter else ())]
-    )
+    flutter = spans_of(reference, _FLUTTER_LABELS) if ignore_flutter else []
     true_s, found_s = _scored_seconds(true, called, skipped)
-    called_s, right_s = _scored_seconds(called, true, excused)
+    called_s, right_s = _scored_seconds(called, true, joined_spans(skipped + flutter))
     return {
         "reference_episodes": len(true_s),
         "reference_episodes_found": sum(seconds > 0 for seconds in found_s),
@@ -63,11 +61,16 @@ def af_scores(counts: Mapping[str, float]) -> dict[str, float]:
     return {key: float(percent(part, whole)) for key, (part, whole) in ratios.items()}
 
 
-def joined_spans(spans: Iterable[Span]) -> list[Span]:
-    """Separate spans in time order, with those that overlap or touch made one."""
+def spans_of(episodes: Iterable[Episode], labels: Collection[str]) -> list[Span]:
+    """The time that episodes with these labels cover."""
+    return joined_spans((item.start_s, item.end_s) for item in episodes if item.label in labels)
+
+
+def joined_spans(spans: Iterable[Span], gap_s: float = 0) -> list[Span]:
+    """Spans in time order, with those that touch, or are less than ``gap_s`` apart, made one."""
     joined: list[Span] = []
     for start, end in sorted(spans):
-        if joined and start <= joined[-1][1]:
+        if joined and (start <= joined[-1][1] or start < joined[-1][1] + gap_s):
             joined[-1] = (joined[-1][0], max(joined[-1][1], end))
         else:
             joined.append((start, end))
@@ -90,7 +93,3 @@ def _scored_seconds(
 
 def _common(first: list[Span], second: list[Span]) -> list[Span]:
     return [(max(a, c), min(b, d)) for a, b in first for c, d in second if max(a, c) < min(b, d)]
-
-
-def _spans(episodes: Sequence[Episode], labels: Collection[str]) -> list[Span]:
-    return joined_spans((item.start_s, item.end_s) for item in episodes if item.label in labels)

@@ -29,7 +29,7 @@ def match_beats(
     rows = np.repeat(np.arange(len(reference)), n_near)
     columns = order[np.arange(len(rows)) + np.repeat(first - (n_near.cumsum() - n_near), n_near)]
 
-    # Nearly every candidate pair has no rival, and needs no turn in the loop.
+    # Nearly every candidate pair is uncontested, and needs no turn in the loop.
     kept = (n_near[rows] == 1) & (np.bincount(columns)[columns] == 1)
     contested = np.flatnonzero(~kept)
     distances = np.abs(reference[rows[contested]] - detected[columns[contested]])
@@ -58,15 +58,15 @@ def compare_beats(
     Rows inside an ``unscored`` stretch are dropped after matching, so a pair that straddles its
     edge is neither a miss nor a false beat.
     """
-    reference_s, truth = _classed(reference, fs, classes)
-    detected_s, called = _classed(detected, fs, classes)
-    found, finders = match_beats(reference_s, detected_s)
-    false = np.setdiff1d(np.arange(len(detected_s)), finders)
+    reference_s, truth = _classify(reference, fs, classes)
+    detected_s, called = _classify(detected, fs, classes)
+    found, matches = match_beats(reference_s, detected_s)
+    false = np.setdiff1d(np.arange(len(detected_s)), matches)
 
     time_s = np.concatenate([reference_s, detected_s[false]])
     truth = np.concatenate([truth, np.full(len(false), NO_BEAT)])
     predicted = np.concatenate([np.full(len(reference_s), NO_BEAT), called[false]])
-    predicted[found] = called[finders]
+    predicted[found] = called[matches]
 
     rows = np.argsort(time_s, kind="stable")
     for stretch in unscored:
@@ -81,7 +81,7 @@ def compare_beats(
     )
 
 
-def _classed(beats: Beats, fs: float, classes: Mapping[str, str]) -> tuple[FloatArray, StrArray]:
+def _classify(beats: Beats, fs: float, classes: Mapping[str, str]) -> tuple[FloatArray, StrArray]:
     symbols, index = np.unique(np.asarray(beats.labels, str), return_inverse=True)
     names = np.array([classes.get(symbol, "") for symbol in symbols], str)[index]
     is_beat = names != ""

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from bsm.evaluation.logistic import fit_logistic
 from bsm.recording import FloatArray, StrArray
 
-_N_STATISTICS = 7
-# Each reference's number of statistics, and of linear pieces for each statistic.
-_REFERENCES = {"heart_rate": (1, 16), "rr_statistics": (_N_STATISTICS, 8)}
+_STATISTICS = ("heart_rate", "sdnn", "rmssd", "median_step", "shortest", "longest", "pnn50")
+# Each reference's statistics, and the number of linear pieces for each of them.
+_REFERENCES = {"heart_rate": (("heart_rate",), 16), "rr_statistics": (_STATISTICS, 8)}
 
 
 def reference_predictions(
@@ -31,18 +31,17 @@ def reference_predictions(
     )
     if len(targets) == 0 or len(targets) != len(train_beats_s):
         raise ValueError(f"{len(train_beats_s)} training windows have {len(targets)} labels")
-    if strangers := sorted(set(seen.tolist()) - set(labels)):
-        raise ValueError(f"{strangers} are not among the labels {list(labels)}")
+    if unknown := sorted(set(seen.tolist()) - set(labels)):
+        raise ValueError(f"{unknown} are not among the labels {list(labels)}")
     shares = 1 / n_each[targets] if weights is None else np.asarray(weights, float)
     weights = shares / shares.mean()
 
     windows = [*train_beats_s, *test_beats_s]
-    statistics = np.array([rr_statistics(window) for window in windows])
+    table = np.array([rr_statistics(window) for window in windows])
+    columns = dict(zip(_STATISTICS, table.T, strict=True))
     answers = {}
-    for name, (n_statistics, n_pieces) in _REFERENCES.items():
-        features = np.hstack(
-            [_ramps(column, weights, n_pieces) for column in statistics.T[:n_statistics]]
-        )
+    for name, (statistics, n_pieces) in _REFERENCES.items():
+        features = np.hstack([_ramps(columns[key], weights, n_pieces) for key in statistics])
         train, test = np.split(features, [len(targets)])
         slopes, intercepts = fit_logistic(train, targets, weights)
         answers[name] = seen[(test @ slopes + intercepts).argmax(axis=1)]
@@ -50,21 +49,20 @@ def reference_predictions(
 
 
 def rr_statistics(beats_s: ArrayLike) -> FloatArray:
-    """Seven statistics of one window's beat times; NaN where there are too few beats.
-
-    They are the heart rate; the deviation, RMSSD, median successive difference, shortest and
-    longest of the RR intervals, each over the mean interval; and pNN50.
-    """
+    """The seven ``_STATISTICS`` of one window's beat times; NaN where there are too few beats."""
     intervals = np.diff(np.unique(np.asarray(beats_s, float)))
-    statistics = np.full(_N_STATISTICS, np.nan)
-    if len(intervals) >= 1:
-        statistics[0] = 60 / intervals.mean()
+    found = {"heart_rate": 60 / intervals.mean()} if len(intervals) else {}
     if len(intervals) >= 2:
-        steps = np.abs(np.diff(intervals))
-        spreads = [intervals.std(), np.sqrt(np.mean(steps**2)), np.median(steps)]
-        statistics[1:6] = np.array([*spreads, intervals.min(), intervals.max()]) / intervals.mean()
-        statistics[6] = np.mean(steps > 0.05)
-    return statistics
+        steps, mean = np.abs(np.diff(intervals)), intervals.mean()
+        found |= {
+            "sdnn": intervals.std() / mean,
+            "rmssd": np.sqrt(np.mean(steps**2)) / mean,
+            "median_step": np.median(steps) / mean,
+            "shortest": intervals.min() / mean,
+            "longest": intervals.max() / mean,
+            "pnn50": np.mean(steps > 0.05),
+        }
+    return np.array([found.get(name, np.nan) for name in _STATISTICS])
 
 
 def _ramps(values: FloatArray, train_weights: FloatArray, n_pieces: int) -> FloatArray:

@@ -138,6 +138,6 @@ def _positions(values: StrArray, labels: Sequence[str]) -> IntArray:
     for i, label in enumerate(labels):
         positions[values == label] = i
     if (positions < 0).any():
-        strangers = sorted(set(values[positions < 0].tolist()))
-        raise ValueError(f"{strangers} are not among the labels {list(labels)}")
+        unknown = sorted(set(values[positions < 0].tolist()))
+        raise ValueError(f"{unknown} are not among the labels {list(labels)}")
     return positions

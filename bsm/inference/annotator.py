@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from bsm.batches import fill_batches
 from bsm.dsp.preprocess import FS, filter_lead, prepare
+from bsm.dsp.spans import true_spans
 from bsm.errors import InputError
 from bsm.inference.conclusions import Findings, conclude
-from bsm.inference.episodes import spans_of
 from bsm.inference.evidence import CELL_S, Evidence, gather_evidence
 from bsm.inference.model import Model
 from bsm.io.reading import read
@@ -30,7 +30,7 @@ from bsm.recording import Annotation, FloatArray, Recording, Strip
 
 CHUNK_S = 1800.0
 
-ROUGH_AFTER_S = 2 * 3600.0
+BFLOAT16_AFTER_S = 2 * 3600.0
 """Longer recordings are mapped in bfloat16 where that is fast. Shorter ones have little to gain."""
 
 # Covers the reach of the gain control and of the rhythm windows. A whole number of cells.
@@ -47,8 +47,8 @@ class _Chunk:
     end_s: float
 
     @property
-    def rough(self) -> bool:
-        return self.recording.duration_s > ROUGH_AFTER_S
+    def bfloat16(self) -> bool:
+        return self.recording.duration_s > BFLOAT16_AFTER_S
 
     @property
     def samples(self) -> slice:
@@ -72,8 +72,8 @@ class Annotator:
         self.model_id = self.model.id
         self._rhythm_labels = [] if rhythm is None else blueprint(rhythm)["labels"]
         self.model.to(choose_device(device))
-        self._exact = replace(self.model, beat=for_scoring(self.model.beat))
-        self._rough = replace(self.model, beat=for_scoring(self.model.beat, rough=True))
+        self._float32 = replace(self.model, beat=for_scoring(self.model.beat))
+        self._bfloat16 = replace(self.model, beat=for_scoring(self.model.beat, True))
 
     def annotate(
         self, recordings: Sequence[Recording], chunk_s: float = CHUNK_S
@@ -94,18 +94,18 @@ class Annotator:
             pending: deque[Future[list[Findings]]] = deque()
             for batch in _batches(chunks, batch_s):
                 signals = [chunk.recording.signal[chunk.samples] for chunk in batch]
-                pending.append(pool.submit(self._examine, batch, signals))
+                pending.append(pool.submit(self._run_batch, batch, signals))
                 if len(pending) > self._n_threads:
                     yield from pending.popleft().result()
             for future in pending:
                 yield from future.result()
 
-    def _examine(self, chunks: Sequence[_Chunk], signals: Sequence[FloatArray]) -> list[Findings]:
+    def _run_batch(self, chunks: Sequence[_Chunk], signals: Sequence[FloatArray]) -> list[Findings]:
         stretches = [
             prepare(signal, chunk.recording.fs, self.model.denoise)
             for chunk, signal in zip(chunks, signals, strict=True)
         ]
-        model = self._rough if chunks[0].rough else self._exact
+        model = self._bfloat16 if chunks[0].bfloat16 else self._float32
         try:
             return list(map(_own_part, chunks, gather_evidence(model, stretches)))
         except torch.OutOfMemoryError as error:
@@ -118,7 +118,7 @@ class Annotator:
         signal, dead = filter_lead(raw, recording.fs, self.model.denoise)
         signal[dead] = np.nan
         prepared = torch.from_numpy(prepare(raw, recording.fs, self.model.denoise).signal)
-        (scores,) = build_maps(self._exact.beat, [prepared])
+        (scores,) = build_maps(self._float32.beat, [prepared])
         first, last = (round((time_s - offset_s) * COLUMNS_PER_S) for time_s in (start_s, end_s))
         return Strip(
             offset_s + first / COLUMNS_PER_S,
@@ -138,7 +138,7 @@ def _chunks(recording: Recording, chunk_s: float) -> list[_Chunk]:
 
 
 def _batches(chunks: Sequence[_Chunk], batch_s: float) -> Iterator[list[_Chunk]]:
-    for _, alike in groupby(chunks, lambda chunk: chunk.rough):
+    for _, alike in groupby(chunks, lambda chunk: chunk.bfloat16):
         yield from fill_batches(alike, lambda chunk: chunk.end_s - chunk.start_s, batch_s)
 
 
@@ -151,14 +151,14 @@ def _own_part(chunk: _Chunk, evidence: Evidence) -> Findings:
     unreadable = evidence.unreadable[
         round(first_s * COLUMNS_PER_S) : round(last_s * COLUMNS_PER_S) + 1
     ]
+    noise_s = chunk.start_s + np.column_stack(true_spans(unreadable)) * (1 / COLUMNS_PER_S)
+    is_whole = chunk.start_s == 0 and chunk.end_s == chunk.recording.duration_s
     return Findings(
         beat_s[own],
         evidence.beat_scores[own],
-        spans_of(unreadable, 1 / COLUMNS_PER_S, chunk.start_s),
+        list(map(tuple, noise_s.tolist())),
         evidence.cell_scores[round(first_s / CELL_S) : max(round(last_s / CELL_S), 1)],
-        evidence.verdict
-        if chunk.start_s == 0 and chunk.end_s == chunk.recording.duration_s
-        else None,
+        evidence.verdict if is_whole else None,
     )
 
 
@@ -166,7 +166,7 @@ def _join(parts: Sequence[Findings]) -> Findings:
     return Findings(
         np.concatenate([part.beat_s for part in parts]),
         np.concatenate([part.beat_scores for part in parts]),
-        [episode for part in parts for episode in part.unreadable],
+        [span for part in parts for span in part.unreadable],
         np.concatenate([part.cell_scores for part in parts]),
         parts[0].verdict,
     )

@@ -6,22 +6,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bsm.inference.episodes import as_rhythms, cover, inside, merged, smooth
+from bsm.evaluation.episodes import Span, joined_spans, spans_of
+from bsm.inference.episodes import as_rhythms, cover, inside, smooth
 from bsm.inference.events import find_events, heart_rates, unbroken_intervals
 from bsm.inference.evidence import CELL_S
 from bsm.inference.plausibility import rate_warning
 from bsm.inference.tachycardia import paroxysms
-from bsm.labels import BEAT_CLASSES, RHYTHMS
-from bsm.recording import Annotation, Beats, Episode, FloatArray, Recording, Summary
+from bsm.labels import BEAT_CLASSES, NO_BEAT, RHYTHMS
+from bsm.recording import Annotation, Beats, BoolArray, Episode, FloatArray, Recording, Summary
 
-_N, _S = BEAT_CLASSES.index("N"), BEAT_CLASSES.index("S")
+_N, _S, _NO_BEAT = map((*BEAT_CLASSES, NO_BEAT).index, ("N", "S", NO_BEAT))
 _AFIB, _NOISE, _OTHER = map(RHYTHMS.index, ("AFIB", "NOISE", "OTHER"))
 
 _REFRACTORY_S = 0.18
 _LONGEST_PAUSE_S = 20.0
 _LONGEST_LEAD_IN_S = 3.0
 _SHORTEST_READABLE_S = 1.0
-_SURE_OF_BEATS = 0.85
+_CLEAR_BEATS = 0.85
 _FEWEST_BEATS = 5
 _LONG_ENOUGH_FOR_S = 20.0
 _S_AGAINST_AF = 15.0
@@ -29,11 +30,11 @@ _S_AGAINST_AF = 15.0
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """``Evidence`` for a whole recording, with its unreadable columns as stretches."""
+    """``Evidence`` for a whole recording, with its unreadable columns as spans."""
 
     beat_s: FloatArray
     beat_scores: FloatArray
-    unreadable: list[Episode]
+    unreadable: list[Span]
     cell_scores: FloatArray
     verdict: FloatArray | None
 
@@ -42,87 +43,100 @@ def conclude(
     recording: Recording, findings: Findings, rhythm_labels: Sequence[str], model_id: str
 ) -> Annotation:
     """``rhythm_labels`` name the columns of the cell scores; none if there is no rhythm network."""
-    duration_s = recording.duration_s
+    duration_s, fs = recording.duration_s, recording.fs
     beat_s, scores = _accept_beats(findings)
-    noise = merged(findings.unreadable, _SHORTEST_READABLE_S)
-    noise = merged(
-        noise + _silences(beat_s[~inside(beat_s, noise)], noise, duration_s), _SHORTEST_READABLE_S
-    )
+    noise = joined_spans(findings.unreadable, _SHORTEST_READABLE_S)
+    silences = _silences(beat_s[~inside(beat_s, noise)], noise, duration_s)
+    noise = joined_spans(noise + silences, _SHORTEST_READABLE_S)
     cell_scores, verdict = _rhythm_scores(findings, beat_s, rhythm_labels, duration_s)
-    cell_labels = smooth(cell_scores)
-    rhythms = cover(cell_labels, cell_scores * bool(rhythm_labels), noise, duration_s)
+    confidence = cell_scores if rhythm_labels else np.zeros_like(cell_scores)
+    rhythms = cover(smooth(cell_scores), confidence, noise, duration_s)
 
-    noise = [episode for episode in rhythms if episode.label == "NOISE"]
-    samples = np.minimum(np.round(beat_s * recording.fs), len(recording.signal) - 1).astype(
-        np.int64
-    )
-    readable = ~inside(samples / recording.fs, noise)
-    samples, scores = samples[readable], scores[readable]
-    beat_s = samples / recording.fs
+    noise = spans_of(rhythms, ["NOISE"])
+    samples = np.minimum(np.round(beat_s * fs), len(recording.signal) - 1).astype(np.int64)
+    readable = ~inside(samples / fs, noise)
+    samples, beat_s = samples[readable], samples[readable] / fs
     unbroken = unbroken_intervals(beat_s, noise)
-    in_paroxysm = paroxysms(beat_s, unbroken)
-    scores[in_paroxysm, _S] += scores[in_paroxysm, _N]
-    scores[in_paroxysm, _N] = 0
-    # With no sinus rhythm to be early for, a supraventricular beat in AF is an ordinary one.
-    in_af = inside(beat_s, [episode for episode in rhythms if episode.label == "AFIB"])
-    in_af &= ~in_paroxysm
-    scores[in_af, _N] += scores[in_af, _S]
-    scores[in_af, _S] = 0
+    scores = _in_rhythm_context(scores[readable], beat_s, unbroken, rhythms)
     beats = Beats(samples, np.array(BEAT_CLASSES)[scores.argmax(1)], scores.max(1).clip(max=1))
 
-    time_in: dict[str, float] = defaultdict(float)
-    for episode in rhythms:
-        time_in[episode.label] += episode.duration_s
-    noise_s = time_in.pop("NOISE", 0)
-    if not time_in or (verdict is not None and noise_s > duration_s / 2):
-        rhythm = "NOISE"
-    elif verdict is not None:
-        rhythm = max(time_in, key=lambda label: verdict[RHYTHMS.index(label)])
-    else:
-        rhythm = max(time_in, key=time_in.__getitem__)
-    mean_bpm, min_bpm, max_bpm = heart_rates(beat_s, unbroken)
+    warnings = [text] if (text := rate_warning(recording, np.diff(beat_s)[unbroken])) else []
+    if not rhythm_labels:
+        warnings.append("This model has no rhythm network, so readable stretches are all OTHER.")
+    rhythm, af_burden = _main_rhythm_and_af_burden(rhythms, verdict, duration_s)
     summary = Summary(
         duration_s,
-        recording.fs,
+        fs,
         recording.lead,
         rhythm,
-        time_in.get("AFIB", 0) / sum(time_in.values()) if time_in else 0.0,
+        af_burden,
         {label: int((beats.labels == label).sum()) for label in BEAT_CLASSES},
-        mean_bpm,
-        min_bpm,
-        max_bpm,
+        *heart_rates(beat_s, unbroken),
         model_id,
-        _warnings(recording, np.diff(beat_s)[unbroken], bool(rhythm_labels)),
+        tuple(warnings),
     )
     return Annotation(beats, rhythms, find_events(beat_s, beats.labels, unbroken), summary)
 
 
+def _in_rhythm_context(
+    scores: FloatArray, beat_s: FloatArray, unbroken: BoolArray, rhythms: Sequence[Episode]
+) -> FloatArray:
+    """The ``(beats, 5)`` class scores, with N as S in a paroxysm, and S as N in AF."""
+    in_paroxysm = paroxysms(beat_s, unbroken)
+    # With no sinus rhythm to be early for, a supraventricular beat in AF is an ordinary one.
+    in_af = inside(beat_s, spans_of(rhythms, ["AFIB"])) & ~in_paroxysm
+    scores = scores.copy()
+    for beats, old, new in ((in_paroxysm, _N, _S), (in_af, _S, _N)):
+        scores[beats, new] += scores[beats, old]
+        scores[beats, old] = 0
+    return scores
+
+
+def _main_rhythm_and_af_burden(
+    rhythms: Sequence[Episode], verdict: FloatArray | None, duration_s: float
+) -> tuple[str, float]:
+    """The longest rhythm, or a short strip's likeliest; and AF's share of the readable time."""
+    time_in: dict[str, float] = defaultdict(float)
+    for episode in rhythms:
+        time_in[episode.label] += episode.duration_s
+    noise_s = time_in.pop("NOISE", 0)
+    if not time_in:
+        return "NOISE", 0.0
+    af_burden = time_in.get("AFIB", 0) / sum(time_in.values())
+    if verdict is None:
+        return max(time_in, key=time_in.__getitem__), af_burden
+    if noise_s > duration_s / 2:
+        return "NOISE", af_burden
+    return max(time_in, key=lambda label: verdict[RHYTHMS.index(label)]), af_burden
+
+
 def _accept_beats(findings: Findings) -> tuple[FloatArray, FloatArray]:
     """The times and ``(beats, 5)`` class scores of the candidates that are probably beats."""
-    real = findings.beat_scores[:, -1] < 0.5
-    beat_s, scores = findings.beat_s[real], findings.beat_scores[real, :-1]
+    real = findings.beat_scores[:, _NO_BEAT] < 0.5
+    beat_s, scores = findings.beat_s[real], findings.beat_scores[real, :_NO_BEAT]
     # Two chunks can both report a beat at their seam.
     first = np.diff(beat_s, prepend=-np.inf) > _REFRACTORY_S / 2
     return beat_s[first], scores[first]
 
 
-def _silences(beat_s: FloatArray, noise: Sequence[Episode], duration_s: float) -> list[Episode]:
+def _silences(beat_s: FloatArray, noise: Sequence[Span], duration_s: float) -> list[Span]:
     """Stretches with no beat that cannot be pauses: too long, or with no beat on one side."""
     if not len(beat_s):
-        return [Episode(0, duration_s, "NOISE")]
+        return [(0, duration_s)]
     edges_s = np.concatenate([[-_REFRACTORY_S], beat_s, [duration_s + _REFRACTORY_S]])
     bounded = np.concatenate([[False], unbroken_intervals(beat_s, noise), [False]])
     longest_s = np.where(bounded, _LONGEST_PAUSE_S, _LONGEST_LEAD_IN_S)
     silences = []
     for i in np.flatnonzero(np.diff(edges_s) > longest_s):
         start_s, end_s = edges_s[i] + _REFRACTORY_S, edges_s[i + 1] - _REFRACTORY_S
-        touching = [e for e in noise if e.end_s > start_s and e.start_s < end_s]
-        # Where the unreadable stretch already explains the silence, keep its sharper edges.
-        if touching and touching[0].start_s - start_s < _LONGEST_LEAD_IN_S / 2 and i > 0:
-            start_s = touching[0].start_s
-        if touching and end_s - touching[-1].end_s < _LONGEST_LEAD_IN_S / 2 and i < len(beat_s):
-            end_s = touching[-1].end_s
-        silences.append(Episode(max(start_s, 0), min(end_s, duration_s), "NOISE"))
+        # Where unreadable signal already explains the silence, keep its sharper edges.
+        if touching := [(first, last) for first, last in noise if last > start_s and first < end_s]:
+            (noise_start_s, _), (_, noise_end_s) = touching[0], touching[-1]
+            if noise_start_s - start_s < _LONGEST_LEAD_IN_S / 2 and i > 0:
+                start_s = noise_start_s
+            if end_s - noise_end_s < _LONGEST_LEAD_IN_S / 2 and i < len(beat_s):
+                end_s = noise_end_s
+        silences.append((max(start_s, 0), min(end_s, duration_s)))
     return silences
 
 
@@ -142,10 +156,10 @@ def _rhythm_scores(
 
     # To a rhythm network, NOISE is "cannot tell the rhythm". Clear beats are kept all the same.
     cells = np.minimum(findings.beat_s // CELL_S, n_cells - 1).astype(int)
-    beat = 1 - findings.beat_scores[:, -1]
-    sureness = np.bincount(cells, beat**2, n_cells) + 1e-3
-    sureness /= np.bincount(cells, np.sqrt(beat.clip(0)), n_cells) + 1e-3
-    scores[sureness > _SURE_OF_BEATS, _NOISE] = 0
+    beat = 1 - findings.beat_scores[:, _NO_BEAT]
+    confidence = np.bincount(cells, beat**2, n_cells) + 1e-3
+    confidence /= np.bincount(cells, np.sqrt(beat.clip(0)), n_cells) + 1e-3
+    scores[confidence > _CLEAR_BEATS, _NOISE] = 0
     scores[last - first < 2] = np.arange(len(RHYTHMS)) != _NOISE
 
     # Frequent atrial beats are the usual false AF, and the context network can tell them.
@@ -153,8 +167,9 @@ def _rhythm_scores(
         np.convolve(np.bincount(cells, weights, n_cells), np.ones(5))[2:-2]
         for weights in (findings.beat_scores[:, _S], beat)
     )
-    # On a 10 s strip it has too few beats to go on.
-    atrial *= duration_s >= _LONG_ENOUGH_FOR_S
+    if duration_s < _LONG_ENOUGH_FOR_S:
+        # On a 10 s strip it has too few beats to go on.
+        atrial[:] = 0
     scores[:, _AFIB] *= _odds_of_af(atrial / (n_found + 1e-3))
 
     verdict = None
@@ -175,10 +190,3 @@ def _rhythm_scores(
 def _odds_of_af(share_of_s: FloatArray) -> FloatArray:
     """The factor by which this share of S beats lowers the odds of AF."""
     return np.exp(-_S_AGAINST_AF * np.clip(share_of_s - 0.05, 0, 0.25))
-
-
-def _warnings(recording: Recording, intervals_s: FloatArray, has_rhythm: bool) -> tuple[str, ...]:
-    warnings = [warning] if (warning := rate_warning(recording, intervals_s)) else []
-    if not has_rhythm:
-        warnings.append("This model has no rhythm network, so readable stretches are all OTHER.")
-    return tuple(warnings)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bsm.dsp.spans import true_spans
+from bsm.evaluation.episodes import Span
 from bsm.inference.evidence import CELL_S
 from bsm.labels import FAST_BPM, RHYTHMS, RHYTHMS_OF, SINUS_RHYTHMS, SLOW_BPM
 from bsm.recording import BoolArray, Episode, FloatArray, IntArray
@@ -14,7 +14,7 @@ _CHANGE_COST = 4.0
 _FLOOR = 0.01
 
 
-def sinus_label(rate_bpm: float) -> str:
+def _sinus_label(rate_bpm: float) -> str:
     return SINUS_RHYTHMS[int(rate_bpm >= SLOW_BPM) + int(rate_bpm > FAST_BPM)]
 
 
@@ -27,7 +27,7 @@ def as_rhythms(scores: FloatArray, labels: Sequence[str], rates_bpm: FloatArray)
     for column, label in zip(scores.T, labels, strict=True):
         allowed = RHYTHMS_OF.get(label, ())
         if allowed == SINUS_RHYTHMS:
-            sinus = [RHYTHMS.index(sinus_label(rate)) for rate in rates_bpm]
+            sinus = [RHYTHMS.index(_sinus_label(rate)) for rate in rates_bpm]
             result[np.arange(len(scores)), sinus] += column
         else:
             result[:, RHYTHMS.index(allowed[0] if len(allowed) == 1 else "OTHER")] += column
@@ -40,8 +40,8 @@ def smooth(scores: FloatArray) -> IntArray:
     totals, came_from = gains[0], []
     for cell in gains[1:]:
         best = max(totals)
-        leader, changed = totals.index(best), best - _CHANGE_COST
-        came_from.append([i if total >= changed else leader for i, total in enumerate(totals)])
+        top, changed = totals.index(best), best - _CHANGE_COST
+        came_from.append([i if total >= changed else top for i, total in enumerate(totals)])
         totals = [max(total, changed) + gain for total, gain in zip(totals, cell, strict=True)]
     path = [totals.index(max(totals))]
     for previous in reversed(came_from):
@@ -50,11 +50,10 @@ def smooth(scores: FloatArray) -> IntArray:
 
 
 def cover(
-    cell_labels: IntArray, scores: FloatArray, noise: Sequence[Episode], duration_s: float
+    cell_labels: IntArray, scores: FloatArray, noise: Sequence[Span], duration_s: float
 ) -> tuple[Episode, ...]:
     """Join the cells into episodes without gaps, with the ``noise`` stretches laid over them."""
-    noise_edges_s = np.array([edge for e in noise for edge in (e.start_s, e.end_s)])
-    edges_s = np.concatenate([np.arange(len(cell_labels)) * CELL_S, noise_edges_s, [duration_s]])
+    edges_s = np.concatenate([np.arange(len(cell_labels)) * CELL_S, np.ravel(noise), [duration_s]])
     edges_s = np.unique(np.minimum(edges_s.round(3), duration_s))
     # Rounding must not leave a sliver at the end.
     edges_s = np.append(edges_s[(edges_s < duration_s - 0.01) | (edges_s == 0)], duration_s)
@@ -74,27 +73,6 @@ def cover(
     )
 
 
-def inside(times_s: FloatArray, episodes: Sequence[Episode]) -> BoolArray:
-    """Whether each time lies in one of the episodes, which are in order and do not overlap."""
-    edges_s = [edge for episode in episodes for edge in (episode.start_s, episode.end_s)]
-    return np.searchsorted(edges_s, times_s, side="right") % 2 == 1
-
-
-def spans_of(mask: BoolArray, step_s: float, start_s: float = 0.0) -> list[Episode]:
-    """The runs in a mask that has a value every ``step_s``, as NOISE."""
-    return [
-        Episode(start_s + first * step_s, start_s + last * step_s, "NOISE")
-        for first, last in zip(*(edges.tolist() for edges in true_spans(mask)), strict=True)
-    ]
-
-
-def merged(episodes: Sequence[Episode], gap_s: float) -> list[Episode]:
-    """Join the stretches that overlap, or are less than ``gap_s`` apart."""
-    joined: list[Episode] = []
-    for episode in sorted(episodes, key=lambda episode: episode.start_s):
-        if joined and episode.start_s < joined[-1].end_s + gap_s:
-            last = joined[-1]
-            joined[-1] = Episode(last.start_s, max(last.end_s, episode.end_s), last.label)
-        else:
-            joined.append(episode)
-    return joined
+def inside(times_s: FloatArray, spans: Sequence[Span]) -> BoolArray:
+    """Whether each time lies in one of the spans, which are in order and do not overlap."""
+    return np.searchsorted(np.ravel(spans), times_s, side="right") % 2 == 1

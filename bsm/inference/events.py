@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from bsm.evaluation.episodes import Span
 from bsm.recording import BoolArray, Episode, FloatArray, StrArray
 
 PAUSE_S = 2.0
@@ -19,9 +20,9 @@ _PATTERNS = {
 }
 
 
-def unbroken_intervals(beat_s: FloatArray, noise: Sequence[Episode]) -> BoolArray:
+def unbroken_intervals(beat_s: FloatArray, noise: Sequence[Span]) -> BoolArray:
     """For each pair of neighbouring beats, whether all of the signal between them was readable."""
-    return np.diff(np.searchsorted([episode.start_s for episode in noise], beat_s, "right")) == 0
+    return np.diff(np.searchsorted([start_s for start_s, _ in noise], beat_s, "right")) == 0
 
 
 def find_events(beat_s: FloatArray, labels: StrArray, unbroken: BoolArray) -> tuple[Episode, ...]:

@@ -6,11 +6,11 @@ from bsm.recording import BoolArray, FloatArray
 
 _SURE = 0.5
 _DOUBTFUL = 0.15
-_ISLAND_S = 5.0
+_SHORT_GAP_S = 5.0
 
 
 def unreadable_columns(noise: FloatArray) -> BoolArray:
-    """Threshold the smoothed "unreadable" row, then sink the islands left within noise.
+    """Threshold the smoothed "unreadable" row, then close the short gaps within noise.
 
     Noise throws up a few beat-like spikes now and then. Real ECG between two noisy stretches is
     either long, or scores near zero and outlasts them.
@@ -21,7 +21,7 @@ def unreadable_columns(noise: FloatArray) -> BoolArray:
         return unreadable | (noise.mean() > 2 * _DOUBTFUL)
     for first, last in zip(*true_spans(~sure), strict=True):
         length = last - first
-        sides = (sure[max(first - length, 0) : first], sure[last : last + length])
-        engulfed = length < _ISLAND_S * COLUMNS_PER_S and all(side.all() for side in sides)
-        unreadable[first:last] = engulfed or noise[first:last].mean() > _DOUBTFUL
+        around = (sure[max(first - length, 0) : first], sure[last : last + length])
+        enclosed = length < _SHORT_GAP_S * COLUMNS_PER_S and all(part.all() for part in around)
+        unreadable[first:last] = enclosed or noise[first:last].mean() > _DOUBTFUL
     return unreadable

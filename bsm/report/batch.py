@@ -17,23 +17,11 @@ from bsm.recording import Summary
 BATCH_NAME = "_batch"
 """The stem of the table's files. Pass it to ``unique_names`` as reserved."""
 
+_HEART_RATES = ("mean_heart_rate_bpm", "min_heart_rate_bpm", "max_heart_rate_bpm")
+_DECIMALS = {"duration_s": 3, "fs": 4, "af_burden": 6} | dict.fromkeys(_HEART_RATES, 1)
 COLUMNS = (
-    "file",
-    "name",
-    "status",
-    "duration_s",
-    "fs",
-    "lead",
-    "rhythm",
-    "af_burden",
-    "mean_heart_rate_bpm",
-    "min_heart_rate_bpm",
-    "max_heart_rate_bpm",
-    "beats",
-    *(f"beats_{label}" for label in BEAT_CLASSES),
-    "model",
-    "warnings",
-    "error",
+    *("file", "name", "status", "duration_s", "fs", "lead", "rhythm", "af_burden", *_HEART_RATES),
+    *("beats", *(f"beats_{label}" for label in BEAT_CLASSES), "model", "warnings", "error"),
 )
 
 
@@ -78,17 +66,10 @@ def _cells(row: BatchRow) -> dict[str, object]:
     return {
         **names,
         "status": "annotated",
-        "duration_s": _rounded(summary.duration_s, 3),
-        "fs": _rounded(summary.fs, 4),
-        "lead": text_cell(summary.lead),
-        "rhythm": text_cell(summary.rhythm),
-        "af_burden": _rounded(summary.af_burden, 6),
-        "mean_heart_rate_bpm": _rounded(summary.mean_heart_rate_bpm, 1),
-        "min_heart_rate_bpm": _rounded(summary.min_heart_rate_bpm, 1),
-        "max_heart_rate_bpm": _rounded(summary.max_heart_rate_bpm, 1),
+        **{key: text_cell(getattr(summary, key)) for key in ("lead", "rhythm", "model")},
+        **{key: _rounded(getattr(summary, key), digits) for key, digits in _DECIMALS.items()},
         "beats": sum(summary.beat_counts.values()),
         **{f"beats_{label}": summary.beat_counts.get(label, 0) for label in BEAT_CLASSES},
-        "model": text_cell(summary.model),
         "warnings": text_cell(" ".join(summary.warnings)),
     }
 

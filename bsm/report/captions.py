@@ -40,9 +40,9 @@ def duration(time_s: float) -> str:
     for large, small, small_s, per_large in (("min", "s", 1, 60), ("h", "min", 60, 60)):
         n_large, n_small = divmod(round(time_s / small_s), per_large)
         if n_large < 60:
-            return f"{n_large} {large}" + f" {n_small} {small}" * bool(n_small)
+            return f"{n_large} {large} {n_small} {small}" if n_small else f"{n_large} {large}"
     days, hours = divmod(round(time_s / 3600), 24)
-    return f"{days} d" + f" {hours} h" * bool(hours)
+    return f"{days} d {hours} h" if hours else f"{days} d"
 
 
 def percent(fraction: float) -> str:

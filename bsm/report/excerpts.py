@@ -53,7 +53,7 @@ def choose_spans(
         return [(0, duration_s)]
     times_s = ((np.arange(_N_SAMPLES) + 0.5) * duration_s / _N_SAMPLES).tolist()
     samples = [Episode(time_s, time_s, "sample") for time_s in times_s]
-    queues = [_in_order_of_claim(samples, 0), *(_in_order_of_claim(k, _N_LONGEST) for k in kinds)]
+    queues = [_by_priority(samples, 0), *(_by_priority(k, _N_LONGEST) for k in kinds)]
     spans: list[Span] = []
     for episode in chain(moments, filter(None, chain.from_iterable(zip_longest(*queues)))):
         wider = joined_spans([*spans, view_of(episode, duration_s)])
@@ -69,7 +69,7 @@ def holds(spans: Sequence[Span], view: Span) -> bool:
     return at > 0 and view[1] <= spans[at - 1][1]
 
 
-def _in_order_of_claim(episodes: Sequence[Episode], n_longest: int) -> Iterator[Episode]:
+def _by_priority(episodes: Sequence[Episode], n_longest: int) -> Iterator[Episode]:
     """The longest, the earliest, the next longest, then always the farthest from those taken."""
     starts_s = np.array([episode.start_s for episode in episodes])
     longest = np.argsort([-episode.duration_s for episode in episodes], kind="stable")[:n_longest]

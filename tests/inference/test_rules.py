@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bsm.evaluation.episodes import joined_spans
 from bsm.inference import episodes
-from bsm.inference.episodes import as_rhythms, cover, merged, smooth
+from bsm.inference.episodes import as_rhythms, cover, smooth
 from bsm.inference.events import find_events, heart_rates, unbroken_intervals
 from bsm.inference.tachycardia import paroxysms
 from bsm.labels import RHYTHMS
-from bsm.recording import Episode
 
 
 def events(text, noise=(), beat_s=None):
@@ -37,7 +37,7 @@ def test_ventricular_patterns(text, expected):
 
 
 def test_nothing_spans_unreadable_signal():
-    beat_s, noise = [0, 1, 5, 6], [Episode(2, 4, "NOISE")]
+    beat_s, noise = [0, 1, 5, 6], [(2, 4)]
     assert events("NVVN", beat_s=beat_s) == [("pause", 1, 5), ("couplet", 1, 5)]
     assert events("NVVN", noise, beat_s) == []
     assert heart_rates(np.array(beat_s), unbroken_intervals(np.array(beat_s), noise)) == (
@@ -64,13 +64,13 @@ def test_smoothing_finds_the_best_of_all_paths(seed, n_cells):
 )
 def test_episodes_cover_the_recording_without_gaps(duration_s, spans):
     rng, n_cells = np.random.default_rng(0), max(round(duration_s / 5), 1)
-    noise = merged([Episode(start, start + length, "NOISE") for start, length in spans], 1)
+    noise = joined_spans([(start, start + length) for start, length in spans], 1)
     found = cover(rng.integers(3, size=n_cells), rng.random((n_cells, 6)), noise, duration_s)
     assert (found[0].start_s, found[-1].end_s) == (0, duration_s)
     for first, second in itertools.pairwise(found):
         assert first.start_s < first.end_s == second.start_s
         assert first.label != second.label
-    noise_s = sum(max(min(e.end_s, duration_s) - e.start_s, 0) for e in noise)
+    noise_s = sum(max(min(end_s, duration_s) - start_s, 0) for start_s, end_s in noise)
     assert sum(e.duration_s for e in found if e.label == "NOISE") == pytest.approx(
         noise_s, abs=0.02
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from bsm.datasets.synthetic.simulator import simulate_record
+from bsm.evaluation.episodes import spans_of
 from bsm.inference.events import find_events, heart_rates, unbroken_intervals
 from bsm.labels import BEAT_CLASS, BEAT_CLASSES
 from bsm.recording import Annotation, Beats, Episode, Strip, Summary
@@ -20,7 +21,7 @@ class Case:
     def __init__(self, signal, samples, labels, rhythms, duration_s, rows=ROWS):
         self.signal, self.rows, self.calls = signal, rows, []
         self.beat_s = samples / FS
-        unbroken = unbroken_intervals(self.beat_s, [e for e in rhythms if e.label == "NOISE"])
+        unbroken = unbroken_intervals(self.beat_s, spans_of(rhythms, ["NOISE"]))
         summary = Summary(
             duration_s,
             FS,
