@@ -64,6 +64,7 @@ def conclude(
     if not rhythm_labels:
         warnings.append("This model has no rhythm network, so readable stretches are all OTHER.")
     rhythm, af_burden = _main_rhythm_and_af_burden(rhythms, verdict, duration_s)
+    mean_bpm, min_bpm, max_bpm = heart_rates(beat_s, unbroken)
     summary = Summary(
         duration_s,
         fs,
@@ -71,7 +72,9 @@ def conclude(
         rhythm,
         af_burden,
         {label: int((beats.labels == label).sum()) for label in BEAT_CLASSES},
-        *heart_rates(beat_s, unbroken),
+        mean_bpm,
+        min_bpm,
+        max_bpm,
         model_id,
         tuple(warnings),
     )
