@@ -13,7 +13,7 @@ from bsm.evaluation.bootstrap import tally_records
 from bsm.evaluation.episodes import af_counts, af_scores
 from bsm.evaluation.matching import compare_beats
 from bsm.evaluation.predictions import concatenate
-from bsm.evaluation.scores import mean_of_defined
+from bsm.evaluation.scores import mean_scores
 from bsm.evaluation.task_metrics import record_metrics, task_metrics
 from bsm.io.json_files import plain
 from bsm.io.wfdb.annotations import AnnotationFile, read_annotation_file
@@ -105,9 +105,9 @@ def score_annotator(
             f"{reference_dir}: the .{reference} files hold no beats to score, and AF needs rhythm "
             "notes on both sides. Choose other files with --reference or --annotator."
         )
-    settings = {"reference": reference, "annotator": annotator, "ec57": ec57}
-    settings |= {"ignore_flutter": ignore_flutter}
-    return plain({"format": FORMAT, **settings, "records": scored, "warnings": warnings, **tasks})
+    head = {"format": FORMAT, "reference": reference, "annotator": annotator}
+    rules = {"ec57": ec57, "ignore_flutter": ignore_flutter}
+    return plain({**head, **rules, "records": scored, "warnings": warnings, **tasks})
 
 
 def first_few(names: Collection[str]) -> str:
@@ -193,6 +193,5 @@ def _af_metrics(pairs: Sequence[_Pair], ec57: bool, ignore_flutter: bool) -> dic
         records[pair.name] = {"counts": counts, "scores": af_scores(counts)}
     entries = list(records.values())
     totals = {key: sum(entry["counts"][key] for entry in entries) for key in entries[0]["counts"]}
-    scores = af_scores(totals)
-    average = {key: mean_of_defined([entry["scores"][key] for entry in entries]) for key in scores}
-    return {"counts": totals, "scores": scores, "average": average, "records": records}
+    average = mean_scores([entry["scores"] for entry in entries])
+    return {"counts": totals, "scores": af_scores(totals), "average": average, "records": records}

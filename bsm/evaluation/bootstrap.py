@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -78,19 +79,29 @@ def intervals(runs: Sequence[Tally], minus: Sequence[Tally] = ()) -> dict[str, I
     return found
 
 
-def differences(runs: Sequence[Tally], minus: Sequence[Tally]) -> dict[str, dict[str, object]]:
+def over_seeds(runs: Sequence[Tally]) -> dict[str, dict[str, Any]]:
+    """Each score's ``mean`` over the runs, its ``min``, ``max`` and ``interval``."""
+    each = [run.scores() for run in runs]
+    return {
+        key: mean_and_range([scores[key] for scores in each]) | {"interval": interval}
+        for key, interval in intervals(runs).items()
+    }
+
+
+def differences(runs: Sequence[Tally], minus: Sequence[Tally]) -> dict[str, dict[str, Any]]:
     """Each score's mean ``difference`` over the pairs, its ``min``, ``max`` and ``interval``."""
     pairs = [(ours.scores(), theirs.scores()) for ours, theirs in zip(runs, minus, strict=True)]
-    found: dict[str, dict[str, object]] = {}
-    for key, interval in intervals(runs, minus).items():
-        gaps = np.array([ours[key] - theirs[key] for ours, theirs in pairs])
-        found[key] = {
-            "difference": gaps.mean(),
-            "min": gaps.min(),
-            "max": gaps.max(),
-            "interval": interval,
-        }
-    return found
+    return {
+        key: mean_and_range([ours[key] - theirs[key] for ours, theirs in pairs], "difference")
+        | {"interval": interval}
+        for key, interval in intervals(runs, minus).items()
+    }
+
+
+def mean_and_range(values: Sequence[float], name: str = "mean") -> dict[str, Any]:
+    """The mean under ``name``, ``min`` and ``max``; all undefined if any value is."""
+    array = np.array(values, float)
+    return {name: array.mean(), "min": array.min(), "max": array.max()}
 
 
 def _resample(tallies: Sequence[Tally], groups: StrArray) -> list[np.ndarray]:

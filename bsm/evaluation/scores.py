@@ -3,7 +3,7 @@
 Scores are in percent. One that is undefined is NaN here and ``null`` in a file, never zero.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -55,23 +55,19 @@ def gross_scores(counts: IntArray, labels: Sequence[str], task: Task) -> dict[st
     return {key: float(value) for key, value in scores.items()}
 
 
-def record_scores(counts: IntArray, labels: Sequence[str], task: Task) -> dict[str, FloatArray]:
-    """Each ``(records,)`` Se and +P of ``(records, labels, labels)`` counts.
+def record_scores(counts: IntArray, labels: Sequence[str], task: Task) -> list[dict[str, float]]:
+    """Each record's Se and +P, from ``(records, labels, labels)`` counts.
 
     A record that lacks a class but has false calls of it has a +P of zero for that class.
     """
     scores = score_matrices(counts, labels, task, tested=counts.sum(axis=(0, -1)) > 0)
-    return {
-        key: values
-        for key, values in scores.items()
-        if key.endswith(("_se", "_ppv")) and key != "mean_se"
-    }
+    keys = [key for key in scores if key.endswith(("_se", "_ppv")) and key != "mean_se"]
+    return [{key: float(scores[key][i]) for key in keys} for i in range(len(counts))]
 
 
 def average_scores(counts: IntArray, labels: Sequence[str], task: Task) -> dict[str, float]:
     """The mean of each of ``record_scores``, over the records that define it."""
-    scores = record_scores(counts, labels, task)
-    return {key: mean_of_defined(values) for key, values in scores.items()}
+    return mean_scores(record_scores(counts, labels, task))
 
 
 def score_matrices(
@@ -127,10 +123,13 @@ def percent(part: ArrayLike, whole: ArrayLike) -> FloatArray:
     return 100 * np.asarray(part, float) / np.where(np.asarray(whole) > 0, whole, np.nan)
 
 
-def mean_of_defined(values: ArrayLike) -> float:
-    """The mean of the values that are not NaN; NaN when there are none."""
-    values = np.asarray(values, float)
-    return float(np.nanmean(values)) if np.isfinite(values).any() else np.nan
+def mean_scores(each: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    """Each score's mean over the entries in which it is not NaN; NaN when there are none."""
+    columns = {key: np.array([scores[key] for scores in each], float) for key in each[0]}
+    return {
+        key: float(np.nanmean(values)) if np.isfinite(values).any() else np.nan
+        for key, values in columns.items()
+    }
 
 
 def _positions(values: StrArray, labels: Sequence[str]) -> IntArray:

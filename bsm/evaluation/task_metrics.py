@@ -8,7 +8,7 @@ from bsm.evaluation.scores import average_scores, record_scores
 from bsm.labels import NO_BEAT
 from bsm.recording import IntArray
 
-MOST_RECORDS_LISTED = 100
+_MOST_RECORDS_LISTED = 100
 S_SCORES = ("S_se", "S_ppv", "S_f1")
 
 
@@ -36,7 +36,7 @@ def task_metrics(records: Tally, patients: Mapping[str, str]) -> dict[str, Any]:
             "scores": {key: scores[key] for key in S_SCORES},
             "intervals": {key: bounds[key] for key in S_SCORES},
         }
-    if len(records.groups) <= MOST_RECORDS_LISTED:
+    if len(records.groups) <= _MOST_RECORDS_LISTED:
         metrics["records"] = record_metrics(records)
     return metrics
 
@@ -55,11 +55,8 @@ def record_metrics(records: Tally) -> dict[str, dict[str, Any]]:
     """Each record's ``counts`` of true examples, and its Se and +P ``scores``."""
     scores = record_scores(records.counts, records.labels, records.task)
     return {
-        name: {
-            "counts": _true_counts(records, records.counts[i]),
-            "scores": {key: float(values[i]) for key, values in scores.items()},
-        }
-        for i, name in enumerate(records.groups.tolist())
+        name: {"counts": _true_counts(records, counts), "scores": own}
+        for name, counts, own in zip(records.groups.tolist(), records.counts, scores, strict=True)
     }
 
 

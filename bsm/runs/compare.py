@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bsm.errors import InputError
-from bsm.evaluation.bootstrap import Tally, differences, intervals
-from bsm.evaluation.scores import TASKS, Task, average_scores, mean_of_defined
+from bsm.evaluation.bootstrap import Tally, differences, mean_and_range, over_seeds
+from bsm.evaluation.scores import TASKS, Task, average_scores, mean_scores
 from bsm.evaluation.task_metrics import S_SCORES, record_metrics, top_s_record
 from bsm.io.json_files import plain
 from bsm.runs.notation import headline_keys
@@ -132,7 +132,7 @@ def _group(runs: Sequence[StoredRun]) -> Group:
             f"n_{part}_records": len({name for split in first["splits"] for name in split[part]})
             for part in ("train", "val", "test")
         },
-        "elapsed_s": round(mean_of_defined([entry["elapsed_s"] for entry in provenance]), 1),
+        "elapsed_s": round(float(np.mean([entry["elapsed_s"] for entry in provenance])), 1),
         "peak_memory_mb": max(entry["peak_memory_mb"] or 0 for entry in provenance) or None,
         "cuda_devices": provenance[0]["cuda_devices"],
         "cpu_threads": provenance[0]["cpu_threads"],
@@ -146,11 +146,12 @@ def _group(runs: Sequence[StoredRun]) -> Group:
 
 def _probe(probes: Sequence[Mapping[str, float]]) -> dict[str, Any]:
     """The spread of the probe on the features, with that of each other view under its own name."""
-    summary = _spread([probe["accuracy"] for probe in probes])
-    for key in probes[0]:
-        if key != "accuracy" and all(key in probe for probe in probes):
-            values = [probe[key] for probe in probes]
-            summary[key] = mean_of_defined(values) if key.endswith("chance") else _spread(values)
+    summary = mean_and_range([probe["accuracy"] for probe in probes])
+    views = [key for key in probes[0] if key != "accuracy" and all(key in p for p in probes)]
+    means = mean_scores([{key: probe[key] for key in views} for probe in probes])
+    for key in views:
+        values = [probe[key] for probe in probes]
+        summary[key] = means[key] if key.endswith("chance") else mean_and_range(values)
     return summary
 
 
@@ -167,16 +168,14 @@ def _task(runs: Sequence[StoredRun], task: Task) -> dict[str, Any]:
     records = [run.records[task] for run in runs]
     copied = ("labels", "untested", "n_rows", "n_records", "n_patients")
     summary = {key: runs[0].metrics[task][key] for key in copied}
-    summary["scores"] = _scores([run.patients(task) for run in runs])
+    summary["scores"] = over_seeds([run.patients(task) for run in runs])
     if task == "beat":
         averages = [average_scores(tally.counts, tally.labels, task) for tally in records]
-        summary["average"] = {
-            key: mean_of_defined([average[key] for average in averages]) for key in averages[0]
-        }
+        summary["average"] = mean_scores(averages)
     else:
         summary["few_records"] = _few_records(records)
     if top := top_s_record(records):
-        scores = _scores([run.patients(task, without=top) for run in runs])
+        scores = over_seeds([run.patients(task, without=top) for run in runs])
         summary["without_top_s_record"] = {
             "record": top,
             "scores": {key: scores[key] for key in S_SCORES},
@@ -184,43 +183,29 @@ def _task(runs: Sequence[StoredRun], task: Task) -> dict[str, Any]:
     return summary
 
 
-def _scores(tallies: Sequence[Tally]) -> dict[str, dict[str, Any]]:
-    each = [tally.scores() for tally in tallies]
-    return {
-        key: _spread([scores[key] for scores in each]) | {"interval": interval}
-        for key, interval in intervals(tallies).items()
-    }
-
-
 def _few_records(tallies: Sequence[Tally]) -> dict[str, dict[str, Any]]:
     """Each record's sensitivity, for the classes that only a few records hold."""
-    found: dict[str, dict[str, Any]] = {}
-    for row, label in enumerate(tallies[0].labels):
-        holders = [tally.only(tally.counts[:, row].sum(axis=1) > 0) for tally in tallies]
-        if len({name for tally in holders for name in tally.groups}) > _MOST_RECORDS_NAMED:
-            continue
-        values = defaultdict(list)
-        for tally in holders:
-            for name, entry in record_metrics(tally).items():
-                values[name].append(entry["scores"][f"{label}_se"])
-        if values:
-            found[label] = {name: _spread(each) for name, each in values.items()}
-    return found
+    found: dict[str, Any] = {label: defaultdict(list) for label in tallies[0].labels}
+    for tally in tallies:
+        for name, record in record_metrics(tally).items():
+            for label in (label for label, n in record["counts"].items() if n):
+                found[label][name].append(record["scores"][f"{label}_se"])
+    return {
+        label: {name: mean_and_range(values) for name, values in records.items()}
+        for label, records in found.items()
+        if 0 < len(records) <= _MOST_RECORDS_NAMED
+    }
 
 
 def _references(runs: Sequence[StoredRun]) -> dict[str, Any]:
     summaries = {}
-    for name in runs[0].metrics["references"]:
-        if not all(name in run.metrics["references"] for run in runs):
-            continue
-        theirs = [run.reference(name) for run in runs]
-        keys = _compared_keys(theirs[0])
-        scores = _scores(theirs)
-        leads = differences([run.patients("rhythm") for run in runs], theirs)
-        summaries[name] = {
-            "scores": {key: scores[key] for key in keys},
-            "ours_minus_reference": {key: leads[key] for key in keys},
-        }
+    for name in runs[0].references:
+        if all(name in run.references for run in runs):
+            theirs = [run.reference(name) for run in runs]
+            leads = _main_differences([run.patients("rhythm") for run in runs], theirs)
+            scores = over_seeds(theirs)
+            main = {key: scores[key] for key in leads}
+            summaries[name] = {"scores": main, "ours_minus_reference": leads}
     return summaries
 
 
@@ -239,8 +224,7 @@ def _versus_zero(key: Identity, sets: dict[Identity, list[StoredRun]]) -> dict[s
     tasks = {}
     for task in runs[0].records:
         ours, theirs = ([run.patients(task) for run in each] for each in (runs, baselines))
-        found = differences(ours, theirs)
-        tasks[task] = {name: found[name] for name in _compared_keys(ours[0])}
+        tasks[task] = _main_differences(ours, theirs)
     seeds = [run.metrics["seed"] for run in runs]
     return {**_settings(baselines), "seeds": seeds, **plain(tasks, digits=_DIGITS)}
 
@@ -258,16 +242,11 @@ def _pairs(
     return [(run, base) for run in runs for base in baselines if design(run) == design(base)]
 
 
-def _compared_keys(tally: Tally) -> list[str]:
-    keys = [*headline_keys(tally.task, tally.labels), "mean_se", "macro_f1", "accuracy"]
-    keys += [key for key in tally.scores() if key.endswith(("_f1", "_ppv", "_se"))]
-    return list(dict.fromkeys(keys))
-
-
-def _spread(values: Sequence[float]) -> dict[str, Any]:
-    """Mean, min and max over seeds; all undefined if any seed's score is."""
-    array = np.array(values, float)
-    return {"mean": array.mean(), "min": array.min(), "max": array.max()}
+def _main_differences(ours: Sequence[Tally], theirs: Sequence[Tally]) -> dict[str, Any]:
+    found = differences(ours, theirs)
+    keys = [*headline_keys(ours[0].task, ours[0].labels), "mean_se", "macro_f1", "accuracy"]
+    keys += [key for key in found if key.endswith(("_f1", "_ppv", "_se"))]
+    return {key: found[key] for key in keys}
 
 
 def _across_seeds(values: list[Any]) -> Any:

@@ -26,7 +26,8 @@ def class_table(title: str, task: dict[str, Any]) -> Table:
             if key in average
         }
 
-    counts = {c: n for c, n in _true_counts(task["labels"], task).items() if c in _classes(task)}
+    true = _true_counts(task["labels"], task)
+    counts = {label: true[label] for label in _classes(task)}
     rows = [row(label, f"{n:,}", task, label) for label, n in counts.items()]
     if "qrs_se" in task["scores"]:
         rows.insert(0, row("QRS", f"{sum(counts.values()):,}", task, "qrs"))
