@@ -48,9 +48,9 @@ def batch_size(device: torch.device, bytes_each: int, on_cpu: int) -> int:
 def band_edges(signals: Tensor, device: torch.device | None = None) -> Tensor:
     """Find the bands: ``(signals, samples // 2)``, true at each band's lowest bin.
 
-    Column 0 is the highest DFT bin and the last column is bin 1. This search is most of the
-    method's cost, so the other functions accept its result. With a ``device``, the search runs
-    there a batch at a time, and the result is still where the signals are.
+    Column 0 is the highest DFT bin and the last column is bin 1. This search (equations 8 to 13 of
+    Kirkbas and Kizilkaya 2025) is most of the method's cost, so the other functions accept its
+    result. With a ``device`` it runs there in batches, and the result is where the signals are.
     """
     n_samples, device = signals.shape[1], device or signals.device
     rounds = [_waves(samples, signals, device) for samples in _sample_rounds(n_samples)]

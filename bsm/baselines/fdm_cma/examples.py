@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 from bsm.baselines.diagnoses import SUPERCLASSES, read_diagnoses
@@ -51,16 +52,16 @@ class Examples:
         wanted = set(ids)
         return [record for record in self.records if record.id in wanted]
 
-    def rows_in(self, ids: Sequence[str]) -> IntArray:
-        """The examples of these records whose class is among ``labels``."""
-        return np.flatnonzero(np.isin(self.record, ids) & np.isin(self.truth, self.labels))
+    def rows_in(self, ids: Sequence[str], labels: ArrayLike) -> IntArray:
+        """The examples of these records and classes."""
+        return np.flatnonzero(np.isin(self.record, ids) & np.isin(self.truth, labels))
 
     def table(self, rows: IntArray, predicted: StrArray) -> Predictions:
         record, truth = self.record[rows], self.truth[rows]
         return prediction_table(self.labels, record, truth, predicted, self.time_s[rows])
 
 
-def mitdb_beats(root: Path, classes: str, db4: bool) -> Examples:
+def mitdb_beats(root: Path, classes: str, signals: str) -> Examples:
     """301 samples round every reference beat of DS1 and DS2."""
     labels = BEAT_LABELS[classes]
     class_of = BEAT_CLASS | {name: name for name in labels}
@@ -68,44 +69,37 @@ def mitdb_beats(root: Path, classes: str, db4: bool) -> Examples:
     for record in load_mitdb(root, DS1 + DS2):
         beats = reference_beats(record)
         truth = [class_of[symbol] for symbol in beats.labels]
-        padded = np.pad(_signal(record, db4), _HALF_BEAT, "edge")
-        signals = padded[beats.samples[:, None] + np.arange(2 * _HALF_BEAT + 1)]
+        padded = np.pad(_signal(record, signals), _HALF_BEAT, "edge")
+        windows = padded[beats.samples[:, None] + np.arange(2 * _HALF_BEAT + 1)]
+        time_s = beats.samples / record.recording.fs
         records.append(replace(record, label=Counter(truth).most_common(1)[0][0]))
-        columns.append(
-            (signals, truth, [record.id] * len(beats), beats.samples / record.recording.fs)
-        )
-    signals, truths, ids, time_s = map(np.concatenate, zip(*columns, strict=True))
-    return Examples(records, labels, signals, truths, ids, time_s)
+        columns.append((windows, truth, [record.id] * len(beats), time_s))
+    windows, truths, ids, time_s = map(np.concatenate, zip(*columns, strict=True))
+    return Examples(records, labels, windows, truths, ids, time_s)
 
 
-def chapman_records(root: Path, signals: str, min_patients: int) -> Examples:
-    """Lead II, in the four rhythm groups."""
-    loaded = load_chapman(root, "II", denoised=signals == "publisher")
-    records = [replace(record, label=GROUP_OF[str(record.label)]) for record in loaded]
-    return _whole_records(records, GROUPS, signals == "db4", min_patients)
-
-
-def ptbxl_records(root: Path, fs: int, db4: bool, min_patients: int) -> Examples:
-    """Lead I of the records with one diagnostic superclass."""
-    codes = read_table(root, fs).set_index("id")["scp_codes"]
-    label_of = read_diagnoses(root).only_superclass
-    records = [replace(r, label=label_of(codes[r.id])) for r in load_ptbxl(root, "I", fs)]
-    return _whole_records(records, SUPERCLASSES, db4, min_patients)
-
-
-def _whole_records(
-    records: list[Record], labels: tuple[str, ...], db4: bool, min_patients: int
-) -> Examples:
-    labels, rare = drop_rare_classes(records, labels, min_patients)
+def whole_records(root: Path, database: str, signals: str, fs: int, min_patients: int) -> Examples:
+    """Chapman's lead II in four rhythm groups, or PTB-XL's lead I where it has one superclass."""
+    if database == "chapman":
+        loaded = load_chapman(root, "II", denoised=signals == "publisher")
+        records = [replace(record, label=GROUP_OF[str(record.label)]) for record in loaded]
+    else:
+        codes = read_table(root, fs).set_index("id")["scp_codes"]
+        label_of = read_diagnoses(root).only_superclass
+        records = [replace(r, label=label_of(codes[r.id])) for r in load_ptbxl(root, "I", fs)]
+    classes = GROUPS if database == "chapman" else SUPERCLASSES
+    labels, rare = drop_rare_classes(records, classes, min_patients)
     records = [record for record in records if record.label in labels]
     n_samples = round(_RECORD_S * records[0].recording.fs)
-    signals = np.array([_signal(record, db4, n_samples)[:n_samples] for record in records])
+    windows = np.array([_signal(record, signals, n_samples)[:n_samples] for record in records])
     truth, ids = np.array([r.label for r in records]), np.array([r.id for r in records])
-    return Examples(records, labels, signals, truth, ids, np.zeros(len(records)), rare)
+    return Examples(records, labels, windows, truth, ids, np.zeros(len(records)), rare)
 
 
-def _signal(record: Record, db4: bool, min_samples: int = 1) -> FloatArray:
+def _signal(record: Record, signals: str, min_samples: int = 1) -> FloatArray:
     signal = record.recording.signal[:]
     if len(signal) < min_samples or not np.isfinite(signal).all():
         raise InputError(f"{record.id}: has missing samples. Download it again, or move it away.")
-    return (denoise_db4(signal, record.recording.fs) if db4 else signal).astype(np.float32)
+    if signals == "db4":
+        signal = denoise_db4(signal, record.recording.fs)
+    return signal.astype(np.float32)

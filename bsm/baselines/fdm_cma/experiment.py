@@ -13,13 +13,7 @@ from torch import Tensor
 
 from bsm.baselines.fdm_cma.common_matrix import CommonMatrices, Hyperparameters, fit_common_matrices
 from bsm.baselines.fdm_cma.estimator import PARTS, FdmCma, matrix_batches, nearest_classes
-from bsm.baselines.fdm_cma.examples import (
-    BEAT_LABELS,
-    Examples,
-    chapman_records,
-    mitdb_beats,
-    ptbxl_records,
-)
+from bsm.baselines.fdm_cma.examples import BEAT_LABELS, Examples, mitdb_beats, whole_records
 from bsm.baselines.protocols import mitdb_split, rare_class_notes, reference_beats, score_every_beat
 from bsm.checks import at_least, listed, one_of, positive, some_of
 from bsm.datasets.mitdb import DS2
@@ -36,7 +30,7 @@ from bsm.training.hardware import Hardware
 
 log = logging.getLogger(__name__)
 
-_VALIDATION_EXAMPLES = 2000  # in each fold; enough to rank the hyperparameters
+_VALIDATION_ROWS = 2000  # in each fold; enough to rank the hyperparameters
 
 
 @dataclass(kw_only=True)
@@ -105,28 +99,25 @@ class FdmCmaExperiment:
                     "classes_left_out": examples.rare,
                     "patients": {r.id: r.patient for r in examples.records_in(split.test)},
                 }
-            if audited:
-                extra["audit_true_class_projection"] = self._audit(
-                    examples, split.test, labels, *audited
-                )
+                if audited:
+                    audit = self._audit(examples, split.test, labels, *audited)
+                    extra["audit_true_class_projection"] = audit
 
         of_beats = self.database == "mitdb"
         scores = [beat_scores(table) if of_beats else rhythm_scores(table) for table in tables]
         extra["draws"] = {"count": self.repeats} | {
-            key: _mean_and_range([draw[key] for draw in scores]) for key in ("accuracy", "macro_f1")
+            key: _mean_and_range([row[key] for row in scores]) for key in ("accuracy", "macro_f1")
         }
         beat, rhythm = (tables[0], None) if of_beats else (None, tables[0])
         return Outcome(splits[:1], beat, rhythm, notes=self._notes(extra), extra=extra)
 
     def _load(self, run: Run) -> Examples:
         """The examples, whose bands are found once and cached."""
-        db4 = self.signals == "db4"
+        root = run.data_root
         if self.database == "mitdb":
-            examples = mitdb_beats(run.data_root, self.classes, db4)
-        elif self.database == "chapman":
-            examples = chapman_records(run.data_root, self.signals, self.min_patients)
+            examples = mitdb_beats(root, self.classes, self.signals)
         else:
-            examples = ptbxl_records(run.data_root, self.fs, db4, self.min_patients)
+            examples = whole_records(root, self.database, self.signals, self.fs, self.min_patients)
 
         def find_bands() -> Arrays:
             log.info("Finding the bands of %d signals, once", len(examples.signals))
@@ -135,8 +126,7 @@ class FdmCmaExperiment:
 
         if "time_frequency" in self.parts:
             key = ("fdm band edges", 1, examples.signals)
-            found = cached_arrays(run.data_root / "cache", key, find_bands)
-            examples.edges = torch.tensor(found["edges"])
+            examples.edges = torch.tensor(cached_arrays(root / "cache", key, find_bands)["edges"])
         return examples
 
     def _split(self, records: list[Record], seed: int) -> Split:
@@ -156,10 +146,10 @@ class FdmCmaExperiment:
         def fit_and_validate(_: int, held_out: list[Record]) -> Outcome:
             split = make_split([r for r in records if r not in held_out], held_out, [])
             labels, models = self._fit(examples, self._draw(examples, split.train, rng), self.grid)
-            rows = rng.permutation(examples.rows_in(split.val))[:_VALIDATION_EXAMPLES]
+            rows = rng.permutation(examples.rows_in(split.val, examples.labels))[:_VALIDATION_ROWS]
             predicted = labels[nearest_classes(self._matrices(examples, rows), models)]
-            tables = {str(h): examples.table(rows, predicted[i]) for i, h in enumerate(self.grid)}
-            return Outcome([split], references=tables)
+            tables = [examples.table(rows, column) for column in predicted]
+            return Outcome([split], references=dict(zip(map(str, self.grid), tables, strict=True)))
 
         folds = patient_folds(records, self.validation_folds, seed, lambda record: record.label)
         tables = cross_validate(folds, fit_and_validate).references
@@ -168,7 +158,7 @@ class FdmCmaExperiment:
         return best, {name: round(score, 1) for name, score in f1.items()}
 
     def _draw(self, examples: Examples, train: Sequence[str], rng: np.random.Generator) -> IntArray:
-        rows = rng.permutation(examples.rows_in(train))
+        rows = rng.permutation(examples.rows_in(train, examples.labels))
         truth = examples.truth[rows]
         return np.concatenate([rows[truth == name][: self.per_class] for name in examples.labels])
 
@@ -185,9 +175,7 @@ class FdmCmaExperiment:
         self, examples: Examples, test: Sequence[str], labels: StrArray, model: CommonMatrices
     ) -> Predictions:
         every_beat = self.classes == "aami"
-        rows = (
-            np.flatnonzero(np.isin(examples.record, test)) if every_beat else examples.rows_in(test)
-        )
+        rows = examples.rows_in(test, np.unique(examples.truth) if every_beat else examples.labels)
         (predicted,) = labels[nearest_classes(self._matrices(examples, rows), [model])]
         if not every_beat:
             return examples.table(rows, predicted)
@@ -201,7 +189,7 @@ class FdmCmaExperiment:
         self, examples: Examples, test: Sequence[str], labels: StrArray, model: CommonMatrices
     ) -> dict[str, float]:
         """Accuracy with and without the true class choosing the projection."""
-        rows = np.flatnonzero(np.isin(examples.record, test) & np.isin(examples.truth, labels))
+        rows = examples.rows_in(test, labels)
         remaining = torch.as_tensor(np.searchsorted(labels, examples.truth[rows]))
         n_correct = np.zeros(2)
         for batch in self._matrices(examples, rows):

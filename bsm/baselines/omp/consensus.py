@@ -39,7 +39,7 @@ def midpoint_beats(
 
     Returns ``(beats, leads, length)`` and each beat's length in samples before stretching. The
     pieces before the first cut and after the last are dropped. With too few peaks for one beat,
-    the whole record stands in, so that every record gets an answer.
+    the whole record stands in, so that every record gets a prediction.
     """
     last = record.shape[1] - 1
     cuts = (peaks[:-1] + peaks[1:]) / 2 if len(peaks) > 2 else np.array([0, last])

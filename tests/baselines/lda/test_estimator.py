@@ -4,7 +4,7 @@ from scipy import stats
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from bsm.baselines.fdm_cma.estimator import FdmCma
-from bsm.baselines.lda.estimator import Lda, beat_features
+from bsm.baselines.lda.estimator import FEATURE_NAMES, Lda, beat_features
 from bsm.errors import InputError
 from bsm.recording import Recording
 
@@ -23,12 +23,21 @@ def test_features_equal_the_papers_formulas():
     )
     i, rr = 20, np.diff(PEAKS) / 360
     beat = (SIGNAL - baseline)[PEAKS[i] - 128 : PEAKS[i] + 128]
-    expected = [
-        *np.log([rr[i - 1], rr[i], np.median(rr[i - 15 : i + 16]), rr.mean()]),
-        *(beat.max(), beat.min(), beat.var(ddof=1), np.sqrt(np.mean(beat**2))),
-        *(stats.kurtosis(beat, fisher=False), stats.skew(beat)),
-    ]
-    np.testing.assert_allclose(beat_features(Recording(SIGNAL, 360), PEAKS)[i], expected)
+    expected = {
+        "log_rr_before": np.log(rr[i - 1]),
+        "log_rr_after": np.log(rr[i]),
+        "log_rr_local_median": np.log(np.median(rr[i - 15 : i + 16])),
+        "log_rr_mean": np.log(rr.mean()),
+        "maximum": beat.max(),
+        "minimum": beat.min(),
+        "variance": beat.var(ddof=1),
+        "rms": np.sqrt(np.mean(beat**2)),
+        "kurtosis": stats.kurtosis(beat, fisher=False),
+        "skewness": stats.skew(beat),
+    }
+    assert tuple(expected) == FEATURE_NAMES
+    found = beat_features(Recording(SIGNAL, 360), PEAKS)[i]
+    np.testing.assert_allclose(found, list(expected.values()))
 
 
 def test_flat_signals_and_the_very_ends_give_finite_features():
