@@ -86,7 +86,8 @@ def _read_layout(path: Path) -> _Layout:
         header = file.read(256)
         n_signals = int(header[_N_SIGNALS])
         # An annotation signal is not a channel.
-        limits.check_channels(path, n_signals - (n_signals == limits.MAX_CHANNELS + 1))
+        if n_signals != limits.MAX_CHANNELS + 1:
+            limits.check_channels(path, n_signals)
         limits.check_size(path, "the file", 256 * (n_signals + 1), size)
         # Some writers pad with NUL instead of spaces.
         fields = file.read(256 * n_signals).replace(b"\0", b" ")

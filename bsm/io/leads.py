@@ -66,6 +66,11 @@ def words(text: str) -> list[str]:
     return re.findall(r"[a-zà-ɏμ0-9]+|[^\W_a-zà-ɏμ0-9]+", fold(text))
 
 
+def split_camel_case(name: str) -> str:
+    """``Heart Rate`` for ``HeartRate``. ``aVR`` and ``mV`` stay whole."""
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)
+
+
 def millivolts_per(unit: str) -> float | None:
     """The size of a unit of voltage, or ``None`` for any other text."""
     return _MILLIVOLTS.get(fold(unit))
@@ -89,7 +94,7 @@ def standard_lead(name: str) -> str | None:
 def describe(name: str, unit: str = "") -> Channel:
     """Classify a channel by its name and unit."""
     name = " ".join("".join(c if c.isprintable() else " " for c in name).split())[:80]
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)
+    spaced = split_camel_case(name)
     lead = standard_lead(name)
     if fold(unit) in _OTHER_UNITS or any(map(_OTHER_WORD.fullmatch, words(spaced))):
         # "ECG II off" and "ECG rate" are not ECG, but "ECG thorax" is.

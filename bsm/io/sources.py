@@ -13,7 +13,7 @@ from bsm.io.wfdb.header import is_header, read_header
 
 _RECORDING_SUFFIXES = {".edf", ".bdf", ".npy", ".csv", ".tsv", ".txt", ".dat", ".mat"}
 _NEVER_SUFFIXES = {".bsm", ".html", ".json", ".md", ".log", ".svg", ".py", ".bak"}
-_PAPERWORK = re.compile(
+_DOCUMENTATION = re.compile(
     r"(?i:readme|licen[cs]e|copying|changelog|citation|(?:sha\d*|md5|check)sums?)(?:[-_.].*)?"
     r"|(?:RECORDS|ANNOTATORS|REFERENCE|DOI)(?:[-_.].*)?"
 )
@@ -38,7 +38,7 @@ def find_recordings(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
         distinct.setdefault((real[path.parent], path.name), path)
     # A shell pattern such as `100.*` brings a record's segments and annotations along.
     headers = [path for path in distinct.values() if is_header(path)]
-    parts = {path.parent / name for path in headers for name in _named_files(path) - {path.name}}
+    parts = _parts_of(headers)
     records = {path.with_suffix("") for path in headers}
     return [
         path
@@ -56,24 +56,23 @@ def source_files(path: str | os.PathLike[str]) -> list[Path]:
             files.append(part := first.parent / name)
             if is_header(part):
                 files += [first.parent / inner for inner in sorted(_named_files(part))]
-    return list(dict.fromkeys(Path(os.path.realpath(file)) for file in files if _is_file(file)))
+    return list(dict.fromkeys(Path(os.path.realpath(file)) for file in files if is_file(file)))
 
 
 def header_of(path: Path) -> Path | None:
     """The header of the WFDB record that ``path`` names: by header, signal file or bare name."""
     if not path.name:
         return None
-    if not _is_file(path):
-        return next(filter(_is_file, (Path(f"{path}{s}") for s in (".hea", ".HEA"))), None)
+    if not is_file(path):
+        return next(filter(is_file, (Path(f"{path}{s}") for s in (".hea", ".HEA"))), None)
     if is_header(path):
         return path
-    start = _start(path)
-    if is_edf(start) or start.startswith(NPY_MAGIC):
+    if _is_edf_or_npy(path):
         return None
     sibling = path.with_suffix(".hea")
     named = _named_files(sibling)
     # If the header is damaged, that is what the user needs to hear.
-    if path.name in named or (not named and path.suffix in (".dat", ".mat") and _is_file(sibling)):
+    if path.name in named or (not named and path.suffix in (".dat", ".mat") and is_file(sibling)):
         return sibling
     # Reading every header in the folder is too slow to do for each text file of a batch.
     if path.suffix.lower() in (".csv", ".tsv", ".txt"):
@@ -88,10 +87,9 @@ def _search(folder: Path) -> Iterator[Path]:
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
         paths = [Path(parent, name) for name in sorted(names) if not name.startswith((".", "~$"))]
         headers = [path for path in paths if is_header(path)]
-        parts = {name for path in headers for name in _named_files(path) - {path.name}}
-        stems = {path.stem for path in headers}
+        parts, stems = _parts_of(headers), {path.stem for path in headers}
         for path in paths:
-            if path.name in parts:
+            if path in parts:
                 continue
             if is_header(path) or _is_recording(path, beside_header=path.stem in stems):
                 yield path
@@ -101,7 +99,7 @@ def _search(folder: Path) -> Iterator[Path]:
 def _is_recording(path: Path, beside_header: bool) -> bool:
     """A usual extension is enough, so that a damaged recording is refused and not passed over."""
     suffix = path.suffix.lower()
-    if suffix in _NEVER_SUFFIXES or _PAPERWORK.fullmatch(path.name):
+    if suffix in _NEVER_SUFFIXES or _DOCUMENTATION.fullmatch(path.name):
         return False
     if beside_header and suffix in (".dat", ".mat"):
         return False
@@ -110,40 +108,47 @@ def _is_recording(path: Path, beside_header: bool) -> bool:
             return False
     if suffix == ".csv" and b"af_burden" in _start(path).partition(b"\n")[0]:  # a batch's table
         return False
-    if suffix in _RECORDING_SUFFIXES:
+    if suffix in _RECORDING_SUFFIXES or _is_edf_or_npy(path):
         return True
-    start = _start(path)
-    if is_edf(start) or start.startswith(NPY_MAGIC):
-        return True
-    lines = start.replace(b"\0", b"").splitlines()
+    lines = _start(path).replace(b"\0", b"").splitlines()
     numeric = sum(len(line) < 300 and bool(_NUMBER_LINE.fullmatch(line)) for line in lines)
     return numeric > max(20, len(lines) / 3)
+
+
+def _is_edf_or_npy(path: Path) -> bool:
+    start = _start(path)
+    return is_edf(start) or start.startswith(NPY_MAGIC)
 
 
 def _is_annotation_file(path: Path, records: set[Path]) -> bool:
     return (
         bool(path.suffix)
         and path.with_suffix("") in records
-        and _is_file(path)
+        and is_file(path)
         and not _is_recording(path, beside_header=True)
     )
+
+
+def _parts_of(headers: Iterable[Path]) -> set[Path]:
+    """The signal files and segments that belong to these records."""
+    return {path.parent / name for path in headers for name in _named_files(path) - {path.name}}
 
 
 def _named_files(header: Path) -> set[str]:
     """Empty for a header that cannot be read; ``read`` will say why."""
     try:
-        return read_header(header).named_files if _is_file(header) else set()
+        return read_header(header).named_files if is_file(header) else set()
     except (InputError, OSError):
         return set()
 
 
-def _is_file(path: Path) -> bool:
+def is_file(path: Path) -> bool:
     return os.path.isfile(path)  # noqa: PTH113 (pathlib raises where we may not look)
 
 
 def _start(path: Path) -> bytes:
     # Opening a pipe would wait for ever.
-    if not _is_file(path):
+    if not is_file(path):
         return b""
     try:
         with path.open("rb") as file:

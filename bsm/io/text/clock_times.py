@@ -20,8 +20,8 @@ _SPELLINGS = [
         r"(?<=\d{8}[t_ ])(?P<h>\d\d)(?P<m>\d\d)(?P<s>\d\d)(?:(?P<mark>[.,])(?P<fraction>\d+))?",
     )
 ]
-_DATE_PART = re.compile(r"\d{1,8}|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE_PART = re.compile("|".join([r"\d{1,8}", *_MONTHS]))
 _DAY_S = 86400
 
 
@@ -39,7 +39,7 @@ def clock_seconds(cells: Iterable[str]) -> FloatArray:
     times = seconds[known]
     if len(dates) > 1 and (days := _day_numbers(list(dates))):
         times += _DAY_S * (np.array(days) - days[0])[date_index[known].astype(int)]
-    # A clock that falls back by most of its dial has gone round: midnight, for one.
+    # A clock that falls back by most of its cycle has wrapped: midnight, for one.
     falls, cycle_s = -np.diff(times), cycle_s[known][1:]
     cycle_s = np.where((cycle_s == _DAY_S) & (abs(falls - _DAY_S / 2) < 60), _DAY_S / 2, cycle_s)
     times[1:] += np.cumsum(np.where(falls > cycle_s / 2, cycle_s, 0))
@@ -57,14 +57,14 @@ def _match(cell: str) -> re.Match[str] | None:
 
 
 def _parse(cell: str, dates: dict[str, int]) -> tuple[float, int, int]:
-    """Seconds into the day, the index of the date's text in ``dates``, and the dial's length."""
+    """Seconds into the day, the index of the date's text in ``dates``, and the clock's cycle."""
     match = _match(cell)
     if match is None:
         return math.nan, 0, 0
     hours, minutes, seconds, mark, fraction, half, zone = match.groups()
     hour = int(hours or 0)
     if half:
-        hour = hour % 12 + 12 * (half == "p")
+        hour = hour % 12 + (12 if half == "p" else 0)
     total = 3600.0 * hour + 60 * int(minutes) + int(seconds)
     if fraction:
         # After a colon come milliseconds, which not every logger pads with zeros.
@@ -90,10 +90,11 @@ def _day_numbers(texts: list[str]) -> list[int] | None:
             return [parts[0] for parts in fields]
         fields = [[number // 10**4, number // 100 % 100, number % 100] for (number,) in fields]
     readings = []
-    for order in ((0, 1, 2), (2, 1, 0), (2, 0, 1)):
+    for order in ("ymd", "dmy", "mdy"):
         try:
-            triples = ([parts[at] for at in order] for parts in fields)
-            readings.append([date(y + 2000 * (y < 100), m, d).toordinal() for y, m, d in triples])
+            triples = ([parts[order.index(field)] for field in "ymd"] for parts in fields)
+            dates = [date(y + 2000 if y < 100 else y, m, d) for y, m, d in triples]
+            readings.append([day.toordinal() for day in dates])
         except (ValueError, IndexError):
             continue
     return min(readings, key=lambda days: max(days) - min(days), default=None)

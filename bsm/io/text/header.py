@@ -20,6 +20,7 @@ from bsm.io.leads import (
     describe,
     fold,
     millivolts_per,
+    split_camel_case,
     standard_lead,
     words,
 )
@@ -116,11 +117,6 @@ def is_unit(cell: str) -> bool:
     return text in _SECONDS or text in others or bool(millivolts_per(text)) or "mm:ss" in text
 
 
-def seconds_per(unit: str) -> float | None:
-    """The size of a unit of time, or ``None`` for any other text."""
-    return _SECONDS.get(fold(unit))
-
-
 @lru_cache(maxsize=64)
 def name_columns(names: tuple[str, ...], units: tuple[str, ...]) -> tuple[Column, ...]:
     """Columns from a header row, in which any name or unit may be empty.
@@ -130,19 +126,14 @@ def name_columns(names: tuple[str, ...], units: tuple[str, ...]) -> tuple[Column
     date or a person is.
     """
     columns = [_column(name, unit) for name, unit in zip(names, units, strict=True)]
-    is_header = (
-        any(
-            column.role != Role.SIGNAL and not re.search(r"(?i)dat[eu]|id\b|n[or]\b|num", name)
-            for name, column in zip(names, columns, strict=True)
-        )
-        and len(columns) > 1
+    is_header = len(columns) > 1 and any(
+        column.role != Role.SIGNAL and not re.search(r"(?i)dat[eu]|id\b|n[or]\b|num", name)
+        for name, column in zip(names, columns, strict=True)
     )
     bare = [_without_unit(column.channel.name) for column in columns]
     for index, (name, column) in enumerate(zip(names, columns, strict=True)):
         known = all(map(_is_vocabulary, words(name))) and column.named
-        unknown = [
-            word for word in re.findall(r"[^\W\d_]{2,}", name) if not _is_vocabulary(fold(word))
-        ]
+        unknown = [w for w in re.findall(r"[^\W\d_]{2,}", name) if not _is_vocabulary(fold(w))]
         personal = _DATE.search(name) or sum(not word.islower() for word in unknown) > 1
         kind = column.channel.kind
         if not bare[index] or personal or not (is_header or known):
@@ -187,9 +178,9 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
 
 
 def _column(name: str, unit: str) -> Column:
-    parts = words(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", re.sub(r"\b(\w) V", r"\1V", name)))
+    parts = words(split_camel_case(re.sub(r"\b(\w) V", r"\1V", name)))
     stated = words(unit) + parts[::-1]
-    seconds = next(filter(None, map(seconds_per, stated)), None)
+    seconds = next(filter(None, map(_SECONDS.get, stated)), None)
     # "V" alone is a lead.
     volts = stated[:-1] if parts[:1] == ["v"] or LEAD_WORD.search(fold(name)) else stated
     millivolts = next(filter(None, map(millivolts_per, volts)), None)
@@ -198,9 +189,9 @@ def _column(name: str, unit: str) -> Column:
     channel = describe(name.strip("' "))
     if not millivolts:
         timed = any(map(_TIME_WORD.fullmatch, parts))
-        if (timed or seconds) and channel.kind == Kind.UNKNOWN:
-            return Column(Role.TIME, channel, seconds, named=True)
-        if timed and _TIME_WORD.fullmatch(parts[-1 - bool(seconds and len(parts) > 1)]):
+        last_word = parts[-2:-1] if seconds and len(parts) > 1 else parts[-1:]
+        ends_in_time = any(map(_TIME_WORD.fullmatch, last_word))
+        if ends_in_time or ((timed or seconds) and channel.kind == Kind.UNKNOWN):
             return Column(Role.TIME, channel, seconds, named=True)
         if name.strip() == "#" or any(map(_COUNTER_WORD.fullmatch, parts)):
             return Column(Role.COUNTER, channel, named=True)

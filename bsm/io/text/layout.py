@@ -19,6 +19,7 @@ from bsm.io.text.numbers import MISSING, TEXT, parse_number, unit_beside
 COMMENT = re.compile(r"""\s*"?(?:#(?![A-Z/0]+[!?]|N/[AV]\b|NV\b)|%|//|```)""")
 
 _MAX_PREAMBLE_LINES = 2000
+_DIGIT = re.compile(r"\d")
 _BARE_NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
 # More empty rows than anyone leaves for spacing, and then numbers: samples missing at the start.
@@ -35,6 +36,9 @@ class Content(Enum):
     WORDS = auto()
 
 
+_DATA = (Content.NUMBER, Content.CLOCK)
+
+
 @dataclass(frozen=True)
 class Layout:
     """``delimiter`` is ``None`` for one column and a space for any run of blanks.
@@ -47,6 +51,10 @@ class Layout:
     columns: tuple[Column, ...]
     preamble: tuple[str, ...]
     split_decimals: bool = False
+
+    def holding(self, *contents: Content) -> list[int]:
+        """The indices of the columns that hold any of these."""
+        return [at for at, content in enumerate(self.contents) if content in contents]
 
 
 def split_line(line: str, delimiter: str | None) -> list[str]:
@@ -111,15 +119,15 @@ def _content(cell: str) -> Content:
 def _sample_lines(text: str) -> list[str]:
     """Lines with digits from all over ``text`` but its start, where the preamble is."""
     if text.count("\n", 0, 20_000) < 400 and len(text) < 20_000:
-        lines = [line for line in text.split("\n") if re.search(r"\d", line)]
+        lines = list(filter(_DIGIT.search, text.split("\n")))
         lines = lines[len(lines) // 2 :]
     else:
         starts = (text.find("\n", len(text) * part // 40) + 1 for part in range(10, 40))
         lines = [text[start : text.find("\n", start)] for start in starts]
-        if sum(bool(re.search(r"\d", line)) for line in lines) < 10:
-            lines = [line for line in text.split("\n") if re.search(r"\d", line)]
+        if sum(bool(_DIGIT.search(line)) for line in lines) < 10:
+            lines = list(filter(_DIGIT.search, text.split("\n")))
             lines = lines[len(lines) // 4 :: len(lines) // 40 + 1]
-    return [line for line in lines if re.search(r"\d", line) and not COMMENT.match(line)]
+    return [line for line in lines if _DIGIT.search(line) and not COMMENT.match(line)]
 
 
 def _delimiter(samples: Sequence[str]) -> str | None:
@@ -160,22 +168,19 @@ def _preamble(
     source: object, text: str, delimiter: str | None, contents: Sequence[Content]
 ) -> tuple[str, ...]:
     """The lines above the first row of data."""
-    wanted = [(at, c) for at, c in enumerate(contents) if c in (Content.NUMBER, Content.CLOCK)]
+    wanted = {at: c for at, c in enumerate(contents) if c in _DATA}
 
     def fit(line: str) -> Content:
         """NUMBER for a row of data, WORDS for a line of prose, NOTHING for anything else."""
         if not line.strip(" \t,;|") or COMMENT.match(line):
             return Content.NOTHING
         cells = split_line(line, delimiter)
-        found = [_content(cells[at]) if at < len(cells) else Content.NOTHING for at, _ in wanted]
-        if all(
-            have in (want, Content.NOTHING) for have, (_, want) in zip(found, wanted, strict=True)
-        ):
-            real = Content.NUMBER in found or Content.CLOCK in found
+        found = {at: _content(cells[at]) for at in wanted if at < len(cells)}
+        if all(c in (wanted[at], Content.NOTHING) for at, c in found.items()):
             # "NaN" is a missing sample; a rule of dashes is not.
-            missing = re.search(r"[^\W_]", line)
-            return Content.NUMBER if real or missing else Content.NOTHING
-        return Content.NOTHING if Content.NUMBER in found else Content.WORDS
+            is_row = any(c in _DATA for c in found.values()) or re.search(r"[^\W_]", line)
+            return Content.NUMBER if is_row else Content.NOTHING
+        return Content.NOTHING if Content.NUMBER in found.values() else Content.WORDS
 
     for limit in (30, _MAX_PREAMBLE_LINES):
         lines = text.split("\n", limit + 4)[: limit + 4]
@@ -183,13 +188,15 @@ def _preamble(
             if not line.strip('",;\t') and _GAP.match(text, sum(map(len, lines[:index])) + index):
                 return tuple(lines[:index])
             # A number amid prose, such as a date of birth, is not yet the table.
-            if fit(line) != Content.NUMBER or Content.WORDS in map(fit, lines[index + 1 :][:3]):
+            below = lines[index + 1 : index + 4]
+            if fit(line) != Content.NUMBER or Content.WORDS in map(fit, below):
                 continue
             # pandas numbers the columns of a frame that has no names.
             cells = split_line(line, delimiter)
             numbers = [cell for cell in cells if cell]
             numbered = len(cells) > 1 and numbers == [str(n) for n in range(len(numbers))]
-            return tuple(lines[: index + (numbered and "." in "".join(lines[index + 1 :][:3]))])
+            is_header = numbered and "." in "".join(below)
+            return tuple(lines[: index + 1] if is_header else lines[:index])
     raise InputError(
         f"{source}: no table of numbers starts in its first {_MAX_PREAMBLE_LINES} lines. "
         "Save the ECG with one sample a row."
@@ -212,7 +219,7 @@ def _columns(
         if all(map(is_unit, cells)) and not any(units):
             units = cells
         # A damaged row of data, or a key and its value, is passed over.
-        elif not any(_content(c) in (Content.NUMBER, Content.CLOCK) and len(c) > 2 for c in cells):
+        elif not any(_content(c) in _DATA and len(c) > 2 for c in cells):
             names = [] if LEAD_WORD.fullmatch(fold(cells[0])) else cells
             break
     width = max(width, len(names))

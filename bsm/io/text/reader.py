@@ -14,7 +14,7 @@ from bsm.io import limits
 from bsm.io.leads import TWELVE_LEADS, Channel, Kind, choose_lead, describe, is_counter
 from bsm.io.problems import warn
 from bsm.io.text.clock_times import clock_seconds
-from bsm.io.text.header import Preamble, Role, read_preamble
+from bsm.io.text.header import Column, Preamble, Role, read_preamble
 from bsm.io.text.layout import Content, Layout, find_layout, split_line
 from bsm.io.text.numbers import TEXT, settle_thousands
 from bsm.io.text.table import Rows, column_cells, join_rows, parse_rows, text_blocks
@@ -27,7 +27,6 @@ from bsm.io.text.timestamps import (
 )
 from bsm.recording import BoolArray, FloatArray, Recording, Samples
 
-_PASS_FS = "Pass it with --fs, such as --fs 250."
 _TIME_UNITS = {"seconds": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "days": 86400.0}
 _MAX_UNREADABLE = 0.05
 
@@ -48,9 +47,7 @@ def read_text(path: Path, lead: str | int | None, fs: float | None) -> Recording
         layout = find_layout(path, text)
         stated = read_preamble(layout.preamble)
         text = _below_preamble(text, layout)
-        numeric = [
-            at for at, c in enumerate(layout.contents) if c in (Content.NUMBER, Content.NOTHING)
-        ]
+        numeric = layout.holding(Content.NUMBER, Content.NOTHING)
         parsed = [parse_rows(text, layout, numeric)]
         following = next(blocks, None)
         choice = _choose(path, layout, stated, parsed[0], lead, is_whole=following is None)
@@ -66,7 +63,8 @@ def read_text(path: Path, lead: str | int | None, fs: float | None) -> Recording
 
     values = settle_thousands(rows.columns[choice.signal])
     column = layout.columns[choice.signal]
-    values *= (column.role == Role.SIGNAL and column.scale) or stated.millivolts or 1.0
+    millivolts = column.scale if column.role == Role.SIGNAL else None
+    values *= millivolts or stated.millivolts or 1.0
     signal, own_fs = _place(path, layout, rows, choice, values, stated.fs, fs)
     _check_unreadable(path, layout, rows, choice.signal)
     return Recording(signal, own_fs, choice.name)
@@ -75,63 +73,61 @@ def read_text(path: Path, lead: str | int | None, fs: float | None) -> Recording
 def _choose(
     path: Path, layout: Layout, stated: Preamble, rows: Rows, lead: str | int | None, is_whole: bool
 ) -> _Choice:
-    """Give each column its part, by its name where the numbers bear that out."""
-    times, counters, signals = [], [], []
+    """Give each column its role, and choose the lead among the signals."""
     samples = {at: settle_thousands(column) for at, column in rows.columns.items()}
-    for at, values in samples.items():
-        column = layout.columns[at]
-        known = values[np.isfinite(values)]
-        if not len(known) and (is_whole or not column.named):
-            continue
-        # Above a lone column, "Time series" is a title.
-        if column.role == Role.TIME and len(layout.columns) > 1:
-            times.append(at)
-        elif is_counter(known[:3000]) and (len(known) <= 3000 or is_counter(known[-3000:])):
-            steps = np.diff(known[:3000])
-            if column.role == Role.COUNTER or (np.median(steps) == 1 and steps.min() < 0):
-                counters.append(at)
-            elif column.channel.kind == Kind.UNKNOWN and column.scale is None:
-                times.append(at)
-        # "sample" may head the samples, but "nSeq" heads nothing else.
-        elif column.role != Role.COUNTER or column.channel.kind != Kind.OTHER:
-            signals.append(at)
+    roles = {at: _role(layout, at, values, is_whole) for at, values in samples.items()}
+    times = [at for at in roles if roles[at] == Role.TIME]
+    counter = next((at for at in roles if roles[at] == Role.COUNTER), None)
+    signals = {at: layout.columns[at] for at in roles if roles[at] == Role.SIGNAL}
     # An "id" that does not count is still no signal, where there is a likelier one.
-    doubtful = [at for at in signals if layout.columns[at].role == Role.COUNTER]
-    if any(layout.columns[at].channel.kind != Kind.OTHER for at in {*signals} - {*doubtful}):
-        signals = [
-            at
-            for at in signals
-            if at not in doubtful or layout.columns[at].channel.kind <= Kind.ECG
-        ]
+    if any(c.role != Role.COUNTER and c.channel.kind != Kind.OTHER for c in signals.values()):
+        signals = {
+            at: c
+            for at, c in signals.items()
+            if c.role != Role.COUNTER or c.channel.kind <= Kind.ECG
+        }
     if not signals:
         raise InputError(
             f"{path}: holds only times, counters or text, no ECG. Export the signal itself."
         )
-
-    channels = [layout.columns[at].channel for at in signals]
-    if all(channel.kind == Kind.UNKNOWN for channel in channels):
-        named = any(
-            layout.columns[at].named or layout.columns[at].channel.aliases != ("",)
-            for at in signals
-        )
-        if len(signals) == len(TWELVE_LEADS) and not named:
-            channels = [describe(name) for name in TWELVE_LEADS]
-        elif len(signals) == 1 and (stated.lead or channels[0].name.startswith("column ")):
-            channels = [Channel(stated.lead or "ECG", Kind.ECG, channels[0].aliases)]
-    index = choose_lead(path, channels, lead, lambda at: _has_spikes(samples[signals[at]]))
+    channels, places = _channels(list(signals.values()), stated.lead), list(signals)
+    index = choose_lead(path, channels, lead, lambda at: _has_spikes(samples[places[at]]))
 
     # Of several time columns, the finest is best, and numbers are quicker than clock times.
     if len(times) > 1:
-        times.sort(
-            key=lambda at: (
-                layout.columns[at].role != Role.TIME,
-                -round(np.mean(np.diff(samples[at]) != 0), 2),
-            )
-        )
-    clocks = [at for at, content in enumerate(layout.contents) if content == Content.CLOCK]
-    named_times = [at for at in times if layout.columns[at].role == Role.TIME]
-    times = named_times + clocks + times[len(named_times) :]
-    return _Choice(signals[index], channels[index].name, times, next(iter(counters), None))
+        times.sort(key=lambda at: -round(np.mean(np.diff(samples[at]) != 0), 2))
+    named = [at for at in times if layout.columns[at].role == Role.TIME]
+    times = named + layout.holding(Content.CLOCK) + [at for at in times if at not in named]
+    return _Choice(places[index], channels[index].name, times, counter)
+
+
+def _role(layout: Layout, at: int, values: FloatArray, is_whole: bool) -> Role | None:
+    """What a column holds, by its name where the numbers bear that out; ``None`` if of no use."""
+    column, known = layout.columns[at], values[np.isfinite(values)]
+    if not len(known) and (is_whole or not column.named):
+        return None
+    # Above a lone column, "Time series" is a title.
+    if column.role == Role.TIME and len(layout.columns) > 1:
+        return Role.TIME
+    if is_counter(known[:3000]) and (len(known) <= 3000 or is_counter(known[-3000:])):
+        steps = np.diff(known[:3000])
+        if column.role == Role.COUNTER or (np.median(steps) == 1 and steps.min() < 0):
+            return Role.COUNTER
+        return Role.TIME if column.channel.kind == Kind.UNKNOWN and column.scale is None else None
+    # "sample" may head the samples, but "nSeq" heads nothing else.
+    return None if (column.role, column.channel.kind) == (Role.COUNTER, Kind.OTHER) else Role.SIGNAL
+
+
+def _channels(signals: list[Column], stated_lead: str | None) -> list[Channel]:
+    """With no telling names, twelve columns are the standard leads, and a lone one is ECG."""
+    channels = [column.channel for column in signals]
+    if all(channel.kind == Kind.UNKNOWN for channel in channels):
+        named = any(column.named or column.channel.aliases != ("",) for column in signals)
+        if len(channels) == len(TWELVE_LEADS) and not named:
+            return [describe(name) for name in TWELVE_LEADS]
+        if len(channels) == 1 and (stated_lead or channels[0].name.startswith("column ")):
+            return [Channel(stated_lead or "ECG", Kind.ECG, channels[0].aliases)]
+    return channels
 
 
 def _has_spikes(values: FloatArray) -> bool:
@@ -179,7 +175,8 @@ def _place(
                 f"{failures[0]} Correct the times and their unit, or pass the rate with --fs."
             )
         raise InputError(
-            f"{path}: no sampling rate found (no time column, none in the header). {_PASS_FS}"
+            f"{path}: no sampling rate found (no time column, none in the header). "
+            "Pass it with --fs, such as --fs 250."
         )
     if failures and isinstance(failures[0], ContraryTimes):
         warn(f"{failures[0]} The rows were read in their order, at {nominal_fs:g} Hz.")
@@ -251,13 +248,13 @@ def _unit_of(
 def _body(rows: Rows) -> BoolArray:
     """All rows but comments, and the blank lines, totals and remarks below the table."""
     keep = ~rows.comment
-    wordy = np.logical_or.reduce([column.spellings == TEXT for column in rows.columns.values()])
-    proper = keep & ~rows.blank & ~wordy
+    is_text = np.logical_or.reduce([column.spellings == TEXT for column in rows.columns.values()])
+    proper = keep & ~rows.blank & ~is_text
     keep[len(keep) - proper[::-1].argmax() :] = False
-    if len(rows.columns) > 1 and wordy.any():
+    if len(rows.columns) > 1 and is_text.any():
         # A line of prose, or the header again, is not a sample.
         numbers = [np.isfinite(column.values) for column in rows.columns.values()]
-        keep &= ~wordy | np.logical_or.reduce(numbers)
+        keep &= ~is_text | np.logical_or.reduce(numbers)
     return keep
 
 
@@ -288,13 +285,12 @@ def _kept(values: FloatArray, keep: BoolArray) -> FloatArray:
 
 
 def _check_unreadable(path: Path, layout: Layout, rows: Rows, signal: int) -> None:
-    wordy = rows.columns[signal].spellings == TEXT
-    if not wordy.any() or not len(bad := np.flatnonzero(wordy & _body(rows))):
+    is_text = rows.columns[signal].spellings == TEXT
+    if not is_text.any() or not len(bad := np.flatnonzero(is_text & _body(rows))):
         return
-    where = (
-        f"{len(bad)} of its samples are not numbers, from line {len(layout.preamble) + bad[0] + 1}"
-    )
-    if len(bad) > _MAX_UNREADABLE * len(wordy):
+    line = len(layout.preamble) + bad[0] + 1
+    where = f"{len(bad)} of its samples are not numbers, from line {line}"
+    if len(bad) > _MAX_UNREADABLE * len(is_text):
         raise InputError(f"{path}: {where}. Check its delimiter and decimal mark there.")
     warn(f"{path}: {where}. They were read as missing.")
 
@@ -314,6 +310,5 @@ def _below_preamble(text: str, layout: Layout) -> str:
 def _cells(path: Path, layout: Layout, index: int) -> Iterator[str]:
     for number, text in enumerate(text_blocks(path)):
         if text:
-            yield from column_cells(
-                text if number else _below_preamble(text, layout), layout, index
-            )
+            body = text if number else _below_preamble(text, layout)
+            yield from column_cells(body, layout, index)

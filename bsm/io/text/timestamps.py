@@ -88,7 +88,7 @@ def place_by_time(
     run_rows, lost = run_rows[real], lost[real]
     knots, drift_s = _smoothed(rows, errors_s, fs)
     if np.ptp(drift_s) <= max(_TOLERANCE_S, 2 * jitter_s):
-        return place_runs(source, values, run_rows, lost), fs
+        return _place_runs(source, values, run_rows, lost), fs
     shifts = (np.interp(np.arange(len(values)), knots, drift_s) - drift_s[0]) * fs
     return _interpolated(source, values, run_rows, lost, shifts), fs
 
@@ -105,10 +105,10 @@ def place_by_counter(source: object, values: FloatArray, counts: FloatArray, fs:
     skips = np.flatnonzero(steps > 1)
     lost = np.concatenate(([0], np.cumsum(np.rint(steps[skips]) - 1)))
     limits.check_length(source, len(values) + lost[-1], fs)
-    return place_runs(source, values, np.concatenate(([0], skips + 1)), lost.astype(np.int64))
+    return _place_runs(source, values, np.concatenate(([0], skips + 1)), lost.astype(np.int64))
 
 
-def place_runs(source: object, values: FloatArray, run_rows: IntArray, lost: IntArray) -> Samples:
+def _place_runs(source: object, values: FloatArray, run_rows: IntArray, lost: IntArray) -> Samples:
     """Runs of rows that start at ``run_rows``, each after ``lost`` missing samples in all."""
     if len(run_rows) == 1:
         return values

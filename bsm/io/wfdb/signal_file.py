@@ -37,11 +37,10 @@ def _unpack_24(packed: bytes) -> IntArray:
 
 def _unpack_310(packed: bytes) -> IntArray:
     """Two 16-bit words hold a sample each in bits 1 to 10, and half of a third above that."""
-    if len(packed) % 2:
-        raise ValueError("half a word")
     word = np.frombuffer(packed + bytes(-len(packed) % 4), "<i4")
     third = (word >> 11 & 0x1F) | (word >> 27) << 5
-    return np.column_stack([word << 21 >> 22, word << 5 >> 22, third]).ravel()
+    samples = np.column_stack([word << 21 >> 22, word << 5 >> 22, third]).ravel()
+    return samples[: len(packed) // 2 * 3 // 2]  # Half a word is no sample.
 
 
 def _unpack_311(packed: bytes) -> IntArray:
