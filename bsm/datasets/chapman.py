@@ -14,19 +14,19 @@ Known defects:
 """
 
 import re
-import warnings
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bsm.datasets.copies import ConflictError, copies_by_name
+from bsm.datasets.copies import copies_by_name, without_repeats
 from bsm.datasets.databases import DATABASES
 from bsm.datasets.local_copy import find_database, load_copies, log
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import lead_index, read_lead
-from bsm.errors import InputError, InputWarning
+from bsm.errors import InputError
 from bsm.io.leads import TWELVE_LEADS
 from bsm.recording import Recording
 
@@ -75,12 +75,13 @@ def load_chapman(
     if there are any. A damaged record gets an ``InputWarning``, and its id joins ``skipped``.
     """
     folder = find_database(root, "chapman")
-    sheet = cache(lambda: _read_sheet(folder / "Diagnostics.xlsx"))
+    sheet_path = folder / "Diagnostics.xlsx"
+    sheet = cache(lambda: _read_sheet(sheet_path))
 
     def tables(subfolder: str) -> dict[str, list[Path]]:
         present = copies_by_name((folder / subfolder).rglob("*.csv"))
         rows = sheet() if present else {}
-        return {name: present[stem] for name, (stem, _) in rows.items() if stem in present}
+        return {name: files for name, row in rows.items() if (files := present.get(row.FileName))}
 
     paths = {} if denoised else tables("ECGData") | _headers(folder)
     if denoised or (denoised is None and not paths):
@@ -93,18 +94,18 @@ def load_chapman(
                 "Unpack figshare's ECGDataDenoised.zip into this folder."
             )
 
-    def read(name: str, path: Path) -> Record:
+    def read(name: str, path: Path) -> tuple[Recording, str]:
         if path.suffix == ".csv":
-            recording, rhythms = _read_table(path, lead, name), {sheet()[name][1]}
+            recording, rhythms = _read_table(path, lead, name), {sheet()[name].Rhythm}
         else:
             recording, rhythms = read_lead(path.with_suffix(""), lead), _header_rhythms(path)
-            if len(rhythms) != 1 and (folder / "Diagnostics.xlsx").exists() and name in sheet():
-                rhythms = {sheet()[name][1]}
+            if len(rhythms) != 1 and sheet_path.exists() and name in sheet():
+                rhythms = {sheet()[name].Rhythm}
         if len(rhythms) != 1 or not rhythms <= GROUP_OF.keys():
             found = ", ".join(sorted(rhythms)) or "none"
             raise InputError(f"{path}: needs one of the eleven rhythms, and has {found}.")
         _check_signal(recording, path)
-        return Record(f"chapman/{name}", f"chapman/{name}", recording, label=rhythms.pop())
+        return recording, rhythms.pop()
 
     return load_copies(folder, paths, read, skipped)
 
@@ -120,30 +121,18 @@ def _header_rhythms(path: Path) -> set[str]:
     return {_RHYTHM_OF_CODE[code] for code in codes - {_SHARED_CODE} or codes}
 
 
-def _read_sheet(path: Path) -> dict[str, tuple[str, str]]:
-    """Each record's file name on figshare, and its rhythm."""
+def _read_sheet(path: Path) -> dict[str, Any]:
+    """Each record's row: its ``FileName`` on figshare, and its ``Rhythm``."""
+    remedy = "Put figshare's Diagnostics.xlsx here."
     try:
         sheet = pd.read_excel(path, usecols=["FileName", "Rhythm"], dtype=str).fillna("")
     except Exception as error:  # A broken workbook fails in the zip, XML or table reader.
         raise InputError(
-            f"{path}: missing, or not a sheet with FileName and Rhythm columns. "
-            "Put figshare's Diagnostics.xlsx here."
+            f"{path}: missing, or not a sheet with FileName and Rhythm columns. {remedy}"
         ) from error
-    rows: dict[str, tuple[str, str]] = {}
-    rhythm_of: dict[str, str] = {}
-    for number, (stem, rhythm) in enumerate(zip(sheet.FileName, sheet.Rhythm, strict=True), 1):
-        if not stem or stem not in rhythm_of:
-            rhythm_of[stem] = rhythm
-            rows[f"JS{number:05d}"] = stem, _RHYTHM_OF_SHEET.get(rhythm, rhythm)
-        elif rhythm != rhythm_of[stem]:
-            raise ConflictError(
-                f"{path}: lists {stem} as both {rhythm_of[stem]} and {rhythm}. "
-                "Put figshare's Diagnostics.xlsx here."
-            )
-    if n_repeats := len(sheet) - len(rows):
-        message = f"{path}: left out {n_repeats:,} rows that repeat an earlier row's record."
-        warnings.warn(message, InputWarning, stacklevel=2)
-    return rows
+    sheet = without_repeats(sheet, ["FileName"], ["Rhythm"], path, remedy)
+    sheet = sheet.replace({"Rhythm": _RHYTHM_OF_SHEET})
+    return {f"JS{row.Index + 1:05d}": row for row in sheet.itertuples()}
 
 
 def _read_table(path: Path, lead: str | int, name: str) -> Recording:

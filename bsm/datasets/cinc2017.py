@@ -16,6 +16,8 @@ from bsm.datasets.local_copy import find_database, load_copies, not_found
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import read_lead
 from bsm.errors import InputError
+from bsm.io.problems import read_bytes
+from bsm.recording import Recording
 
 LABELS = ("N", "A", "O", "~")
 """Normal, atrial fibrillation, another rhythm, and too noisy to tell."""
@@ -40,11 +42,10 @@ def load_cinc2017(root: Path, *, skipped: list[str] | None = None) -> list[Recor
         )
     labels = _read_labels(references)
 
-    def read(name: str, header: Path) -> Record:
+    def read(name: str, header: Path) -> tuple[Recording, str]:
         if name not in labels:
             raise InputError(f"{references[0]}: no label for {name}.")
-        recording = read_lead(header.with_suffix(""), 0)
-        return Record(f"cinc2017/{name}", f"cinc2017/{name}", recording, label=labels[name])
+        return read_lead(header.with_suffix(""), 0), labels[name]
 
     return load_copies(folder, headers, read, skipped)
 
@@ -58,11 +59,8 @@ def _read_labels(references: list[Path]) -> dict[str, str]:
     """The labels in all the files, since one of them may list only the validation records."""
     found: dict[str, tuple[str, Path]] = {}
     for path in references:
-        try:
-            lines = path.read_text("utf-8-sig", "replace").split()
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}. Restore it, or delete it.") from error
-        for line in lines:
+        text = read_bytes(path, "Restore it, or delete it.").decode("utf-8-sig", "replace")
+        for line in text.split():
             listed, _, label = line.partition(",")
             if label not in LABELS:
                 continue

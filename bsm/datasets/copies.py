@@ -1,14 +1,16 @@
 """Tell when a record is present more than once, so that it counts once."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from bsm.datasets.record import Record
 from bsm.errors import InputError
+from bsm.io.problems import warn
 
 
 class ConflictError(InputError):
@@ -26,6 +28,27 @@ def copies_by_name(paths: Iterable[Path]) -> dict[str, list[Path]]:
     for path in originals_first(paths):
         copies[path.stem].append(path)
     return dict(copies)
+
+
+def without_repeats(
+    table: pd.DataFrame, keys: Sequence[str], columns: Sequence[str], path: Path, remedy: str
+) -> pd.DataFrame:
+    """Drop each row that shares one of ``keys`` with an earlier row, if their ``columns`` agree."""
+    n_rows = len(table)
+    for key in keys:
+        shared = table.duplicated(key, keep=False) & (table[key] != "")
+        for name, rows in table[shared].groupby(key, sort=False):
+            for column in columns:
+                first, *others = rows[column]
+                if differing := [other for other in others if other != first]:
+                    raise ConflictError(
+                        f"{path}: has a record twice, with different {column}: it lists {name} "
+                        f"as both {first} and {differing[0]}. {remedy}"
+                    )
+        table = table[~(shared & table.duplicated(key))]
+    if n_repeats := n_rows - len(table):
+        warn(f"{path}: left out {n_repeats:,} rows that repeat an earlier row's record.")
+    return table
 
 
 def same_signal(record: Record, other: Record) -> bool:

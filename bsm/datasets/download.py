@@ -13,15 +13,8 @@ from pathlib import Path
 import pooch
 import requests
 from filelock import FileLock
+from rich import progress
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    MofNCompleteColumn,
-    Progress,
-    ProgressColumn,
-    Task,
-    TimeRemainingColumn,
-)
 
 from bsm.datasets.databases import DATABASES
 from bsm.errors import InputError
@@ -107,17 +100,19 @@ def _fetch_files(
     pooch.get_logger().setLevel("WARNING")  # It would print a line for each file.
     store = pooch.Pooch(folder, url, dict(checksums), retry_if_failed=_RETRIES)
     transfer = _Transfer(session, folder)
-    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), "files,", transfer)
+    columns = ("{task.description}", progress.BarColumn(), progress.MofNCompleteColumn(), "files,")
+    console = Console(stderr=True)
+    bar = progress.Progress(*columns, transfer, progress.TimeRemainingColumn(), console=console)
     failures: dict[str, BaseException] = {}
     pool = ThreadPoolExecutor(_CONNECTIONS)
     try:
-        with Progress(*columns, TimeRemainingColumn(), console=Console(stderr=True)) as progress:
-            task = progress.add_task(f"Downloading {folder.name}", total=len(checksums))
+        with bar:
+            task = bar.add_task(f"Downloading {folder.name}", total=len(checksums))
             jobs = {pool.submit(transfer.fetch, store, file): file for file in checksums}
             for job in as_completed(jobs):
                 try:
                     job.result()
-                    progress.advance(task)
+                    bar.advance(task)
                 except (_Abandoned, requests.RequestException, ValueError) as error:
                     # One bad file should not hold up the rest; several mean that the line is down.
                     failures[jobs[job]] = error
@@ -132,7 +127,7 @@ def _fetch_files(
         raise _refusal(url, f"{file}{others}: {_cause(failures[file])}", folder)
 
 
-class _Transfer(ProgressColumn):
+class _Transfer(progress.ProgressColumn):
     """Moves bytes for pooch, and shows how many.
 
     pooch's own downloader starts a broken file anew and opens a connection for each of up to
@@ -145,7 +140,7 @@ class _Transfer(ProgressColumn):
         self.stopped = threading.Event()
         self.n_bytes = 0
 
-    def render(self, task: Task) -> str:
+    def render(self, task: progress.Task) -> str:
         return f"{self.n_bytes / 1e6:,.1f} MB"
 
     def fetch(self, store: pooch.Pooch, file: str) -> None:
@@ -193,8 +188,8 @@ def _unpack_records(path: Path) -> None:
 
 
 def _check_status(response: requests.Response) -> None:
-    passing = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
-    if 400 <= response.status_code < 500 and response.status_code not in passing:
+    transient = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+    if 400 <= response.status_code < 500 and response.status_code not in transient:
         raise _Abandoned(f"HTTP {response.status_code}")
     response.raise_for_status()
 

@@ -1,10 +1,11 @@
 """What every reader does with a local copy: find it, read what is there, and say how much."""
 
 import logging
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from bsm.datasets.copies import ConflictError, same_signal
 from bsm.datasets.databases import DATABASES
@@ -12,9 +13,12 @@ from bsm.datasets.download import UNFINISHED, download_database
 from bsm.datasets.record import Record
 from bsm.datasets.splits import patient_of
 from bsm.datasets.wfdb_files import read_annotations, read_lead
-from bsm.errors import InputError, InputWarning
+from bsm.errors import InputError
+from bsm.io.problems import warn
+from bsm.recording import Recording
 
 _MAX_WARNINGS = 10
+_Key = TypeVar("_Key")
 
 log = logging.getLogger("bsm")
 
@@ -29,11 +33,9 @@ def find_database(root: Path, name: str) -> Path:
             with suppress(InputError):  # Offline, the records that came may be all that is asked.
                 download_database(name, root)
     if (folder / UNFINISHED).exists():
-        warnings.warn(
+        warn(
             f"{folder}: the download has not finished. Run `bsm download {name}`, "
-            f"or delete {UNFINISHED} there if you mean to use this copy.",
-            InputWarning,
-            stacklevel=3,
+            f"or delete {UNFINISHED} there if you mean to use this copy."
         )
     if not folder.is_dir():
         raise not_found(folder)
@@ -77,59 +79,50 @@ def load_readable(
     folder: Path, names: Sequence[str], read: Callable[[str], Record], skipped: list[str] | None
 ) -> list[Record]:
     """``read`` each name. One that is refused gets a warning, and its id joins ``skipped``."""
-    records, refusals = [], {}
-    for name in names:
-        try:
-            records.append(read(name))
-        except ConflictError:
-            raise
-        except InputError as error:
-            refusals[f"{folder.name}/{name}"] = str(error)
+    records, refusals = _read_each(names, read)
     if not records:
         if not refusals:
             raise not_found(folder)
         raise InputError(f"{folder}: no record can be used.\n{next(iter(refusals.values()))}")
-    for record_id, reason in list(refusals.items())[:_MAX_WARNINGS]:
-        warnings.warn(f"Skipped {record_id}. {reason}", InputWarning, stacklevel=3)
+    for name, reason in list(refusals.items())[:_MAX_WARNINGS]:
+        warn(f"Skipped {folder.name}/{name}. {reason}")
     if len(refusals) > _MAX_WARNINGS:
-        message = f"Skipped {len(refusals) - _MAX_WARNINGS:,} more records of {folder.name}."
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn(f"Skipped {len(refusals) - _MAX_WARNINGS:,} more records of {folder.name}.")
     if skipped is not None:
-        skipped.extend(refusals)
+        skipped.extend(f"{folder.name}/{name}" for name in refusals)
     log_count(folder.name, len(records))
-    return records
+    return list(records.values())
 
 
 def load_copies(
     folder: Path,
     copies: Mapping[str, Sequence[Path]],
-    read: Callable[[str, Path], Record],
+    read: Callable[[str, Path], tuple[Recording, str]],
     skipped: list[str] | None,
 ) -> list[Record]:
-    """``load_readable`` where a name can have several files: the first sound one is the record."""
-    differing = []
+    """``load_readable`` where a name can have several files: the first intact one is the record.
+
+    ``read`` gives a file's lead and label. Each record counts as a patient.
+    """
+    differing: dict[Path, Path] = {}
+
+    def read_copy(name: str, path: Path) -> Record:
+        recording, label = read(name, path)
+        return Record(f"{folder.name}/{name}", f"{folder.name}/{name}", recording, label=label)
 
     def read_once(name: str) -> Record:
-        sound, refusals = [], []
-        for path in copies[name]:
-            try:
-                sound.append((path, read(name, path)))
-            except ConflictError:
-                raise
-            except InputError as error:
-                refusals.append(error)
-        if not sound:
-            raise refusals[0]
-        (first, record), *others = sound
+        intact, refusals = _read_each(copies[name], partial(read_copy, name))
+        if not intact:
+            raise InputError(refusals[copies[name][0]])
+        (first, record), *others = intact.items()
         for path, other in others:
             if other.label != record.label:
                 raise ConflictError(
                     f"{path}: labels {name} {other.label}, but {first} labels it {record.label}. "
                     "Delete the wrong copy."
                 )
-        differing.extend(
-            [(path, first) for path, other in others if not same_signal(other, record)][:1]
-        )
+            if not same_signal(other, record):
+                differing.setdefault(first, path)
         return record
 
     records = load_readable(folder, sorted(copies), read_once, skipped)
@@ -137,11 +130,24 @@ def load_copies(
     if n_repeated := sum(len(paths) > 1 for paths in copies.values()):
         log.info(f"{folder.name}: {n_repeated:,} records are here more than once, and count once")
     if differing:
-        ignored, used = differing[0]
-        warnings.warn(
+        used, ignored = next(iter(differing.items()))
+        warn(
             f"{folder}: the copies of {len(differing):,} records differ in their signals. "
-            f"For one, {used} is used and {ignored} is not. Delete the wrong copies.",
-            InputWarning,
-            stacklevel=3,
+            f"For one, {used} is used and {ignored} is not. Delete the wrong copies."
         )
     return records
+
+
+def _read_each(
+    keys: Iterable[_Key], read: Callable[[_Key], Record]
+) -> tuple[dict[_Key, Record], dict[_Key, str]]:
+    """The records that can be read, and the reason for each one that cannot."""
+    records, refusals = {}, {}
+    for key in keys:
+        try:
+            records[key] = read(key)
+        except ConflictError:
+            raise
+        except InputError as error:
+            refusals[key] = str(error)
+    return records, refusals

@@ -3,12 +3,13 @@
 import csv
 import io
 import re
-import unicodedata
-import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
-from bsm.errors import InputError, InputWarning
+from bsm.errors import InputError
+from bsm.io.problems import read_bytes, warn
 from bsm.io.text.table import marked_encoding
 
 _COLUMNS = ("path", "patient", "label")
@@ -42,24 +43,8 @@ def read_manifest(path: Path) -> list[Row]:
                 raise csv.Error("the last cell never ends")
             where = f"{path}, line {start + 1 + reader.line_num}"
             cells = [_trim(cell) for cell in raw]
-            if not any(cells) or [cell.casefold() for cell in cells] == header:
-                continue
-            if any(cells[len(header) :]):
-                raise InputError(
-                    f"{where}: more cells than the header has. "
-                    f"Put quotes round a value that holds {delimiter!r}."
-                )
-            named = dict(zip(header, cells, strict=False))
-            values = {column: named.get(column, "") for column in _COLUMNS}
-            for column, value in values.items():
-                if "\n" in value:
-                    raise InputError(f"{where}: the {column} spans lines. Close its quotes.")
-                if re.search(r"[\x00-\x08\x0b-\x1f]", value):
-                    raise InputError(f"{where}: control characters in {value!r}. Remove them.")
-                if not value and column != "label":
-                    raise InputError(f"{where}: no {column}. Fill it in, or delete the row.")
-            patient, label = (unicodedata.normalize("NFC", values[c]) for c in _COLUMNS[1:])
-            rows.append(Row(where, values["path"], patient, label))
+            if any(cells) and [cell.casefold() for cell in cells] != header:
+                rows.append(_row(where, header, cells, delimiter))
     except csv.Error as error:
         raise InputError(f"{path}: {error}. Look for quotes that are not closed.") from error
     if not rows:
@@ -67,18 +52,31 @@ def read_manifest(path: Path) -> list[Row]:
     return rows
 
 
+def _row(where: str, header: list[str], cells: list[str], delimiter: str) -> Row:
+    if any(cells[len(header) :]):
+        raise InputError(
+            f"{where}: more cells than the header has. "
+            f"Put quotes round a value that holds {delimiter!r}."
+        )
+    named = dict(zip(header, cells, strict=False))
+    path, patient, label = values = [named.get(column, "") for column in _COLUMNS]
+    for column, value in zip(_COLUMNS, values, strict=True):
+        if "\n" in value:
+            raise InputError(f"{where}: the {column} spans lines. Close its quotes.")
+        if re.search(r"[\x00-\x08\x0b-\x1f]", value):
+            raise InputError(f"{where}: control characters in {value!r}. Remove them.")
+        if not value and column != "label":
+            raise InputError(f"{where}: no {column}. Fill it in, or delete the row.")
+    return Row(where, path, normalize("NFC", patient), normalize("NFC", label))
+
+
 def _decode(path: Path) -> str:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path and its rights.") from error
+    data = read_bytes(path, "Check the path and its rights.")
     encoding = marked_encoding(data) or "utf-8"
     if encoding == "utf-8" and b"p\0a\0t\0h" in data.lower():
         encoding = "utf-16-be" if data.lower().index(b"p\0a\0t\0h") % 2 else "utf-16-le"
-    try:
+    with suppress(UnicodeDecodeError):
         return data.decode(encoding)
-    except UnicodeDecodeError:
-        pass
     # A few accented letters are too little to detect a code page from, so say what we assume.
     try:
         # Byte by byte, since one line pasted into a UTF-8 file should not garble the others.
@@ -88,8 +86,7 @@ def _decode(path: Path) -> str:
             raise ValueError("not text")
     except ValueError as error:
         raise InputError(f"{path}: not text that can be read. Save it as CSV UTF-8.") from error
-    message = f"{path}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8."
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn(f"{path}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.")
     return text
 
 

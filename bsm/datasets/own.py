@@ -15,7 +15,9 @@ from bsm.datasets.manifest import Row, read_manifest
 from bsm.datasets.record import Record, lead_digest
 from bsm.datasets.wfdb_files import read_annotations
 from bsm.errors import InputError, InputWarning
+from bsm.io.problems import warn
 from bsm.io.reading import read
+from bsm.io.sources import is_file
 
 
 def load_own(
@@ -36,7 +38,7 @@ def load_own(
 
 
 def _load_folder(folder: Path, lead: str | int | None) -> list[Record]:
-    # macOS leaves a hidden "._" twin beside each file on other disks.
+    # macOS leaves a hidden "._" file beside each file on other disks.
     headers = sorted(folder.rglob("[!.]*.hea"))
     annotated = [header for header in headers if header.with_suffix(".atr").exists()]
     if not annotated:
@@ -45,14 +47,12 @@ def _load_folder(folder: Path, lead: str | int | None) -> list[Record]:
             "For labels of whole recordings, give a CSV of path, patient and label."
         )
     if bare := sorted(set(headers) - set(annotated)):
-        message = f"{folder}: left out {len(bare)} records with no .atr, such as {bare[0].stem}."
-        warnings.warn(message, InputWarning, stacklevel=3)
-    found = []
-    for header in originals_first(annotated):
-        # Nothing here names patients, so copies cannot disagree on one.
-        found.append(
-            (str(header), header, _read(header, _record_id(header, folder), "", None, lead))
-        )
+        warn(f"{folder}: left out {len(bare)} records with no .atr, such as {bare[0].stem}.")
+    # Nothing here names patients, so copies cannot disagree on one.
+    found = [
+        (str(header), header, _read(header, _record_id(header, folder), lead))
+        for header in originals_first(annotated)
+    ]
     records = _each_once(found)
     return [replace(records[h], patient=records[h].id) for h in annotated if h in records]
 
@@ -75,12 +75,12 @@ def _load_listed(path: Path, lead: str | int | None, fs: float | None) -> list[R
                 f"{row.where}: no label, and no {file.stem}.atr beside the file. "
                 "Give one of the two, or delete the row."
             )
-    _warn_of_twin_labels(rows)
+    _warn_of_label_case(rows)
     found = []
     for row, file, record_id in zip(rows, files, ids, strict=True):
-        # "P01" and "p01" are taken for one patient: parting them could put one on both sides.
+        # "P01" and "p01" are taken for one patient: as two, they could be in training and test.
         patient = f"own/{row.patient.casefold()}"
-        record = _read(file, record_id, patient, row.label or None, lead, fs)
+        record = replace(_read(file, record_id, lead, fs), patient=patient, label=row.label or None)
         found.append((f"{row.where} ({row.path})", file, record))
     return list(_each_once(found).values())
 
@@ -104,8 +104,7 @@ def _each_once(found: list[tuple[str, Path, Record]]) -> dict[Path, Record]:
             raise ConflictError(f"{repeats[-1]}, but has {difference}. Correct or remove one.")
         records[original] = completed(records[original], record)
     if repeats:
-        message = f"{repeats[0]}. A record counts once, so {len(repeats):,} copies were left out."
-        warnings.warn(message, InputWarning, stacklevel=4)
+        warn(f"{repeats[0]}. A record counts once, so {len(repeats):,} copies were left out.")
     return records
 
 
@@ -115,12 +114,11 @@ def _locate(row: Row, folder: Path) -> Path:
     # Windows writes backslashes, and macOS stores an accent apart from its letter.
     for spelling in (row.path, *(unicodedata.normalize(form, portable) for form in ("NFC", "NFD"))):
         file = folder / os.path.expanduser(spelling)  # noqa: PTH111 - Path's raises on "~x.csv".
-        names = [f"{file}.hea", str(file)]
+        candidates = [Path(f"{file}.hea"), file]
         if file.suffix in (".dat", ".mat", ".atr"):
-            names.insert(0, str(file.with_suffix(".hea")))
-        for name in names:
-            if os.path.isfile(name):  # noqa: PTH113 - Path's raises on a name that is too long.
-                return Path(name)
+            candidates.insert(0, file.with_suffix(".hea"))
+        if found := next(filter(is_file, candidates), None):
+            return found
     raise InputError(f"{row.where}: no file {row.path}. Paths are relative to {folder}.")
 
 
@@ -130,32 +128,23 @@ def _record_id(file: Path, folder: Path) -> str:
     return f"own/{Path(relative).as_posix()}"
 
 
-def _warn_of_twin_labels(rows: list[Row]) -> None:
+def _warn_of_label_case(rows: list[Row]) -> None:
     spelling: dict[str, str] = {}
     for row in rows:
         if (first := spelling.setdefault(row.label.casefold(), row.label)) != row.label:
-            message = f"{row.where}: {row.label} and {first} count as two classes. Is that meant?"
-            warnings.warn(message, InputWarning, stacklevel=4)
+            warn(f"{row.where}: {row.label} and {first} count as two classes. Is that meant?")
             return
 
 
-def _read(
-    file: Path,
-    record_id: str,
-    patient: str,
-    label: str | None,
-    lead: str | int | None,
-    fs: float | None = None,
-) -> Record:
+def _read(file: Path, record_id: str, lead: str | int | None, fs: float | None = None) -> Record:
+    """The record with its annotations, if it has any, and as yet no patient or label."""
     fs = None if file.suffix == ".hea" else fs
     recording = read(file, lead=lead, fs=fs)
     usual = recording = replace(recording, signal=np.array(recording.signal[:], np.float32))
     if lead is not None:
         with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
             usual = read(file, fs=fs)
-    record = Record(
-        record_id, patient, recording, label=label, usual_lead_digest=lead_digest(usual)
-    )
+    record = Record(record_id, "", recording, usual_lead_digest=lead_digest(usual))
     if not file.with_suffix(".atr").exists():
         return record
     beats, episodes, flutter = read_annotations(file.with_suffix(""), recording)

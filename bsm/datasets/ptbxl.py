@@ -9,17 +9,16 @@ Known defects:
 """
 
 import ast
-import warnings
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bsm.datasets.copies import ConflictError
+from bsm.datasets.copies import without_repeats
 from bsm.datasets.local_copy import find_database, load_readable, not_found
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import read_lead, read_signals
-from bsm.errors import InputError, InputWarning
+from bsm.errors import InputError
 from bsm.recording import FloatArray
 
 # fmt: off
@@ -42,7 +41,7 @@ def read_table(root: Path, fs: int = 100) -> pd.DataFrame:
     present = {header.relative_to(folder).with_suffix("").as_posix() for header in headers}
     try:
         table = pd.read_csv(path, low_memory=False)
-        table = table[table[column].isin(present)].reset_index(drop=True)
+        table = table[table[column].isin(present)]
         table = table.assign(
             id=[f"ptbxl/{number:05d}" for number in table["ecg_id"]],
             patient=[f"ptbxl/patient-{int(number)}" for number in table["patient_id"]],
@@ -52,7 +51,9 @@ def read_table(root: Path, fs: int = 100) -> pd.DataFrame:
         raise InputError(f"{path}: missing or damaged. Run `bsm download ptbxl`.") from error
     if table.empty:
         raise not_found(folder)
-    return _without_repeats(table, column, path)
+    remedy = "Delete the wrong row, or run `bsm download ptbxl`."
+    facts = ("patient_id", "scp_codes", column)
+    return without_repeats(table, ("id", column), facts, path, remedy).reset_index(drop=True)
 
 
 def read_leads(root: Path, row: Any, fs: int = 100) -> FloatArray:
@@ -79,26 +80,6 @@ def load_ptbxl(
         return Record(row.id, row.patient, read_lead(_base(root, row, fs), lead), label=label)
 
     return load_readable(Path(root) / "ptbxl", list(rows), read, skipped)
-
-
-def _without_repeats(table: pd.DataFrame, file_column: str, path: Path) -> pd.DataFrame:
-    """Drop each row that has the id or the file of an earlier one."""
-    n_rows = len(table)
-    for key in ("id", file_column):
-        first: dict[str, Any] = {}
-        for row in table[table.duplicated(key, keep=False)].itertuples():
-            earlier = first.setdefault(getattr(row, key), row)
-            for column in ("patient_id", "scp_codes", file_column):
-                if getattr(row, column) != getattr(earlier, column):
-                    raise ConflictError(
-                        f"{path}: lists {getattr(row, key)} twice, with different {column}. "
-                        "Delete the wrong row, or run `bsm download ptbxl`."
-                    )
-        table = table.drop_duplicates(key, ignore_index=True)
-    if n_repeats := n_rows - len(table):
-        message = f"{path}: left out {n_repeats:,} rows that repeat an earlier row's record."
-        warnings.warn(message, InputWarning, stacklevel=3)
-    return table
 
 
 def _file_column(fs: int) -> str:

@@ -1,4 +1,4 @@
-"""Divide records into training, validation and test sides without sharing a patient."""
+"""Divide records into training, validation and test sets without sharing a patient."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
@@ -11,10 +11,10 @@ from bsm.datasets.record import Record
 from bsm.errors import InputError
 
 SAME_PERSON_EXEMPTION = "mitdb-201-202-are-one-person"
-"""The standard DS1/DS2 split. It lets 201 and 202 part, and nothing else."""
+"""The standard DS1/DS2 split. It allows 201 and 202 in different sets, and nothing else."""
 
 OVERLAPPING_WINDOWS_EXEMPTION = "overlapping-windows-ignore-patients"
-"""A paper's protocol that deals out overlapping windows, so near-copies are on both sides."""
+"""A paper's protocol that splits overlapping windows at random, so near-copies are in both sets."""
 
 MIXED_PATIENTS_EXEMPTION = "beats-drawn-ignoring-patients"
 """A paper's protocol that draws training and test beats from the same patients."""
@@ -27,7 +27,7 @@ Stratify = Callable[[Record], Hashable]
 
 @dataclass(frozen=True)
 class Split:
-    """Record ids on each side, and the named exemption under which patients may be shared."""
+    """The record ids of each set, and the named exemption under which patients may be shared."""
 
     train: tuple[str, ...]
     val: tuple[str, ...]
@@ -44,7 +44,7 @@ def patient_of(record_id: str) -> str:
 
 
 def patients_who_may_part(exemption: str | None) -> set[str]:
-    """Those whom ``make_split`` judges by their records' ids, under the standard split."""
+    """The patients whom ``exemption`` allows in two sets, if it names any."""
     return set(map(patient_of, _SAME_PERSON)) if exemption == SAME_PERSON_EXEMPTION else set()
 
 
@@ -56,30 +56,26 @@ def make_split(
     also_train: Sequence[str] = (),
     exemption: str | None = None,
 ) -> Split:
-    """Name the three sides, and refuse a patient on two of them unless ``exemption`` covers it.
+    """List the three sets, and refuse a patient in two of them unless ``exemption`` covers it.
 
     ``also_train`` has the ids of whatever else any stage learned from, such as noise records.
     """
     if exemption is not None and exemption not in _EXEMPTIONS:
         raise InputError(f"{exemption!r} is no exemption. Use one of {', '.join(_EXEMPTIONS)}.")
-    sides = {
-        side: {record.id: record.patient for record in records}
-        for side, records in (("training", train), ("validation", val), ("test", test))
-    }
-    known = sides["training"] | sides["validation"] | sides["test"]
+    training, validation, testing = ({r.id: r.patient for r in part} for part in (train, val, test))
+    known = training | validation | testing
     for record_id in also_train:
-        sides["training"].setdefault(record_id, known.get(record_id, patient_of(record_id)))
+        training.setdefault(record_id, known.get(record_id, patient_of(record_id)))
     if exemption in (None, SAME_PERSON_EXEMPTION):
-        _refuse_shared_patients(sides, pair_may_part=exemption is not None)
-    return Split(
-        tuple(sides["training"]), tuple(sides["validation"]), tuple(sides["test"]), exemption
-    )
+        sets = {"training": training, "validation": validation, "test": testing}
+        _refuse_shared_patients(sets, allowed_pair=set(_SAME_PERSON) if exemption else set())
+    return Split(tuple(training), tuple(validation), tuple(testing), exemption)
 
 
 def patient_folds(
     records: Sequence[Record], n_folds: int, seed: int, stratify: Stratify | None = None
 ) -> list[list[Record]]:
-    """Deal whole patients into ``n_folds`` folds, spreading each stratum evenly over them."""
+    """Assign whole patients to ``n_folds`` folds, spreading each stratum evenly over them."""
     strata = _shuffled_patients(records, seed, stratify)
     if not 2 <= n_folds <= len(strata):
         raise InputError(
@@ -91,11 +87,11 @@ def patient_folds(
     fold_of = {}
     # Patients who hold much of a stratum go first, while the rest can still even things out.
     for patient in sorted(strata, key=lambda p: -max(n / totals[s] for s, n in strata[p].items())):
-        crowding = [
+        loads = [
             (sum(n * fold[s] / totals[s] ** 2 for s, n in strata[patient].items()), fold.total())
             for fold in counts
         ]
-        fold_of[patient] = crowding.index(min(crowding))
+        fold_of[patient] = loads.index(min(loads))
         counts[fold_of[patient]].update(strata[patient])
     return [[r for r in records if fold_of[r.patient] == fold] for fold in range(n_folds)]
 
@@ -105,7 +101,7 @@ def hold_out(
 ) -> tuple[list[Record], list[Record]]:
     """Return ``(rest, held)``, holding about ``fraction`` of each stratum's patients.
 
-    A stratum with two patients or more has one on each side. A patient with records in several
+    A stratum with two patients or more has one in each part. A patient with records in several
     strata counts in the rarest.
     """
     if not 0 <= fraction < 1:
@@ -126,18 +122,17 @@ def hold_out(
     return [r for r in records if r.patient not in held], [r for r in records if r.patient in held]
 
 
-def _refuse_shared_patients(sides: dict[str, dict[str, str]], pair_may_part: bool) -> None:
+def _refuse_shared_patients(sets: dict[str, dict[str, str]], allowed_pair: set[str]) -> None:
     places = defaultdict(list)
-    for side, patients in sides.items():
+    for name, patients in sets.items():
         for record_id, patient in patients.items():
-            places[patient].append((side, record_id))
+            places[patient].append((name, record_id))
     for patient, found in places.items():
-        for (side, record_id), (other_side, other_id) in combinations(found, 2):
-            excused = pair_may_part and {record_id, other_id} == set(_SAME_PERSON)
-            if side != other_side and not excused:
+        for (name, record_id), (other_name, other_id) in combinations(found, 2):
+            if name != other_name and {record_id, other_id} != allowed_pair:
                 raise InputError(
-                    f"Patient {patient} is on the {side} side ({record_id}) and the {other_side} "
-                    f"side ({other_id}). Keep each patient on one side."
+                    f"Patient {patient} is in the {name} set ({record_id}) and the {other_name} "
+                    f"set ({other_id}). Keep each patient on one side of the split."
                 )
 
 

@@ -54,10 +54,10 @@ def test_a_split_lists_each_id_once():
     assert split == Split(("mitdb/100", "nstdb/em"), ("mitdb/103",), ("mitdb/101",))
 
 
-@pytest.mark.parametrize("sides", [(0, 1), (0, 2), (1, 2)])
+@pytest.mark.parametrize("sets", [(0, 1), (0, 2), (1, 2)])
 @pytest.mark.parametrize("exemption", [None, SAME_PERSON_EXEMPTION])
-def test_a_patient_on_two_sides_is_refused(sides, exemption):
-    records = [[record(f"own/{side}", "own/p")] if side in sides else [] for side in range(3)]
+def test_a_patient_in_two_sets_is_refused(sets, exemption):
+    records = [[record(f"own/{at}", "own/p")] if at in sets else [] for at in range(3)]
     with pytest.raises(InputError, match="own/p"):
         make_split(*records, exemption=exemption)
 

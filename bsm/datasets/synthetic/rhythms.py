@@ -1,7 +1,6 @@
 """When a simulated heart beats, and where each beat comes from."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,23 +17,26 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-@dataclass
+def sometimes(rng: np.random.Generator, probability: float, value: float) -> float:
+    """``value`` with this probability, else 0."""
+    return value if rng.random() < probability else 0.0
+
+
 class Heart:
-    """One patient's pace and ectopic habits. ``beats(rhythm)`` yields steps without end."""
+    """One patient's rate and ectopy. ``beats(rhythm)`` yields steps without end."""
 
-    rng: np.random.Generator
-
-    def __post_init__(self) -> None:
-        rng = self.rng
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.rng = rng
         self.rr_s = 60 / float(np.clip(rng.lognormal(np.log(74), 0.26), 36, 150))
-        self.sway = log_uniform(rng, 0.004, 0.11) * min(self.rr_s, 1)
+        self.hrv = log_uniform(rng, 0.004, 0.11) * min(self.rr_s, 1)
         self.breath_s = rng.uniform(3, 8)
-        self.atrial_rate = log_uniform(rng, 0.01, 0.3) * (rng.random() < 0.55)
-        self.ventricular_rate = log_uniform(rng, 0.01, 0.3) * (rng.random() < 0.55)
+        self.atrial_rate = sometimes(rng, 0.55, log_uniform(rng, 0.01, 0.3))
+        self.ventricular_rate = sometimes(rng, 0.55, log_uniform(rng, 0.01, 0.3))
         self.atrial_coupling = rng.uniform(0.5, 0.85)
+        self.flutter_s = 0.17 + 0.08 * self.atrial_coupling  # About 300 waves a minute.
         self.ventricular_coupling = rng.uniform(0.48, 0.88)
-        self.repeat = rng.choice([0.02, 0.2, 0.7], p=[0.5, 0.35, 0.15])
-        self.pause_rate = 0.03 * (rng.random() < 0.12)
+        self.run_probability = rng.choice([0.02, 0.2, 0.7], p=[0.5, 0.35, 0.15])
+        self.pause_rate = sometimes(rng, 0.12, 0.03)
         self._clock_s = self._drift = 0.0
 
     def beats(self, rhythm: str) -> Iterator[Step]:
@@ -49,42 +51,42 @@ class Heart:
         return self._sinus(rhythm)
 
     def _sinus_interval(self) -> float:
-        self._drift = 0.97 * self._drift + self.rng.normal(0, 0.006 + self.sway / 8)
+        self._drift = 0.97 * self._drift + self.rng.normal(0, 0.006 + self.hrv / 8)
         breath = np.sin(2 * np.pi * self._clock_s / self.breath_s)
-        interval = self.rr_s * np.exp(self._drift + self.sway * (breath + self.rng.normal(0, 0.3)))
+        interval = self.rr_s * np.exp(self._drift + self.hrv * (breath + self.rng.normal(0, 0.3)))
         self._clock_s += interval
         return float(interval)
 
-    def _early(self, coupling: float, usual_s: float) -> float:
+    def _premature(self, coupling: float, usual_s: float) -> float:
         return max(min(usual_s, usual_s**0.5) * coupling * self.rng.lognormal(0, 0.06), 0.29)
 
     def _sinus(self, rhythm: str) -> Iterator[Step]:
         rng, patterned = self.rng, rhythm != "N"
-        owed_s = 0.0
+        pause_s = 0.0
         while True:
             for _ in range(2 if rhythm == "T" else 1):
                 usual_s = self._sinus_interval()
                 if not patterned and rng.random() < self.pause_rate:
                     usual_s *= rng.choice([2, rng.uniform(1.5, 7)])
-                yield owed_s or usual_s, "sinus"
-                owed_s = 0.0
+                yield pause_s or usual_s, "sinus"
+                pause_s = 0.0
             usual_s = self._sinus_interval()
             if rhythm in ("B", "T") or (not patterned and rng.random() < self.ventricular_rate):
                 if not patterned and rng.random() < 0.06:
                     yield usual_s * rng.uniform(0.9, 1), "fusion"
                     continue
-                early_s = self._early(self.ventricular_coupling, usual_s)
-                yield early_s, "ventricular"
+                coupling_s = self._premature(self.ventricular_coupling, usual_s)
+                yield coupling_s, "ventricular"
                 # The sinus node keeps its own time: the next beat is blocked, or just gets through.
-                interpolated = usual_s - early_s > 0.42 and rng.random() < 0.3
-                owed_s = (1.08 if interpolated else 2) * usual_s - early_s
-                while not (patterned or interpolated) and rng.random() < self.repeat / 2:
-                    yield early_s * rng.uniform(0.8, 1.15), "ventricular"
+                interpolated = usual_s - coupling_s > 0.42 and rng.random() < 0.3
+                pause_s = (1.08 if interpolated else 2) * usual_s - coupling_s
+                while not (patterned or interpolated) and rng.random() < self.run_probability / 2:
+                    yield coupling_s * rng.uniform(0.8, 1.15), "ventricular"
             elif rhythm == "AB" or (not patterned and rng.random() < self.atrial_rate):
-                yield self._early(self.atrial_coupling, usual_s), "atrial"
-                while not patterned and rng.random() < self.repeat:
-                    yield self._early(0.9 * self.atrial_coupling, usual_s), "atrial"
-                owed_s = usual_s * rng.uniform(1, 1.35)
+                yield self._premature(self.atrial_coupling, usual_s), "atrial"
+                while not patterned and rng.random() < self.run_probability:
+                    yield self._premature(0.9 * self.atrial_coupling, usual_s), "atrial"
+                pause_s = usual_s * rng.uniform(1, 1.35)
 
     def _sick_sinus(self) -> Iterator[Step]:
         """A slow sinus node, overtaken again and again by an atrial focus."""
@@ -105,7 +107,7 @@ class Heart:
             drift = 0.9 * drift + rng.normal(0, 0.02)
             interval = np.exp(drift) * (floor_s + rng.gamma(shape, (mean_s - floor_s) / shape))
             if rng.random() < self.ventricular_rate / 2:
-                yield self._early(self.ventricular_coupling, mean_s), "ventricular"
+                yield self._premature(self.ventricular_coupling, mean_s), "ventricular"
                 interval *= 1.2
             yield max(float(interval), 0.27), "conducted"
 
@@ -113,11 +115,6 @@ class Heart:
         ratios = [[2], [2], [4], [2, 3, 4], [3, 4, 5]][self.rng.integers(5)]
         while True:
             yield self.flutter_s * self.rng.choice(ratios) + self.rng.normal(0, 0.005), "conducted"
-
-    @property
-    def flutter_s(self) -> float:
-        """The period of the flutter waves, about 300 a minute."""
-        return 0.17 + 0.08 * self.atrial_coupling
 
     def _tachycardia(self, origin: str) -> Iterator[Step]:
         interval_s = min(self.rng.uniform(0.3, 0.55), 0.75 * self.rr_s)

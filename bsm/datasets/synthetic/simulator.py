@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from bsm.datasets.record import Record
-from bsm.datasets.synthetic.rhythms import RHYTHMS, Heart, log_uniform
+from bsm.datasets.synthetic.rhythms import RHYTHMS, Heart, log_uniform, sometimes
 from bsm.recording import Beats, Episode, FloatArray, Recording
 
 _BEFORE_S, _AFTER_S = 0.4, 0.7
@@ -54,25 +54,25 @@ def _random_complex(rng: np.random.Generator, time_s: FloatArray, kind: str) -> 
     width_s = {"N": (0.007, 0.013), "R": (0.008, 0.013), "L": (0.016, 0.026), "V": (0.016, 0.038)}
     width = rng.uniform(*width_s[kind])
     late_width = width * (rng.uniform(1.8, 3) if kind == "R" else rng.uniform(0.8, 1.4))
-    qrs = (
-        _bump(time_s, 0, width)
-        - rng.uniform(0, 0.3) * rng.random() * _bump(time_s, -2.2 * width, 0.8 * width)
-        - log_uniform(rng, 0.25 if kind == "R" else 0.04, 0.95)
-        * _bump(time_s, 1.2 * (width + late_width), late_width)
-        + rng.uniform(0, 0.5) * (kind in "LV") * _bump(time_s, rng.normal(0, 0.025), 0.012)
-    )
+    q_wave = rng.uniform(0, 0.3) * rng.random() * _bump(time_s, -2.2 * width, 0.8 * width)
+    s_depth = log_uniform(rng, 0.25 if kind == "R" else 0.04, 0.95)
+    s_wave = s_depth * _bump(time_s, 1.2 * (width + late_width), late_width)
+    notch = rng.uniform(0, 0.5) * _bump(time_s, rng.normal(0, 0.025), 0.012)
+    qrs = _bump(time_s, 0, width) - q_wave - s_wave
+    if kind in "LV":
+        qrs += notch
     qrs = np.roll(qrs / np.abs(qrs).max(), np.abs(time_s).argmin() - np.abs(qrs).argmax())
     if kind == "V":
         gain = log_uniform(rng, 0.5, 2.2) * rng.choice([-1, 1])
         t_height = -gain * rng.uniform(0.15, 0.6)
         return _Complex(gain * qrs, t_height, rng.uniform(0.26, 0.36), rng.uniform(0.04, 0.07))
-    # One patient in ten has a T wave that rivals or tops the R wave.
+    # One patient in ten has a T wave about as tall as the R wave, or taller.
     t_height = rng.uniform(0.7, 1.8) if rng.random() < 0.1 else log_uniform(rng, 0.05, 0.6)
     t_height *= -1 if rng.random() < (0.7 if kind == "L" else 0.2) else 1
     return _Complex(qrs, t_height, rng.uniform(0.23, 0.33), rng.uniform(0.028, 0.055))
 
 
-class _DrawnPatient:
+class _SyntheticPatient:
     """The shapes of one patient's waves."""
 
     def __init__(self, rng: np.random.Generator, fs: float) -> None:
@@ -81,11 +81,11 @@ class _DrawnPatient:
         self.symbol = str(rng.choice(["N", "L", "R"], p=[0.76, 0.12, 0.12]))
         self.normal = _random_complex(rng, self.time_s, self.symbol)
         self.aberrant = _random_complex(rng, self.time_s, "R")
-        self.aberrancy = 0.3 * (rng.random() < 0.15)
+        self.aberrancy = sometimes(rng, 0.15, 0.3)
         self.foci = [_random_complex(rng, self.time_s, "V") for _ in range(rng.integers(1, 4))]
-        height, lead_s = log_uniform(rng, 0.03, 0.22), rng.uniform(0.12, 0.24)
-        self.sinus_p = height * _bump(self.time_s, -lead_s, rng.uniform(0.016, 0.028))
-        ectopic_s = lead_s * rng.uniform(0.65, 1.15)
+        height, pr_s = log_uniform(rng, 0.03, 0.22), rng.uniform(0.12, 0.24)
+        self.sinus_p = height * _bump(self.time_s, -pr_s, rng.uniform(0.016, 0.028))
+        ectopic_s = pr_s * rng.uniform(0.65, 1.15)
         self.atrial_p = height * rng.uniform(-1.1, 1.3) * _bump(self.time_s, -ectopic_s, 0.02)
 
     def beat(self, origin: str, rr_s: float) -> tuple[str, FloatArray]:
@@ -100,20 +100,18 @@ class _DrawnPatient:
         wave = self.normal.draw(self.time_s, rr_s)
         if origin == "atrial":
             return "A", wave + self.atrial_p
-        return self.symbol, wave + self.sinus_p * (origin == "sinus")
+        return self.symbol, (wave + self.sinus_p if origin == "sinus" else wave)
 
 
 def _atrial_waves(heart: Heart, rhythm: str, time_s: FloatArray) -> FloatArray:
-    """The sawtooth of flutter, or the restless baseline of fibrillation."""
+    """The sawtooth of flutter, or the f waves of fibrillation."""
     rng = heart.rng
     if rhythm == "AFL":
         phase, height = 2 * np.pi * time_s / heart.flutter_s, log_uniform(rng, 0.04, 0.2)
     else:
-        wobble = np.cumsum(rng.normal(0, 2.5 * np.sqrt(np.diff(time_s, prepend=time_s[:1]))))
-        phase, height = (
-            2 * np.pi * rng.uniform(4.5, 8) * time_s + wobble,
-            log_uniform(rng, 0.01, 0.08),
-        )
+        drift = np.cumsum(rng.normal(0, 2.5 * np.sqrt(np.diff(time_s, prepend=time_s[:1]))))
+        phase = 2 * np.pi * rng.uniform(4.5, 8) * time_s + drift
+        height = log_uniform(rng, 0.01, 0.08)
     return height * (np.sin(phase) + np.sin(2 * phase) / 3)
 
 
@@ -122,10 +120,10 @@ def simulate_record(
 ) -> Record:
     """One patient's ECG in mV. ``rhythms`` share the time equally; without them, they are drawn."""
     rng = np.random.default_rng([seed, 0xEC6])
-    return play(str(seed), _DrawnPatient(rng, fs), rng, duration_s, fs, rhythms)
+    return synthesize(str(seed), _SyntheticPatient(rng, fs), rng, duration_s, fs, rhythms)
 
 
-def play(
+def synthesize(
     name: str,
     patient: Patient,
     rng: np.random.Generator,
@@ -133,19 +131,17 @@ def play(
     fs: float,
     rhythms: Sequence[str] | None = None,
 ) -> Record:
-    """Lay the patient's beats down in the rhythms of a new heart, with breathing and hiss."""
+    """Lay the patient's beats down in the rhythms of a new heart, with breathing and noise."""
     heart = Heart(rng)
     n_samples, before = round(duration_s * fs), round(_BEFORE_S * fs)
-    canvas = np.zeros(n_samples + len(beat_time_s(fs)))
-    signal, time_s = canvas[before : before + n_samples], np.arange(n_samples) / fs
+    padded = np.zeros(n_samples + len(beat_time_s(fs)))
+    signal, time_s = padded[before : before + n_samples], np.arange(n_samples) / fs
     samples, symbols, episodes = [], [], list[Episode]()
     start_s, beat_s = 0.0, -rng.uniform(0, 0.2)
     while start_s < duration_s:
         if rhythms:
-            rhythm, end_s = (
-                rhythms[len(episodes)],
-                duration_s * ((len(episodes) + 1) / len(rhythms)),
-            )
+            rhythm = rhythms[len(episodes)]
+            end_s = duration_s * ((len(episodes) + 1) / len(rhythms))
         else:
             rhythm = str(rng.choice(list(RHYTHMS), p=list(RHYTHMS.values())))
             end_s = min(start_s + rng.uniform(*_SHORT_RHYTHMS_S.get(rhythm, (20, 240))), duration_s)
@@ -155,7 +151,7 @@ def play(
             beat_s += rr_s
             if 0 <= (sample := round(beat_s * fs)) < n_samples:
                 symbol, wave = patient.beat(origin, rr_s)
-                canvas[sample : sample + len(wave)] += wave * rng.normal(1, 0.03)
+                padded[sample : sample + len(wave)] += wave * rng.normal(1, 0.03)
                 samples.append(sample)
                 symbols.append(symbol)
         if rhythm in ("AFIB", "AFL"):
