@@ -21,6 +21,7 @@ from bsm.datasets.record import Record
 from bsm.datasets.splits import Split, hold_out, make_split, patient_folds
 from bsm.dsp.fdm import band_edges
 from bsm.errors import InputError
+from bsm.evaluation.bootstrap import mean_and_range
 from bsm.evaluation.predictions import Predictions, concatenate
 from bsm.evaluation.scores import beat_scores, rhythm_scores
 from bsm.io.cache import Arrays, cached_arrays
@@ -105,9 +106,10 @@ class FdmCmaExperiment:
 
         of_beats = self.database == "mitdb"
         scores = [beat_scores(table) if of_beats else rhythm_scores(table) for table in tables]
-        extra["draws"] = {"count": self.repeats} | {
-            key: _mean_and_range([row[key] for row in scores]) for key in ("accuracy", "macro_f1")
-        }
+        extra["draws"] = {"count": self.repeats}
+        for key in ("accuracy", "macro_f1"):
+            spread = mean_and_range([row[key] for row in scores])
+            extra["draws"][key] = {name: round(float(value), 2) for name, value in spread.items()}
         beat, rhythm = (tables[0], None) if of_beats else (None, tables[0])
         return Outcome(splits[:1], beat, rhythm, notes=self._notes(extra), extra=extra)
 
@@ -225,8 +227,3 @@ class FdmCmaExperiment:
                 f"{audit['accuracy_without_labels']:.1f} when each candidate class uses its own."
             )
         return notes
-
-
-def _mean_and_range(values: Sequence[float]) -> dict[str, float]:
-    summary = {"mean": np.mean(values), "min": np.min(values), "max": np.max(values)}
-    return {name: round(float(value), 2) for name, value in summary.items()}
