@@ -48,7 +48,7 @@ def onnx_mapper(path: Path) -> Mapper:
 
 
 def mappers(model: Model, signals: Sequence[Tensor]) -> dict[str, Mapper]:
-    exact, rough = for_scoring(model.beat), for_scoring(model.beat, rough=True)
+    exact, bfloat16 = for_scoring(model.beat), for_scoring(model.beat, bfloat16=True)
     with tempfile.TemporaryDirectory() as name:
         plain, int8 = export_model(None, Path(name))[0], Path(name) / "int8.onnx"
         logging.disable(logging.WARNING)
@@ -62,7 +62,7 @@ def mappers(model: Model, signals: Sequence[Tensor]) -> dict[str, Mapper]:
         )
         return {
             "float32": lambda signal: build_maps(exact, [signal], CHUNK_S)[0],
-            "bfloat16": lambda signal: build_maps(rough, [signal], CHUNK_S)[0],
+            "bfloat16": lambda signal: build_maps(bfloat16, [signal], CHUNK_S)[0],
             "onnx_float32": onnx_mapper(plain),
             "onnx_int8": onnx_mapper(int8),
         }
@@ -85,7 +85,7 @@ def beat_figures(mapper: Mapper, records: Sequence[Record]) -> np.ndarray:
 
 def share_of_peak(model: Model, hour_s: float) -> dict[str, float]:
     """The useful arithmetic of mapping an hour in ``hour_s``, against a large matrix product's."""
-    network = for_scoring(model.beat, rough=True)
+    network = for_scoring(model.beat, bfloat16=True)
     layers = [layer for layer in network.modules() if isinstance(layer, nn.Conv2d | nn.Linear)]
     operations = 2 * sum(layer.weight.numel() for layer in layers) * 3600 * COLUMNS_PER_S
     matrix = torch.randn(1536, 1536).to(network.head.weight.dtype)

@@ -15,25 +15,37 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Annotation",
+    "BeatScoreMap",
     "Beats",
     "Episode",
     "InputError",
     "InputWarning",
+    "Record",
     "Recording",
     "Summary",
     "annotate",
+    "beat_score_map",
+    "draw_map",
     "read",
 ]
 
 if TYPE_CHECKING:
+    from bsm.datasets.record import Record
     from bsm.errors import InputError, InputWarning
     from bsm.inference.annotator import annotate
+    from bsm.inference.mapping import beat_score_map
     from bsm.io.reading import read
+    from bsm.maps.build import BeatScoreMap
+    from bsm.maps.draw import draw_map
     from bsm.recording import Annotation, Beats, Episode, Recording, Summary
 
 # Each name is imported on first use, so that `bsm --help` does not wait for torch.
 _MODULES = {
     "annotate": "inference.annotator",
+    "beat_score_map": "inference.mapping",
+    "draw_map": "maps.draw",
+    "BeatScoreMap": "maps.build",
+    "Record": "datasets.record",
     "read": "io.reading",
     "InputError": "errors",
     "InputWarning": "errors",

@@ -1,156 +1,189 @@
 """Run an experiment: ``python -m bsm.train +experiment=NAME``. Only this module knows Hydra."""
 
-import logging
+import inspect
 import sys
-from collections.abc import Sequence
-from copy import deepcopy
-from importlib.resources import files
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import InstantiationException
-from omegaconf import DictConfig, OmegaConf, open_dict
+from hydra.errors import HydraException, InstantiationException
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from bsm import released, shorthands
+from bsm.checks import at_least, one_of
 from bsm.datasets.location import data_root
 from bsm.errors import InputError
-from bsm.runs.run import Method, Run
 
-_COMMON_KEYS = {"seed", "data_root", "run_dir", "trainer", "method"}
-_SHARED_BY_RECIPES = {"beat", "rhythm"}
-_NETWORK_KEYS = {
-    "map_cnn": ("filters", "depth"),
-    "map_image": ("backbone", "pretrained", "height", "width"),
-    "rhythm": ("channels", "dilations", "shape", "waves", "dropout"),
-}
-_TABLE_SETTINGS = ["rhythm.crops", "rhythm.vary.polarity", "rhythm.vary.waves"]
+if TYPE_CHECKING:
+    from bsm.runs.run import Method
+    from bsm.training.fit import StageTrainer
 
-log = logging.getLogger("bsm")
+Settings = dict[str, Any]
+
+_STAGES = ("beat", "context", "rhythm")
+_READ_HERE = {"seed", "data_root", "run_dir", "optimized_metric", "method", "task", *_STAGES}
+_READ_HERE |= {"trainer", "optimizer", "logger", "callbacks"}
 
 
-def build(node: DictConfig) -> Any:
+def register_resolvers() -> None:
+    """``${first:${a},5}`` is ``a``, or 5 where that is null."""
+    OmegaConf.register_new_resolver("first", lambda a, b: b if a is None else a, replace=True)
+
+
+def build(node: Any, **options: Any) -> Any:
     """Build the object that a node describes. Its constructor checks the settings."""
     try:
-        return hydra.utils.instantiate(node, _convert_="all")
+        return hydra.utils.instantiate(node, _convert_="all", **options)
     except InstantiationException as error:
         cause = error.__cause__ or error
         if isinstance(cause, InputError):
             raise cause from None
-        raise InputError(f"Bad settings: {str(cause).splitlines()[0]}") from None
+        raise InputError(f"Bad settings: {' '.join(str(cause).splitlines()[:2])}") from None
 
 
-def _keys_set_by(override: str) -> list[str]:
-    """The leaves that an override sets: ``a={b:1,c:2}`` sets ``a.b`` and ``a.c``."""
-
-    def leaves(key: str, value: object) -> list[str]:
-        if not isinstance(value, dict):
-            return [key]
-        return [leaf for name, item in value.items() for leaf in leaves(f"{key}.{name}", item)]
-
-    parsed = OverridesParser.create().parse_override(override)
-    return leaves(parsed.key_or_group, parsed.value())
-
-
-def settle_recipe(config: DictConfig, recipe: str, overrides: Sequence[str]) -> DictConfig:
-    """Apply what the experiment sets for this recipe alone, where the command line is silent.
-
-    A ``beat_table`` block takes the place of ``fast`` when the rhythm network reads beat tables.
-    """
-    config = deepcopy(config)
-    with open_dict(config):
-        keys = [key for override in overrides for key in _keys_set_by(override)]
-        blocks = config.pop("when_recipe", {})
-        special = blocks.get(recipe, {})
-        if recipe == "fast" and config.rhythm.network.name == "map_cnn":
-            config.rhythm.network.name = _rhythm_network(OmegaConf.merge(config, special), keys)
-        if recipe == "fast" and config.rhythm.network.name == "rhythm":
-            special = blocks.get("beat_table", special)
-        typed = deepcopy({key: OmegaConf.select(config, key, default=...) for key in keys})
-        config.merge_with(special)
-        for key, value in typed.items():
-            if value is not ... and OmegaConf.select(config, key) != value:
-                OmegaConf.update(config, key, value)
-        _drop_other_networks_keys(config.rhythm.network, keys)
-        if recipe == "paper" and "beat.network.channels" not in keys:
-            config.beat.network.pop("channels", None)
-    return config
-
-
-def _rhythm_network(config: Any, typed: Sequence[str]) -> str:
-    """Setting a key that only one network has chooses that network, unless one is named."""
-    network = config.rhythm.network
-    if "rhythm.network.name" in typed:
-        return network.name
-    recipe = OmegaConf.create((files("bsm.configs") / "recipe" / "fast.yaml").read_text("utf-8"))
-    changed = [key for key in network if network[key] != recipe.rhythm.network.get(key)]
-    # An experiment may size the default network without ruling out the others.
-    changed = [key for key in changed if key not in _NETWORK_KEYS["map_cnn"]]
-    chosen = [*typed, *(f"rhythm.network.{key}" for key in changed)]
-    for name, keys in _NETWORK_KEYS.items():
-        own = [f"rhythm.network.{key}" for key in keys]
-        own += _TABLE_SETTINGS if name == "rhythm" else []
-        if found := [key for key in chosen if key in own]:
-            if name != network.name:
-                log.info("%s chooses rhythm.network.name=%s.", found[0], name)
-            return name
-    return network.name
-
-
-def _drop_other_networks_keys(network: DictConfig, typed: Sequence[str]) -> None:
-    """One that was typed stays, for the network to refuse."""
-    for name, keys in _NETWORK_KEYS.items():
-        for key in keys:
-            if name != network.get("name") and f"rhythm.network.{key}" not in typed:
-                network.pop(key, None)
-
-
-def build_method(config: DictConfig) -> Method:
-    if not isinstance(config.seed, int) or config.seed < 0:
-        raise InputError(f"seed must be a whole number from 0, not {config.seed!r}.")
+def resolve(config: DictConfig, recipe: str | None, overrides: Sequence[str]) -> Settings:
+    """The config as plain values."""
     # Hydra lets +key=value add anything, and a key that nothing reads would be ignored.
     unresolved = OmegaConf.to_yaml(config)
-    for key in config.keys() - _COMMON_KEYS - _SHARED_BY_RECIPES:
+    for key in config.keys() - _READ_HERE - {"when_recipe"}:
         if not any("${" + str(key) + end in unresolved for end in ".}"):
             raise InputError(f"This experiment has no setting {key!r}. List them with --cfg job.")
-    return build(config.method)
+    try:
+        tree: Any = OmegaConf.to_container(config)
+        released.upgrade_settings(tree, recipe, keys_set_by(overrides))
+        config = OmegaConf.create(tree)
+        if missing := OmegaConf.missing_keys(config):
+            needed = min(missing, key=lambda key: (not key.startswith("task."), key))
+            raise InputError(f"This experiment needs a value for {needed}.")
+        return OmegaConf.to_container(config, resolve=True)  # type: ignore[return-value]
+    except OmegaConfBaseException as error:
+        raise InputError(f"Bad settings: {str(error).splitlines()[0]}") from None
 
 
-def run_experiment(config: DictConfig) -> None:
+def build_trainer(settings: Settings, folder: Path) -> "StageTrainer":
+    from bsm.training.fit import StageTrainer
+
+    def factories(group: Any) -> list[partial]:
+        nodes = [group] if "_target_" in (group or {}) else list((group or {}).values())
+        if not all(
+            node is None or (isinstance(node, dict) and "_target_" in node) for node in nodes
+        ):
+            raise InputError("Each logger and callback needs a _target_. See them with --cfg job.")
+        return [build(node, _partial_=True) for node in nodes if node]
+
+    loggers = factories(settings.get("logger"))
+    for logger in loggers:
+        if "save_dir" in inspect.signature(logger.func).parameters:
+            logger.keywords["save_dir"] = logger.keywords.get("save_dir") or str(folder)
+    arguments = build({k: v for k, v in settings["trainer"].items() if k != "progress_bar"})
+    # Each stage's schedule has these two.
+    optimizer = {k: v for k, v in settings["optimizer"].items() if k not in ("lr", "weight_decay")}
+    callbacks = factories(settings.get("callbacks"))
+    return StageTrainer(arguments, build(optimizer, _partial_=True), callbacks, loggers)
+
+
+def build_method(settings: Settings, trainer: "StageTrainer") -> "Method":
+    """Its constructor gets the ``method`` keys, and each top-level node that it names."""
+    arguments = dict(settings["method"])
+    wanted = inspect.signature(hydra.utils.get_object(arguments["_target_"])).parameters
+    arguments = {key: settings[key] for key in ("task", *_STAGES) if key in wanted} | arguments
+    stages = [name for name in _STAGES if arguments.get(name)]
+    for name in stages:
+        # The run builds each network, once it knows the labels.
+        network = dict(arguments[name]["network"])
+        if "_target_" in network:
+            network["name"] = network.pop("_target_")
+        arguments[name] = arguments[name] | {"network": network}
+    shared = {"trainer": trainer, "hardware": trainer.hardware}
+    construct: Callable[..., Method] = build(arguments, _partial_=True)
+    try:
+        method = construct(**{key: value for key, value in shared.items() if key in wanted})
+    except TypeError as error:
+        raise InputError(f"Bad settings: {error}") from None
+    for name in stages:
+        trainer.check(getattr(method, name))
+    return method
+
+
+def run_experiment(config: DictConfig) -> float | None:
+    """Returns ``optimized_metric`` on the validation patients, if the method has any."""
     # Imported late, so that --help and a mistyped name answer at once.
-    from bsm.training.launch import launch, plain_warnings
+    from bsm.runs.folder import claim
+    from bsm.runs.run import Run
+    from bsm.runs.stored import read_run
+    from bsm.training.launch import launch, plain_messages
 
     job = HydraConfig.get()
     if "experiment" not in job.runtime.choices:
         raise InputError("No experiment chosen. Add one, such as +experiment=pi_bsm.")
-    if missing := [key for key in OmegaConf.missing_keys(config) if not key.startswith("method.")]:
-        raise InputError(f"This experiment needs a value for {min(missing)}.")
+    with plain_messages():
+        settings = resolve(config, job.runtime.choices.get("recipe"), job.overrides.task)
+        at_least("seed", settings["seed"], 0)
+        run = Run(
+            experiment=job.runtime.choices["experiment"],
+            seed=settings["seed"],
+            data_root=data_root(settings["data_root"] and str(settings["data_root"])),
+            folder=Path(job.runtime.output_dir),
+            overrides=tuple(map(shorthands.as_typed, job.overrides.task)),
+            settings=OmegaConf.to_yaml(settings),
+        )
+        trainer = build_trainer(settings, run.folder)
+        method = build_method(settings, trainer)
+    if claim(run):
+        launch(method, run, trainer)
+    if trainer.hardware.is_worker or not (scores := read_run(run.folder).metrics.get("validation")):
+        return None
+    one_of("optimized_metric", settings["optimized_metric"], scores)
+    return scores[settings["optimized_metric"]]
+
+
+def keys_set_by(words: Sequence[str]) -> dict[str, Any]:
+    """The leaves that overrides set: ``a={b:1,c:2}`` sets ``a.b`` and ``a.c``."""
+
+    def leaves(key: str, value: object) -> Iterator[tuple[str, Any]]:
+        if isinstance(value, dict):
+            for name, item in value.items():
+                yield from leaves(f"{key}.{name}", item)
+        else:
+            yield key, value
+
     try:
-        config = settle_recipe(config, job.runtime.choices["recipe"], job.overrides.task)
-        settings = OmegaConf.to_yaml(config, resolve=True)
-    except OmegaConfBaseException as error:
-        raise InputError(f"Bad settings: {str(error).splitlines()[0]}") from None
-    with plain_warnings():
-        method, hardware = build_method(config), build(config.trainer)
-    run = Run(
-        experiment=job.runtime.choices["experiment"],
-        seed=config.seed,
-        data_root=data_root(config.data_root and str(config.data_root)),
-        folder=Path(job.runtime.output_dir),
-        overrides=tuple(job.overrides.task),
-    )
-    launch(method, run, hardware, settings)
+        parsed = OverridesParser.create().parse_overrides([w for w in words if w[0] != "~"])
+    except HydraException:
+        return {}  # Hydra explains it.
+    return dict(leaf for one in parsed for leaf in leaves(one.key_or_group, one.value()))
+
+
+def expand(words: Sequence[str]) -> list[str]:
+    """A command line with its shorthands spelled out, so that Hydra alone composes the config."""
+    is_override = [word[:1] == "~" or (word[:1] != "-" and "=" in word) for word in words]
+    flags = [word for word, yes in zip(words, is_override, strict=True) if not yes]
+    overrides = [word for word, yes in zip(words, is_override, strict=True) if yes]
+    typed = keys_set_by(overrides)
+    overrides = shorthands.spell_out(released.upgrade_overrides(overrides, typed), typed)
+    shows_job = "--cfg=job" in flags or ("job" in flags and {"--cfg", "-c"} & set(flags))
+    return [*overrides, *flags, *(["--resolve"] if shows_job else [])]
 
 
 @hydra.main(config_path="pkg://bsm.configs", config_name="train", version_base="1.3")
-def main(config: DictConfig) -> None:
+def job(config: DictConfig) -> float | None:
+    register_resolvers()  # A launcher's worker does not run `main`.
     try:
-        run_experiment(config)
+        return run_experiment(config)
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+
+
+def main() -> None:
+    register_resolvers()
+    sys.argv[1:] = expand(sys.argv[1:])
+    job()
 
 
 if __name__ == "__main__":

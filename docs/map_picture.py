@@ -13,8 +13,8 @@ from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.errors import InputError
 from bsm.inference.model import Model
 from bsm.io.atomic import atomic_path
-from bsm.maps.build import build_maps
-from bsm.maps.draw import patients_figure
+from bsm.maps.build import map_signal
+from bsm.maps.draw import draw_patients
 from bsm.nets.batching import score_windows
 from bsm.nets.catalog import blueprint
 from bsm.training.leads import prepare_lead
@@ -28,14 +28,14 @@ def draw(model: Model) -> None:
     assert model.rhythm is not None
     records = [simulate_record(seed, 10, rhythms=[rhythm]) for seed, rhythm in _STRIPS.values()]
     signals = [prepare_lead(record, model.denoise).signal for record in records]
-    maps = build_maps(model.beat, signals)
-    scores = torch.stack(score_windows(model.rhythm, [scores.T for scores in maps], True))
+    maps = [map_signal(model.beat, signal) for signal in signals]
+    scores = torch.stack(score_windows(model.rhythm, [one.scores.T for one in maps], True))
     af_scores = scores[:, blueprint(model.rhythm)["labels"].index("AFIB")]
-    titled = {
-        f"{name}, simulated\nThe CNN's score for AF: {score:.2f}": signal.numpy()
-        for name, score, signal in zip(_STRIPS, af_scores, signals, strict=True)
-    }
-    figure = patients_figure(titled, {"PI-BSM": [m.numpy() for m in maps]}, model.beat.rows)
+    titles = [
+        f"{name}, simulated\nThe CNN's score for AF: {score:.2f}"
+        for name, score in zip(_STRIPS, af_scores, strict=True)
+    ]
+    figure = draw_patients(titles, {"PI-BSM": maps})
     figure.set_size_inches(12, 4)
     with atomic_path(PICTURE) as temporary:
         figure.savefig(temporary, format="png", dpi=110)

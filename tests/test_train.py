@@ -15,7 +15,7 @@ import bsm
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.evaluation.references import reference_predictions
 from bsm.inference.model import Model
-from tests.tiny_runs import PAPER, TINY, command, metrics, run
+from tests.tiny_runs import PAPER, TINY, command, metrics, run, same_result
 
 
 @pytest.fixture(scope="module")
@@ -23,11 +23,6 @@ def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("runs") / "tiny"
     run(folder, *TINY)
     return folder
-
-
-def same_result(first, second):
-    names = ("predictions.csv", "weights.safetensors")
-    return all((first / name).read_bytes() == (second / name).read_bytes() for name in names)
 
 
 def test_the_beat_table_network_trains_and_annotates(tmp_path):
@@ -51,7 +46,7 @@ def test_the_baselines_learn_from_the_simulated_examples_too(tmp_path, monkeypat
         sizes.append(len(train))
         return reference_predictions(train, *others)
 
-    monkeypatch.setattr("bsm.pipelines.pi_bsm.reference_predictions", counting)
+    monkeypatch.setattr("bsm.pipelines.map_scores.reference_predictions", counting)
     for n in (0, 5):
         run(tmp_path / str(n), *TINY, f"rhythm.simulated={n}")
     assert sizes[1] > sizes[0] + 10
@@ -81,7 +76,6 @@ def test_the_run_folder_is_complete(finished):
     assert stored["provenance"]["precision"] in ("32-true", "bf16-mixed", "16-mixed")
     assert OmegaConf.load(finished / "config.yaml").beat.lambda2 == 0.075
     assert Model.load(finished).beat.rows == ("N", "S", "V", "F", "Q", "none", "noise")
-    assert not (finished / "checkpoints").exists()
 
 
 @pytest.mark.parametrize("terminal", [False, True])
@@ -89,7 +83,9 @@ def test_progress_is_a_bar_only_in_a_terminal(finished, tmp_path, capsys, monkey
     monkeypatch.setattr("sys.stdout.isatty", lambda: terminal)
     run(tmp_path / "run", *TINY, "trainer.progress_bar=true")
     printed = capsys.readouterr().out
-    lines = re.findall(r"^(\w+), epoch (\d)/2: val_loss [\d.]+$", printed, re.MULTILINE)
+    lines = re.findall(
+        r"^(\w+), epoch (\d)/2: val_loss [\d.]+, val_f1 [\d.]+$", printed, re.MULTILINE
+    )
     assert lines == ([] if terminal else [(s, n) for s in ("beat", "rhythm") for n in "12"])
     assert ("\r" in printed) == terminal
     assert same_result(tmp_path / "run", finished)
@@ -102,7 +98,7 @@ def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_pa
     for job, lambda2 in enumerate((0, 0.075)):
         events = EventAccumulator(str(tmp_path / "sweep" / str(job) / "tensorboard")).Reload()
         wanted = {"beat/loss", "beat/patient_loss", "beat/patient_accuracy", "rhythm/loss"}
-        wanted |= {"beat/lambda2", "probe/map", "probe/chance"}
+        wanted |= {"beat/lambda2", "rhythm/val_f1", "probe/map", "probe/chance"}
         assert wanted <= set(events.Tags()["scalars"])
         assert {"maps/N", "maps/AFIB", "maps/patients", "test_rhythm/confusion"} <= set(
             events.Tags()["images"]
@@ -145,6 +141,16 @@ def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_pa
         (["+experiment=beats", "recipe=paper", "noise=[]"], "recipe=fast"),
         ([*TINY, "task.test_data=simulated:5-8"], "simulated/5"),
         ([*TINY, "beat.from_run=nowhere"], "nowhere"),
+        ([*TINY, "trainer.max_epoch=1"], "trainer.max_epoch:"),
+        ([*TINY, "trainer.limit_train_batches=1.5"], "limit_train_batches"),
+        ([*TINY, "beat.trainer.devices=2"], "trainer.devices"),
+        ([*TINY, "optimizer.momentum=0.9"], "momentum"),
+        ([*TINY, "callbacks.mine.patience=1"], "_target_"),
+        ([*TINY, "logger._target_=nowhere.Logger"], "nowhere"),
+        ([*TINY, "rhythm.network._target_=nowhere.Net"], "PYTHONPATH"),
+        ([*TINY, "rhythm.network._target_=torch.nn.Identity"], "(batch, labels)"),
+        ([*TINY, "task.data._target_=builtins.list"], "bsm.Record"),
+        (["+experiment=finetune"], "task.data"),
     ],
 )
 def test_bad_input_is_named_before_training(tmp_path, capsys, overrides, cause):
@@ -326,7 +332,7 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path, stage):
     longer = [*TINY, f"{stage}.schedule={{epochs:8,steps_per_epoch:6,patience:8}}"]
     killed = tmp_path / "killed"
     with subprocess.Popen(command(killed, *longer), stdout=subprocess.DEVNULL) as process:
-        while not (killed / "checkpoints" / f"{stage}.safetensors").exists():
+        while not any(killed.glob(f"checkpoints/{stage}*/last.safetensors")):
             assert process.poll() is None
             time.sleep(0.005)
         process.kill()

@@ -2,9 +2,12 @@
 
 import json
 import sys
+from pathlib import Path
 from unittest.mock import patch
 
+from hydra import compose, initialize_config_module
 from hydra.core.hydra_config import HydraConfig
+from omegaconf import OmegaConf
 
 from bsm import train
 
@@ -44,6 +47,32 @@ def run(folder, *overrides):
     finally:
         HydraConfig.instance().cfg = None
     return metrics(folder) if (folder / "metrics.json").exists() else None
+
+
+def settings(*words):
+    """What a command line's run would be given. Nothing trains."""
+    train.register_resolvers()
+    overrides = train.expand(words)
+    try:
+        with initialize_config_module("bsm.configs", version_base="1.3"):
+            config = compose("train", overrides, return_hydra_config=True)
+        HydraConfig.instance().set_config(config)
+        recipe = config.hydra.runtime.choices.get("recipe")
+        return train.resolve(
+            OmegaConf.masked_copy(config, list(config.keys() - {"hydra"})), recipe, overrides
+        )
+    finally:
+        HydraConfig.instance().cfg = None
+
+
+def method(*words):
+    resolved = settings(*words)
+    return train.build_method(resolved, train.build_trainer(resolved, Path()))
+
+
+def same_result(first, second):
+    names = ("predictions.csv", "weights.safetensors")
+    return all((first / name).read_bytes() == (second / name).read_bytes() for name in names)
 
 
 def metrics(folder):

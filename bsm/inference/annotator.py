@@ -18,8 +18,8 @@ from bsm.dsp.spans import true_spans
 from bsm.errors import InputError
 from bsm.inference.conclusions import Findings, conclude
 from bsm.inference.evidence import CELL_S, Evidence, gather_evidence
+from bsm.inference.mapping import as_recording
 from bsm.inference.model import Model
-from bsm.io.reading import read
 from bsm.labels import NO_BEAT
 from bsm.maps.build import COLUMNS_PER_S, build_maps
 from bsm.nets.beat.base import HOP
@@ -189,11 +189,6 @@ def annotate(
     ``recording`` comes from ``bsm.read``, or is an array sampled at ``fs``, in any unit and
     polarity. ``model`` is a run folder; the default is the shipped weights.
     """
-    if not isinstance(recording, Recording):
-        recording = read(recording, fs=fs)
-    elif fs is not None and fs != recording.fs:
-        raise InputError(
-            f"{recording.name}: it has its own rate. To change that, pass fs to bsm.read."
-        )
+    recording = as_recording(recording, fs)
     annotator = _shipped(device) if model is None else Annotator(model, device)
     return annotator.annotate([recording])[0]

@@ -59,8 +59,8 @@ def export_model(source: str | Path | None, folder: Path) -> list[Path]:
     for stage, network in model.networks().items():
         if (name := blueprint(network)["settings"]["name"]) not in _EXPORTABLE:
             raise InputError(
-                f"{source}: its {stage} network is {name}, from recipe=paper, which cannot be "
-                "exported. Use a run with the networks of recipe=fast."
+                f"{source}: its {stage} network is {name}, which cannot be exported. "
+                "Use a run with the networks of recipe=fast."
             )
     # All before any is written, so that an interruption leaves no mix of two models.
     files = {folder / f"{stage}.onnx": _convert(model, stage) for stage in model.networks()}

@@ -1,5 +1,7 @@
 """Trained networks, together with the preprocessing and labels that they expect."""
 
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -13,7 +15,7 @@ from bsm.inference.weights import SHIPPED, read_model
 from bsm.io.cache import Arrays, digest
 from bsm.io.weights import write_weights
 from bsm.nets.beat.base import BeatNetwork
-from bsm.nets.catalog import blueprint, build_network
+from bsm.nets.catalog import NETWORKS, blueprint, build_network
 
 _STAGES = ("beat", "context", "rhythm")
 
@@ -50,7 +52,7 @@ class Model:
         nn.ModuleDict(self.networks()).to(device).eval()
         return self
 
-    def save(self, path: Path) -> None:
+    def save(self, path: str | Path) -> None:
         description = {
             "preprocessing": {"fs": FS, "denoise": self.denoise},
             "networks": {name: blueprint(network) for name, network in self.networks().items()},
@@ -59,19 +61,24 @@ class Model:
             "signals": sorted(self.signals),
             "aligned": self.aligned,
         }
-        write_weights(path, self.arrays(), description)
+        write_weights(Path(path), self.arrays(), description)
 
     @classmethod
-    def load(cls, path: str | Path | None = None) -> Self:
-        """Load a run folder or a weights file; by default, the shipped weights."""
+    def load(cls, path: str | Path | None = None, stages: Sequence[str] = _STAGES) -> Self:
+        """Load ``stages`` from a run folder or a weights file; by default, the shipped weights."""
         path = None if path is None else Path(path).expanduser()
         arrays, description = read_model(path)
         try:
             networks: dict[str, Any] = {
-                name: build_network(_untrained(stored["settings"]), tuple(stored["labels"]))
+                name: build_network(_checked(stored["settings"], path), stored["labels"])
                 for name, stored in description["networks"].items()
+                if name in stages
             }
-            weights = {name: torch.from_numpy(array) for name, array in arrays.items()}
+            weights = {
+                name: torch.from_numpy(array)
+                for name, array in arrays.items()
+                if name.partition(".")[0] in stages
+            }
             nn.ModuleDict(networks).eval().load_state_dict(weights)
             return cls(
                 description["preprocessing"]["denoise"],
@@ -87,6 +94,15 @@ class Model:
             ) from None
 
 
-def _untrained(settings: dict[str, Any]) -> dict[str, Any]:
-    """The file has every weight, so a backbone's own need not be downloaded again."""
-    return settings | {"pretrained": False} if "pretrained" in settings else settings
+def _checked(settings: dict[str, Any], path: Path | None) -> dict[str, Any]:
+    """A file can name any callable, so only the user can say which may be imported."""
+    name = str(settings["name"])
+    if name in NETWORKS:
+        # The file has every weight, so a backbone's own need not be downloaded again.
+        return settings | {"pretrained": False} if "pretrained" in settings else settings
+    if name not in os.environ.get("BSM_NETWORKS", "").split(","):
+        raise InputError(
+            f"{path}: needs the network {name!r}, which is not part of bsm. "
+            "If that is your own network, name it in the environment variable BSM_NETWORKS."
+        )
+    return settings

@@ -1,6 +1,7 @@
 """Build beat-score maps in batches, on the network's device."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -15,6 +16,21 @@ COLUMNS_PER_S = FS / HOP
 _BATCH_S = {"cpu": 320, "other": 3600}
 
 
+@dataclass(frozen=True, eq=False)
+class BeatScoreMap:
+    """``scores[i, j]`` is the probability of ``rows[i]`` at ``j / columns_per_s`` seconds."""
+
+    scores: Tensor
+    rows: tuple[str, ...]
+    signal: Tensor
+    """What the network read: the lead at 360 Hz, denoised and normalised."""
+    columns_per_s: float = COLUMNS_PER_S
+
+
+def map_signal(network: BeatNetwork, signal: Tensor) -> BeatScoreMap:
+    return BeatScoreMap(build_maps(network, [signal])[0], network.rows, signal)
+
+
 @torch.no_grad()
 def build_maps(
     network: BeatNetwork, signals: Sequence[Tensor], chunk_s: float = 150
@@ -22,7 +38,7 @@ def build_maps(
     """A ``(rows, columns)`` map for each prepared ``(samples,)`` signal; column i is sample 10 i.
 
     The signals are laid end to end with silence between them, and cut into chunks that overlap
-    by the network's reach. So neither the chunk size nor the company changes a map.
+    by the network's reach. So neither the chunk size nor the other signals change a map.
     """
     device, radius = network.head.weight.device, network.radius
     n_columns = [-(-len(signal) // HOP) for signal in signals]
@@ -30,11 +46,11 @@ def build_maps(
         F.pad(signal.to(device), (radius, columns * HOP - len(signal)))
         for signal, columns in zip(signals, n_columns, strict=True)
     ]
-    tape = torch.cat(pieces)
-    n_scored = len(tape) - radius
+    joined = torch.cat(pieces)
+    n_scored = len(joined) - radius
     n_chunks = -(-n_scored // (HOP * max(round(chunk_s * COLUMNS_PER_S), 1)))
     step = HOP * -(-n_scored // (HOP * n_chunks))
-    chunks = F.pad(tape, (0, n_chunks * step - n_scored + radius)).unfold(
+    chunks = F.pad(joined, (0, n_chunks * step - n_scored + radius)).unfold(
         0, step + 2 * radius, step
     )
     at_once = max(_BATCH_S.get(device.type, _BATCH_S["other"]) * FS // chunks.shape[1], 1)

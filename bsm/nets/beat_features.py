@@ -164,15 +164,16 @@ def describe_shape(table: Tensor, timing: Timing) -> tuple[Tensor, Tensor]:
     weights = support * (support / (support.amax(1, keepdim=True) + 1e-12))
     usual = _mean(waves, weights.unsqueeze(-1))
 
-    features = []
-    for stretch, flatten in ((_P, _level), (_QRS, _centred), (_T, _centred)):
+    features, likeness_of, distance_of = [], {}, {}
+    for wave, stretch, flatten in (("P", _P, _level), ("QRS", _QRS, _centred), ("T", _T, _centred)):
         own, typical = flatten(waves[..., stretch]), flatten(usual[..., stretch])
         likeness, distance = _likeness(own, typical), _size(own - typical).log()
+        likeness_of[wave], distance_of[wave] = likeness, distance - _mean(distance, weights)
         features += [
             likeness,
             likeness - _mean(likeness, weights),
             (_size(own) / _size(typical)).log(),
-            distance - _mean(distance, weights),
+            distance_of[wave],
             distance - _size(typical).log(),
             _likeness(own, F.pad(own, (0, 0, 1, 0))[:, :-1]),
             _size(typical).log() + 2,
@@ -183,7 +184,9 @@ def describe_shape(table: Tensor, timing: Timing) -> tuple[Tensor, Tensor]:
     features += [2 * _mean(ventricular, weights), 2 * _mean(ventricular, confident.float())]
 
     # One beat's timing and scores can mislead; those of all beats of its shape rarely do.
-    traits = torch.stack([3 * timing.earliness, 2 * ventricular, features[0], features[10]], -1)
+    traits = torch.stack(
+        [3 * timing.earliness, 2 * ventricular, likeness_of["P"], distance_of["QRS"]], -1
+    )
     n_confident = confident.sum(1, keepdim=True) + 1
     for kin in (qrs_kin, atrial_kin):
         n_kin = kin.sum(-1)

@@ -1,7 +1,6 @@
 """Compact SE-ResNets that step from beat to beat, not from column to column."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -21,7 +20,7 @@ CONTEXT_BEATS = 160
 """A beat is judged within a window of this many: about two minutes."""
 
 
-def _masked_mean(x: Tensor, present: Tensor) -> Tensor:
+def masked_mean(x: Tensor, present: Tensor) -> Tensor:
     return (x * present).sum(1, keepdim=True) / present.sum(1, keepdim=True).clamp(min=1)
 
 
@@ -49,7 +48,7 @@ class SequenceBlock(nn.Module):
         y, step = self.norm(x) * present, self.dilation
         padded = F.pad(y, (0, 0, step, step))
         y = self.mix(torch.cat([padded[:, : -2 * step], y, padded[:, 2 * step :]], -1))
-        return x + y * self.gate(_masked_mean(y, present))
+        return x + y * self.gate(masked_mean(y, present))
 
 
 class WaveEncoder(nn.Module):
@@ -85,7 +84,7 @@ class BeatSequence(nn.Module):
         super().__init__()
         self.channels = channels
         self.shape = shape or waves
-        self.embed = nn.Linear(N_TIMING + N_SCORES + self.shape * N_SHAPE, 2 * channels)
+        self.embed = nn.Linear(N_TIMING + N_SCORES + (N_SHAPE if self.shape else 0), 2 * channels)
         self.waves = WaveEncoder(2 * channels) if waves else None
         self.drop_waves = nn.Dropout1d(2 * dropout)
         self.narrow = nn.Sequential(nn.ReLU(), nn.Linear(2 * channels, channels))
@@ -110,30 +109,3 @@ class BeatSequence(nn.Module):
         for block in self.blocks:
             x = block(x, present)
         return self.norm(x), present
-
-
-class ContextNet(nn.Module):
-    """Types each beat, or rejects it: ``(windows, beats, labels)`` logits."""
-
-    def __init__(self, labels: Sequence[str], **sequence: Any) -> None:
-        super().__init__()
-        self.sequence = BeatSequence(**sequence)
-        self.head = nn.Linear(self.sequence.channels, len(labels))
-
-    def forward(self, table: Tensor) -> Tensor:
-        return self.head(self.sequence(table)[0])
-
-
-class RhythmNet(nn.Module):
-    """Names the rhythm of each window: ``(windows, labels)`` logits."""
-
-    def __init__(self, labels: Sequence[str], **sequence: Any) -> None:
-        super().__init__()
-        self.sequence = BeatSequence(**sequence)
-        width = 2 * self.sequence.channels
-        self.head = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, len(labels)))
-
-    def forward(self, table: Tensor) -> Tensor:
-        x, present = self.sequence(table)
-        pooled = [_masked_mean(x, present)[:, 0], (x.relu() * present).amax(1)]
-        return self.head(torch.cat(pooled, -1))

@@ -1,49 +1,65 @@
-"""Networks by name, so that a config or a weights file can ask for one without naming code."""
+"""Build networks by name, so that a weights file can ask for one without holding code."""
 
-import importlib
-from collections.abc import Mapping
+import inspect
+import pkgutil
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from torch import nn
 
 from bsm.errors import InputError
 
+TABLE_NETWORK = "rhythm"
+"""The one rhythm network that reads a table of the map's peaks, and not the map itself."""
+
 # Imported on demand: torchvision alone would double the start-up time of `bsm annotate`.
 NETWORKS = {
-    "one_pass": ("beat.one_pass", "OnePassNet"),
-    "windowed": ("beat.windowed", "WindowedNet"),
-    "context": ("beat_sequence", "ContextNet"),
-    "rhythm": ("beat_sequence", "RhythmNet"),
-    "map_image": ("rhythm.map_image", "MapImageNet"),
-    "map_cnn": ("rhythm.map_cnn", "MapCNN"),
+    "one_pass": "bsm.nets.beat.one_pass:OnePassNet",
+    "windowed": "bsm.nets.beat.windowed:WindowedNet",
+    "context": "bsm.nets.beat.context:ContextNet",
+    "map_cnn": "bsm.nets.rhythm.map_cnn:MapCNN",
+    "map_image": "bsm.nets.rhythm.map_image:MapImageNet",
+    TABLE_NETWORK: "bsm.nets.rhythm.table_net:TableNet",
 }
 
-IMAGE_NETWORKS = ("map_cnn", "map_image")
-"""The rhythm networks that read the map itself. The other, ``rhythm``, reads a table of peaks."""
 
+def build_network(
+    settings: Mapping[str, Any], labels: Sequence[str], n_rows: int | None = None
+) -> Any:
+    """Call ``settings["name"]`` with ``labels``, and the other settings as keywords.
 
-def build_network(settings: Mapping[str, Any], labels: tuple[str, ...]) -> Any:
-    """Build the network ``settings["name"]``; the other settings are its keyword arguments."""
+    The name is one of ``NETWORKS``, or a user's own ``module.Class``. A constructor that has an
+    ``n_rows`` argument is also told how many rows the map has.
+    """
     arguments = dict(settings)
-    name = arguments.pop("name", None)
-    if name not in NETWORKS:
+    name = str(arguments.pop("name", None))
+    if name not in NETWORKS and "." not in name:
         raise InputError(f"Unknown network {name!r}. Choose from {', '.join(NETWORKS)}.")
-    module, class_name = NETWORKS[name]
-    kind = getattr(importlib.import_module(f"bsm.nets.{module}"), class_name)
     try:
-        network = kind(labels, **arguments)
+        constructor = pkgutil.resolve_name(NETWORKS.get(name, name))
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"Network {name}: {error}. Put its folder on PYTHONPATH.") from None
+    try:
+        if n_rows is not None and "n_rows" in inspect.signature(constructor).parameters:
+            arguments["n_rows"] = n_rows
+        network = constructor(tuple(labels), **arguments)
     except InputError:
         raise
     except (TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"Network {name}: bad settings: {error}") from None
-    network._blueprint = {"settings": dict(settings), "labels": list(labels)}
+    if not isinstance(network, nn.Module):
+        raise InputError(f"Network {name}: it must be a torch.nn.Module.")
+    vars(network)["_blueprint"] = {"settings": {"name": name, **arguments}, "labels": list(labels)}
     return network
 
 
 def reads_image(network: nn.Module) -> bool:
-    return blueprint(network)["settings"]["name"] in IMAGE_NETWORKS
+    """Whether a rhythm or context network reads maps, as against beat tables."""
+    return blueprint(network)["settings"]["name"] not in (TABLE_NETWORK, "context")
 
 
 def blueprint(network: nn.Module) -> dict[str, Any]:
     """The ``settings`` and ``labels`` from which ``build_network`` made this network."""
+    if "_blueprint" not in vars(network):
+        raise InputError("Only a network from build_network can be stored or annotate.")
     return vars(network)["_blueprint"]

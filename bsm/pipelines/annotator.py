@@ -1,170 +1,132 @@
 """Train everything that ``bsm annotate`` runs, and score it by running it on new patients."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
-from typing import ClassVar
 
 import numpy as np
 
 from bsm.checks import at_least, list_of, within
-from bsm.datasets.record import Record, is_simulated
-from bsm.datasets.splits import SAME_PERSON_EXEMPTION, Split, hold_out, patient_folds
-from bsm.dsp.preprocess import check_denoiser
+from bsm.datasets.record import Record
+from bsm.datasets.splits import SAME_PERSON_EXEMPTION, hold_out, patient_folds
 from bsm.errors import InputError
-from bsm.inference.annotator import Annotator
 from bsm.inference.model import Model
 from bsm.labels import BEAT_CLASS, RHYTHMS
+from bsm.pipelines import stages
 from bsm.pipelines.annotator_scores import Scorecard
-from bsm.pipelines.beat_training import (
-    BeatSettings,
-    check_finds_beats,
-    load_annotated,
-    train_beat_networks,
-    usual_leads,
-)
-from bsm.pipelines.context_training import ContextSettings, train_context_network
-from bsm.pipelines.map_outputs import save_model, weights_path
-from bsm.pipelines.pipeline import Pipeline
-from bsm.pipelines.rhythm_examples import allowed_rhythms
-from bsm.pipelines.rhythm_task import Sides
-from bsm.pipelines.rhythm_training import RhythmSettings, train_rhythm_network, varied_examples
+from bsm.pipelines.workspace import Fold, Source, Workspace, source_name, sources_in
 from bsm.recording import Episode
-from bsm.runs.run import Outcome, Run
-from bsm.training.hardware import Hardware
+from bsm.runs.run import Outcome, Run, cross_validate
+from bsm.training import BeatSettings, ContextSettings, RhythmDataModule, RhythmSettings
+from bsm.training.fit import StageTrainer
+from bsm.training.leads import usual_leads
+from bsm.training.rhythm.examples import allowed_rhythms
 
 
 @dataclass(frozen=True)
 class AnnotatorMethod:
     """See ``configs/method/annotator.yaml``."""
 
-    shares_work: ClassVar[bool] = True
-
     beat: BeatSettings
     context: ContextSettings
-    hardware: Hardware
-    rhythm: RhythmSettings | None = None
-    rhythm_data: list[str] = field(default_factory=list)
-    test_data: str | None = None
-    folds: int = 3
-    final: bool = False
-    stress_snr_db: list[float] = field(default_factory=list)
-    denoise: str = "bandpass"
-    noise: list[str] = field(default_factory=list)
+    rhythm: RhythmSettings | None
+    trainer: StageTrainer
+    rhythm_data: list[Source]
+    test_data: Source | None
+    folds: int
+    final: bool
+    stress_snr_db: list[float]
+    recipe: str
+    denoise: str
+    noise: list[str]
 
     def __post_init__(self) -> None:
-        check_denoiser(self.denoise)
         at_least("method.folds", self.folds, 2)
         list_of("method.stress_snr_db", self.stress_snr_db, partial(within, low=-60, high=120))
-        if self.rhythm and self.rhythm.windowing.as_image:
-            raise InputError("This experiment needs recipe=fast, and rhythm.network.name=rhythm.")
+        if self.recipe == "paper" or (self.rhythm and self.rhythm.windowing.as_image):
+            raise InputError("This experiment needs recipe=fast, and the beat-table network.")
 
     def __call__(self, run: Run) -> Outcome:
-        pipeline = Pipeline(run, self.hardware, self.denoise, self.noise, self.beat.from_run)
-        check_finds_beats(pipeline, self.beat)
-        if self.rhythm is not None:
-            self.rhythm.check_network()
-        records = load_annotated(pipeline, self.beat.sources, all_leads=True)
+        reused = Model.load(self.beat.from_run, ["beat"]) if self.beat.from_run else None
+        stages.check_networks(self.beat, reused, self.rhythm, peaks=True)
+        workspace = Workspace(run, self.trainer, self.denoise, self.noise, reused)
+        records = workspace.load_annotated(self.beat.data, all_leads=True)
         for source in self.rhythm_data:
             # Handheld devices record lead I, and PTB-XL is our only other source of it.
             for lead in (None, "I") if source == "ptbxl" else (None,):
-                records += [r for r in pipeline.load(source, lead) if r.label or r.episodes]
-        test = load_annotated(pipeline, [self.test_data], False) if self.test_data else []
-        folds = [self._sides(records, test, run.seed)] if test else self._folds(records, run.seed)
-        for sides in folds:
-            self._split(pipeline, sides)
-        pipeline.check_same_data()
+                records += [r for r in workspace.load(source, lead) if r.label or r.episodes]
+        test = workspace.load_annotated(self.test_data, False) if self.test_data else []
+        return self.train_and_score(workspace, records, test)
 
-        scorecard = Scorecard(pipeline, records + test, self.stress_snr_db)
-        splits = []
-        for fold, sides in enumerate(folds):
-            path = weights_path(pipeline, fold if fold or self.final else None)
-            model = self._model(pipeline, sides, f"_fold{fold}" * (len(folds) > 1), path)
-            splits.append(self._split(pipeline, sides))
-            scorecard.add(
-                Annotator(model, str(self.hardware.device)), usual_leads(sides.test), fold
-            )
-        notes = []
-        if self.final:
-            sides = self._sides(records + test, [], run.seed)
-            self._model(pipeline, sides, "_final", weights_path(pipeline, None))
-            notes.append(
-                "weights.safetensors learned from every patient; the scores are the folds'."
-            )
-        extra = {
-            **scorecard.extra(),
-            "lambda2": None if pipeline.reused else float(self.beat.lambda2),
-            "skipped_records": len(set(pipeline.skipped)),
-            "patients": {record.id: record.patient for record in records + test},
-        }
-        return Outcome(splits, scorecard.beats(), scorecard.rhythms(), notes=notes, extra=extra)
-
-    def _folds(self, records: list[Record], seed: int) -> list[Sides]:
-        folds = []
-        for fold in patient_folds(usual_leads(records), self.folds, seed, _stratum):
-            tested = {record.id for record in fold}
-            folds.append(self._sides([r for r in records if r.id not in tested], fold, seed))
-        return folds
-
-    def _sides(self, records: list[Record], test: list[Record], seed: int) -> Sides:
-        train, val = hold_out(records, self.beat.val_fraction, seed, _validation_stratum)
-        if not any(record.beats for record in val):
-            train, val = hold_out(records, self.beat.val_fraction, seed, lambda r: bool(r.beats))
-        return Sides(train, val, test)
-
-    def _split(self, pipeline: Pipeline, sides: Sides) -> Split:
-        standard = {*self.beat.sources, self.test_data} == {"mitdb:DS1", "mitdb:DS2"}
-        return pipeline.split(
-            sides.train, sides.val, sides.test, SAME_PERSON_EXEMPTION if standard else None
+    def train(self, workspace: Workspace, fold: Fold, suffix: str) -> Model:
+        """A beat network; on its map, a context network for beats and a network for rhythms."""
+        if workspace.earlier:
+            beat = workspace.earlier.beat
+        else:
+            (beat,) = stages.train_beat_networks(workspace, self.beat, fold, f"beat{suffix}")
+        model = Model(workspace.preparation.denoise, beat)
+        model.context = stages.train_context_network(
+            workspace, self.context, beat, fold, f"context{suffix}"
         )
-
-    def _model(self, pipeline: Pipeline, sides: Sides, suffix: str, path: Path) -> Model:
-        """Train and store a model, unless the run did so before it was interrupted."""
-        if path.exists():
-            model = Model.load(path)
-            simulated = filter(is_simulated, model.trained_on)
-            own = {record.id for record in (*sides.train, *sides.val)}
-            pipeline.simulated_ids |= dict.fromkeys(name for name in simulated if name not in own)
-            return model
-        model = self._train(pipeline, sides, suffix)
-        save_model(pipeline, model, path, self._split(pipeline, sides), sides.train + sides.val)
+        if self.rhythm:
+            self.train_rhythm(workspace, model, fold, f"rhythm{suffix}")
         return model
 
-    def _train(self, pipeline: Pipeline, sides: Sides, suffix: str) -> Model:
-        train, val = ([r for r in side if r.beats] for side in (sides.train, sides.val))
-        if pipeline.reused is None:
-            (beat,) = train_beat_networks(
-                pipeline, self.beat, train, val, [self.beat.lambda2], "beat" + suffix
-            )
-        else:
-            beat = pipeline.reused.beat.to(self.hardware.device)
-        context = train_context_network(
-            pipeline, self.context, beat, train, val, "context" + suffix
-        )
-        if self.rhythm is None:
-            return Model(pipeline.denoise, beat, context)
-        train, val = ([_with_rhythm(r) for r in side] for side in (sides.train, sides.val))
-        clean, unseen = (
-            self.rhythm.windowing.examples(pipeline, beat, pipeline.prepare(side))
-            for side in (
-                [r for r in train if not r.beats] + usual_leads([r for r in train if r.beats]),
-                usual_leads(val),
-            )
-        )
-        hosts = usual_leads([record for record in train if record.beats])
-        examples = clean + varied_examples(pipeline, self.rhythm, beat, train, hosts)
-        rhythm = train_rhythm_network(
-            pipeline,
-            self.rhythm,
-            beat.rows,
+    def train_rhythm(self, workspace: Workspace, model: Model, fold: Fold, name: str) -> None:
+        """Give the model a rhythm network, starting from the one that it has, if any."""
+        assert self.rhythm is not None
+        data = RhythmDataModule.from_records(
+            [_with_rhythm(record) for record in fold.train],
+            [_with_rhythm(record) for record in fold.val],
+            model.beat,
             RHYTHMS,
-            allowed_rhythms,
-            examples,
-            unseen,
-            "rhythm" + suffix,
+            self.rhythm,
+            workspace.preparation,
+            allowed=allowed_rhythms,
+            **stages.batch_options(self.rhythm),
         )
-        return Model(pipeline.denoise, beat, context, rhythm)
+        start = deepcopy(model.rhythm)
+        model.rhythm = stages.train_rhythm_network(workspace, model.beat, data, name, start)
+
+    def train_and_score(
+        self, workspace: Workspace, records: list[Record], test: list[Record]
+    ) -> Outcome:
+        """Test on ``test``, or else by folds. Then perhaps learn from everyone."""
+        seed, everyone = workspace.run.seed, records + test
+        tests = [test] if test else patient_folds(usual_leads(records), self.folds, seed, _stratum)
+        folds = [self._fold(records, tested, seed) for tested in tests]
+        names = {*map(source_name, sources_in(self.beat.data)), source_name(self.test_data or "")}
+        exemption = SAME_PERSON_EXEMPTION if names == {"mitdb:DS1", "mitdb:DS2"} else None
+        workspace.begin(folds, exemption)
+        scorecard = Scorecard(workspace, everyone, self.stress_snr_db)
+
+        def fit_and_test(index: int, fold: Fold) -> Outcome:
+            model = self.train(workspace, fold, f"_fold{index}" if len(folds) > 1 else "")
+            split = workspace.split(fold, exemption)
+            workspace.save(model, fold, split, index if index or self.final else None)
+            validation = Scorecard(workspace, everyone).add(model, fold.val, index)
+            tested = scorecard.add(model, fold.test, index)
+            return replace(tested, splits=[split], validation=validation.beat or validation.rhythm)
+
+        outcome, notes = cross_validate(folds, fit_and_test), []
+        if self.final:
+            fold = self._fold(everyone, [], seed)
+            model = self.train(workspace, fold, "_final")
+            workspace.save(model, fold, workspace.split(fold, exemption), None)
+            notes = ["weights.safetensors learned from every patient; the scores are the folds'."]
+        lambda2 = None if self.beat.from_run else float(self.beat.lambda2)
+        extra = {**scorecard.extra(), "lambda2": lambda2, **workspace.extra(everyone)}
+        return replace(outcome, notes=notes, extra=extra)
+
+    def _fold(self, records: Sequence[Record], test: Sequence[Record], seed: int) -> Fold:
+        if not self.test_data:
+            tested = {record.id for record in test}
+            records = [record for record in records if record.id not in tested]
+        train, val = hold_out(records, self.beat.val_fraction, seed, _validation_stratum)
+        if not any(record.beats for record in val) and any(record.beats for record in train):
+            train, val = hold_out(records, self.beat.val_fraction, seed, lambda r: bool(r.beats))
+        return Fold(train, val, test)
 
 
 def _with_rhythm(record: Record) -> Record:

@@ -18,12 +18,14 @@ from bsm.evaluation.matching import compare_beats, match_beats
 from bsm.evaluation.predictions import Predictions, concatenate
 from bsm.evaluation.scores import beat_scores, rhythm_scores
 from bsm.inference.annotator import Annotator
+from bsm.inference.model import Model
 from bsm.labels import BEAT_CLASS, RHYTHMS, RHYTHMS_OF
-from bsm.pipelines.pipeline import Pipeline
 from bsm.pipelines.rhythm_task import scorable
+from bsm.pipelines.workspace import Workspace
 from bsm.recording import Annotation, Beats
+from bsm.runs.run import Outcome, join
 from bsm.training.hardware import share
-from bsm.training.leads import TRAINING_NOISE_SHARE, excerpt
+from bsm.training.leads import TRAINING_NOISE_SHARE, excerpt, usual_leads
 
 _VERDICTS = ("not AFIB", "AFIB")
 _STRESS_S = 300
@@ -35,12 +37,12 @@ class Scorecard:
     """Collects the folds' answers. They come from ``Annotator.annotate``, as a user's do."""
 
     def __init__(
-        self, pipeline: Pipeline, records: Sequence[Record], stress_snr_db: Sequence[float]
+        self, workspace: Workspace, records: Sequence[Record], stress_snr_db: Sequence[float] = ()
     ) -> None:
-        self._pipeline, self._stress_snr_db = pipeline, stress_snr_db
+        self._workspace, self._stress_snr_db = workspace, stress_snr_db
         self._counts = scorable(list({record.id: record for record in records}.values()))
         if stress_snr_db:
-            motion = load_noise(pipeline.run.data_root, ["em"])["em"]
+            motion = load_noise(workspace.run.data_root, ["em"])["em"]
             self._unseen_noise = motion[:, int(TRAINING_NOISE_SHARE * motion.shape[1]) :].ravel()
         self._beats: dict[str, list[Predictions]] = defaultdict(list)
         self._verdicts: dict[str, list[Predictions]] = defaultdict(list)
@@ -48,31 +50,37 @@ class Scorecard:
         self._stressed: dict[float, list[Predictions]] = defaultdict(list)
         self._af = Counter[str]()
         self._checked_beats: list[np.ndarray] = []
-        self._checked_rhythms: list[tuple[float, bool]] = []
+        self._checked_rhythms: list[Any] = []
         self._errors_ms: dict[str, list[np.ndarray]] = defaultdict(list)
 
-    def add(self, annotator: Annotator, records: Sequence[Record], fold: int) -> None:
-        records = [record for record in records if self._counts(record.id)]
+    def add(self, model: Model, records: Sequence[Record], fold: int) -> Outcome:
+        """The fold's beats; and AF or not, for each record that has one label."""
+        annotator = Annotator(model, str(self._workspace.device))
+        records = [record for record in usual_leads(records) if self._counts(record.id)]
+        beats, verdicts = [], []
         for record, found in zip(records, _annotate(annotator, records), strict=True):
             if record.beats:
-                self._add_beats(record, found.beats, fold)
-            if annotator.model.rhythm is not None:
-                self._add_rhythm(record, found, fold)
+                beats.append(self._add_beats(record, found.beats, fold))
+            if model.rhythm is not None:
+                verdicts.append(self._add_rhythm(record, found, fold))
         short = [excerpt(record, 0, _STRESS_S) for record in records if record.beats]
         for snr_db in self._stress_snr_db:
             noisy = [self._with_noise(record, snr_db) for record in short]
             for record, found in zip(noisy, _annotate(annotator, noisy), strict=True):
                 self._stressed[snr_db].append(_compare(record, found.beats, fold))
+        return Outcome([], join(beats), join(verdicts))
 
     def _with_noise(self, record: Record, snr_db: float) -> Record:
         assert record.beats is not None
         signal, fs = record.recording.signal[:], record.recording.fs
-        start = self._pipeline.rng("stress", record.id).integers(len(self._unseen_noise))
+        start = self._workspace.preparation.rng("stress", record.id).integers(
+            len(self._unseen_noise)
+        )
         noise = resample(np.roll(self._unseen_noise, start)[: _STRESS_S * FS], FS, fs)
         noisy = add_noise(signal, noise, snr_db, qrs_power(signal, record.beats.samples, fs))
         return replace(record, recording=replace(record.recording, signal=noisy))
 
-    def _add_beats(self, record: Record, found: Beats, fold: int) -> None:
+    def _add_beats(self, record: Record, found: Beats, fold: int) -> Predictions:
         assert record.beats is not None
         assert found.scores is not None
         database, fs = record.id.partition("/")[0], record.recording.fs
@@ -83,8 +91,9 @@ class Scorecard:
         truth = np.full(len(found), "")
         truth[detected] = [BEAT_CLASS[symbol] for symbol in record.beats.labels[reference]]
         self._checked_beats.append(np.column_stack([found.scores, truth == found.labels]))
+        return self._beats[database][-1]
 
-    def _add_rhythm(self, record: Record, found: Annotation, fold: int) -> None:
+    def _add_rhythm(self, record: Record, found: Annotation, fold: int) -> Predictions | None:
         def row(labels: tuple[str, ...], truth: str, predicted: str) -> Predictions:
             return Predictions(
                 labels, *map(np.array, ([fold], [record.id], [0.0], [truth], [predicted]))
@@ -93,7 +102,7 @@ class Scorecard:
         if record.episodes:
             self._af.update(af_counts(record.episodes, found.rhythms, unscored=record.flutter))
         if record.label not in RHYTHMS_OF:
-            return
+            return None
         allowed, verdict = RHYTHMS_OF[record.label], found.summary.rhythm
         database = record.id.partition("/")[0]
         answers = _VERDICTS[record.label in AF_LABELS], _VERDICTS[verdict in AF_LABELS]
@@ -104,13 +113,7 @@ class Scorecard:
         longest = max(found.rhythms, key=lambda episode: episode.duration_s)
         if len(allowed) == 1 and longest.label != "NOISE":
             self._checked_rhythms.append((longest.score, longest.label in allowed))
-
-    def beats(self) -> Predictions | None:
-        return _joined(self._beats)
-
-    def rhythms(self) -> Predictions | None:
-        """AF or not, for each record that has one label."""
-        return _joined(self._verdicts)
+        return self._verdicts[database][-1]
 
     def extra(self) -> dict[str, Any]:
         databases: dict[str, dict[str, float]] = defaultdict(dict)
@@ -126,10 +129,11 @@ class Scorecard:
             databases["chapman"]["groups_macro_f1"] = rhythm_scores(concatenate(self._groups))[
                 "macro_f1"
             ]
-        extra: dict[str, Any] = {"databases": dict(databases)}
-        extra["calibration"] = {"beats": _calibration(np.concatenate(self._checked_beats))}
-        if self._checked_rhythms:
-            extra["calibration"]["rhythms"] = _calibration(np.array(self._checked_rhythms))
+        checked = {"beats": self._checked_beats, "rhythms": self._checked_rhythms}
+        calibration = {
+            name: _calibration(np.vstack(rows)) for name, rows in checked.items() if rows
+        }
+        extra: dict[str, Any] = {"databases": dict(databases), "calibration": calibration}
         if self._af:
             extra["af_episodes"] = af_scores(self._af)
         if self._stressed:
@@ -152,10 +156,6 @@ def _compare(record: Record, found: Beats, fold: int) -> Predictions:
     assert record.beats is not None
     fs = record.recording.fs
     return compare_beats(record.id, record.beats, found, fs, fold=fold, unscored=record.flutter)
-
-
-def _joined(tables: dict[str, list[Predictions]]) -> Predictions | None:
-    return concatenate([part for parts in tables.values() for part in parts]) if tables else None
 
 
 def _calibration(checked: np.ndarray) -> list[dict[str, float]]:

@@ -17,24 +17,17 @@ from bsm.dsp.noise import add_noise
 from bsm.dsp.preprocess import FS
 from bsm.dsp.resample import resample
 from bsm.errors import InputError
-from bsm.pipelines.pipeline import Pipeline
-from bsm.pipelines.rhythm_examples import Windowing
+from bsm.pipelines.workspace import Fold, Source, Workspace, source_name
 from bsm.recording import FloatArray
-
-
-@dataclass(frozen=True)
-class Sides:
-    train: list[Record]
-    val: list[Record]
-    test: list[Record]
+from bsm.training.rhythm.examples import Windowing
 
 
 @dataclass(frozen=True)
 class RhythmTask:
     """See ``configs/method/maps.yaml``."""
 
-    data: str
-    test_data: str | None = None
+    data: Source
+    test_data: Source | None = None
     lead: str | None = None
     fs: float | None = None
     exclude: list[str] = field(default_factory=list)
@@ -62,13 +55,13 @@ class RhythmTask:
         at_least("task.folds", self.folds, 2)
         within("task.snr_db", self.snr_db, -60, 120)
 
-    def load(self, pipeline: Pipeline, source: str) -> list[Record]:
-        records = self.spoil(pipeline, pipeline.load(source, self.lead, self.fs))
+    def load(self, workspace: Workspace, source: Source) -> list[Record]:
+        records = self.select_and_add_noise(workspace, workspace.load(source, self.lead, self.fs))
         if source == "chapman" and not set(self.labels or ()) - set(GROUP_OF.values()):
             return [replace(record, label=GROUP_OF[str(record.label)]) for record in records]
         return records
 
-    def spoil(self, pipeline: Pipeline, records: Sequence[Record]) -> list[Record]:
+    def select_and_add_noise(self, workspace: Workspace, records: Sequence[Record]) -> list[Record]:
         """Drop the excluded records, and add the task's noise to the others."""
         records = [record for record in records if record.id not in self.exclude]
         if self.added_noise is None:
@@ -76,14 +69,17 @@ class RhythmTask:
         real = None
         if self.added_noise != "white":
             kinds = KINDS if self.added_noise == "nstdb" else [self.added_noise]
-            pipeline.noise_used |= dict.fromkeys(kinds)
+            workspace.noise_used |= dict.fromkeys(kinds)
             real = sum(
                 rows[0] / rows[0].std()
-                for rows in load_noise(pipeline.run.data_root, kinds).values()
+                for rows in load_noise(workspace.run.data_root, kinds).values()
             )
         noisy = []
         for record in records:
-            rng, signal = pipeline.rng("added noise", record.id), record.recording.signal[:]
+            rng, signal = (
+                workspace.preparation.rng("added noise", record.id),
+                record.recording.signal[:],
+            )
             noise: FloatArray
             if real is None:
                 noise = rng.normal(size=len(signal))
@@ -117,8 +113,9 @@ class RhythmTask:
                 notes.append(f"{label} has no window in the training data, and is left out.")
         if len(labels) < 2:
             raise InputError(
-                f"{self.data}: fewer than two rhythms can be learned and tested. It has "
-                f"{', '.join(sorted(patients)) or 'none'}. Check task.labels, or add patients."
+                f"{source_name(self.data)}: fewer than two rhythms can be learned and tested. "
+                f"It has {', '.join(sorted(patients)) or 'none'}. "
+                "Check task.labels, or add patients."
             )
         return tuple(labels), notes
 
@@ -129,18 +126,18 @@ class RhythmTask:
         stratum: Callable[[Record], Hashable],
         val_fraction: float,
         seed: int,
-    ) -> list[Sides]:
-        """The sides of each fold. Under the overlapping protocol, each record is on all three."""
+    ) -> list[Fold]:
+        """Under the overlapping protocol, each record is in training, validation and test."""
         if self.protocol == "overlapping":
-            return [Sides(records, records, records)] * self.folds
+            return [Fold(records, records, records)] * self.folds
         if self.test_data is not None:
-            return [Sides(*hold_out(records, val_fraction, seed, stratum), test)]
-        sides = []
-        for fold in patient_folds(records, self.folds, seed, stratum):
-            tested = {record.id for record in fold}
-            rest = [record for record in records if record.id not in tested]
-            sides.append(Sides(*hold_out(rest, val_fraction, seed, stratum), fold))
-        return sides
+            return [Fold(*hold_out(records, val_fraction, seed, stratum), test)]
+        folds = []
+        for tested in patient_folds(records, self.folds, seed, stratum):
+            ids = {record.id for record in tested}
+            rest = [record for record in records if record.id not in ids]
+            folds.append(Fold(*hold_out(rest, val_fraction, seed, stratum), tested))
+        return folds
 
 
 def rarest_rhythm(

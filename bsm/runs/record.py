@@ -1,20 +1,23 @@
 """Score a method's answers, and record them in the run's folder."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from pytorch_lightning.loggers import Logger
 
 from bsm.datasets.record import is_simulated
 from bsm.datasets.splits import SAME_PERSON_EXEMPTION, Split, patient_of
 from bsm.errors import InputError
 from bsm.evaluation.bootstrap import tally_records
 from bsm.evaluation.predictions import Predictions
-from bsm.evaluation.scores import TASKS, Task
+from bsm.evaluation.scores import TASKS, Task, beat_scores, rhythm_scores
 from bsm.evaluation.task_metrics import reference_metrics, task_metrics
 from bsm.io.atomic import write_text
 from bsm.io.json_files import plain, to_json
-from bsm.runs.final_board import log_final_scores
+from bsm.labels import NO_BEAT
 from bsm.runs.final_table import print_final_table
+from bsm.runs.logged_scores import log_final_scores
 from bsm.runs.provenance import portable_overrides, provenance, without_paths
 from bsm.runs.run import Outcome, Run
 from bsm.runs.stored import FORMAT, METRICS, PREDICTIONS, REFERENCES, write_predictions
@@ -23,9 +26,13 @@ SIMULATED_NOTE = "Tested on simulated ECG: these scores say nothing about real r
 
 
 def record_outcome(
-    run: Run, outcome: Outcome, elapsed_s: float, hardware: dict[str, str] | None = None
+    run: Run,
+    outcome: Outcome,
+    elapsed_s: float,
+    hardware: dict[str, str] | None = None,
+    loggers: Sequence[Logger] = (),
 ) -> None:
-    """Write the answers, TensorBoard's final scores and ``metrics.json``; print a table.
+    """Write the answers, the loggers' final scores and ``metrics.json``; print a table.
 
     ``metrics.json`` comes last, so a folder that has one holds a finished run.
     """
@@ -41,7 +48,7 @@ def record_outcome(
         write_predictions(run.folder / REFERENCES, outcome.references.items())
     metrics = _metrics(run, outcome, tables, elapsed_s)
     metrics["provenance"] |= hardware or {}
-    log_final_scores(run.folder / "tensorboard", metrics)
+    log_final_scores(loggers, metrics)
     write_text(run.folder / METRICS, to_json(metrics) + "\n")
     print_final_table(metrics, run.folder)
 
@@ -53,6 +60,9 @@ def _metrics(
     tested = {record for split in outcome.splits for record in split.test}
     tested |= {record for tally in tallies.values() for record in tally.groups.tolist()}
     extra = dict(outcome.extra)
+    if validation := outcome.validation:
+        is_beats = NO_BEAT in validation.labels and "beat" in tables
+        extra["validation"] = (beat_scores if is_beats else rhythm_scores)(validation)
     patients = {record: patient_of(record) for record in sorted(tested)} | extra.pop("patients", {})
     simulated = any(map(is_simulated, tested))
 

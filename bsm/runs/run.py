@@ -20,6 +20,8 @@ class Run:
     data_root: Path
     folder: Path
     overrides: tuple[str, ...] = ()
+    settings: str = ""
+    """The resolved config, as YAML."""
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,18 @@
-"""Lightning checkpoints as safetensors, so that resuming never unpickles a file."""
+"""The checkpoints that a run resumes from are safetensors, so it never unpickles a file."""
 
 import json
 from pathlib import Path
 from typing import Any
 
 import torch
-from pytorch_lightning.plugins.io import CheckpointIO
+from pytorch_lightning.plugins.io import TorchCheckpointIO
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 
 from bsm.errors import InputError
 from bsm.io.atomic import atomic_path
+
+SUFFIX = ".safetensors"
 
 
 def _pack(value: Any, tensors: dict[str, torch.Tensor]) -> Any:
@@ -36,12 +38,17 @@ def _unpack(value: Any, stored: Any) -> Any:
     return (list if kind == "list" else tuple)(_unpack(item, stored) for item in content)
 
 
-class SafeCheckpoints(CheckpointIO):
+class SafeCheckpoints(TorchCheckpointIO):
+    """A user's own ``ModelCheckpoint`` still writes the ``.ckpt`` files that Lightning reads."""
+
     def save_checkpoint(
         self, checkpoint: dict[str, Any], path: str | Path, storage_options: Any = None
     ) -> None:
+        if Path(path).suffix != SUFFIX:
+            super().save_checkpoint(checkpoint, path, storage_options)
+            return
         tensors: dict[str, torch.Tensor] = {}
-        structure = json.dumps(_pack(checkpoint, tensors))
+        structure = json.dumps(_pack(checkpoint, tensors), default=str)
         with atomic_path(Path(path)) as temporary:
             temporary.write_bytes(save(tensors, {"format": "1", "checkpoint": structure}))
 
@@ -53,6 +60,3 @@ class SafeCheckpoints(CheckpointIO):
                 return _unpack(json.loads(stored.metadata()["checkpoint"]), stored)
         except (SafetensorError, KeyError, TypeError, ValueError):
             raise InputError(f"{path}: damaged. Delete it to train that stage again.") from None
-
-    def remove_checkpoint(self, path: str | Path) -> None:
-        Path(path).unlink(missing_ok=True)

@@ -1,79 +1,182 @@
-"""Run a stage under Lightning, resuming it if it was begun."""
+"""Make a ``Trainer`` for each stage of a run, and resume the stage if it was begun."""
 
+import inspect
 import logging
 import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pytorch_lightning as pl
 import torch
-from pytorch_lightning.loggers import TensorBoardLogger
-from pytorch_lightning.plugins.environments import (
-    ClusterEnvironment,
-    LightningEnvironment,
-    TorchElasticEnvironment,
-)
+from pytorch_lightning.callbacks import ModelCheckpoint, ProgressBar
+from pytorch_lightning.loggers import Logger
+from pytorch_lightning.plugins.environments import LightningEnvironment, TorchElasticEnvironment
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
-from bsm.training.checkpoints import SafeCheckpoints
+from bsm.errors import InputError
+from bsm.training.callbacks import BestCheckpoint, LastCheckpoint, Patience, SeedEachEpoch
+from bsm.training.checkpoints import SUFFIX, SafeCheckpoints
 from bsm.training.hardware import Hardware
 from bsm.training.progress import progress_display
-from bsm.training.stage import Stage, StageData
+from bsm.training.sampling import SampledDataModule
+from bsm.training.settings import StageSettings
+from bsm.training.stage import OptimizerFactory, StageModule
 
-CHECKPOINTS = "checkpoints"
+_HARDWARE = [field.name for field in fields(Hardware)]
+_FOR_WHOLE_RUN = ("accelerator", "devices", "num_nodes")
 
-
-class _SaveEachEpoch(pl.callbacks.Checkpoint):
-    def __init__(self, path: Path) -> None:
-        self.path = path
-
-    def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
-        trainer.save_checkpoint(self.path, weights_only=False)
-
-
-class _Board(TensorBoardLogger):
-    """Every stage writes to the run's one event folder. The run logs its own settings."""
-
-    def log_hyperparams(self, *arguments: object, **keywords: object) -> None:
-        pass
-
-    def save(self) -> None:
-        pass
+# Advice that does not apply: batches are made on the device, each process validates on all of the
+# data, the user chose the device, and a stage's folder holds its own earlier checkpoints.
+_NEEDLESS_WARNINGS = (
+    "does not have many workers",
+    "sync_dist=True",
+    "LeafSpec",
+    "available but not used",
+    "exists and is not empty",
+    "smaller than the logging interval",
+)
 
 
-def _environment() -> ClusterEnvironment:
-    """The run has already started its processes, so Lightning must not look for a cluster."""
-    return (
-        TorchElasticEnvironment() if torch.distributed.is_initialized() else LightningEnvironment()
-    )
+@dataclass(frozen=True)
+class StageTrainer:
+    """``arguments`` go to every stage's ``Trainer``. One that is ``None`` is left to us or to it.
+
+    Each stage gets callbacks of its own, and all write to the same loggers.
+    """
+
+    arguments: dict[str, Any]
+    optimizer: OptimizerFactory = torch.optim.AdamW
+    make_callbacks: Sequence[Callable[[], pl.Callback]] = ()
+    make_loggers: Sequence[Callable[[], Logger]] = ()
+
+    @cached_property
+    def hardware(self) -> Hardware:
+        return Hardware(**_hardware_in(self.arguments))
+
+    @cached_property
+    def loggers(self) -> list[Logger]:
+        return (
+            [] if self.arguments.get("logger") is False else [make() for make in self.make_loggers]
+        )
+
+    def module_options(self, settings: StageSettings) -> dict[str, Any]:
+        names = ("learning_rate", "weight_decay", "anneal")
+        return {"optimizer": self.optimizer} | {n: getattr(settings.schedule, n) for n in names}
+
+    def check(self, settings: StageSettings) -> None:
+        """Refuse what Lightning or the optimiser would, before any data is read."""
+        if fixed := [name for name in _FOR_WHOLE_RUN if name in settings.trainer]:
+            raise InputError(f"All stages share their {fixed[0]}. Set trainer.{fixed[0]}.")
+        for name in (*self.arguments, *settings.trainer):
+            if name not in inspect.signature(pl.Trainer).parameters:
+                raise InputError(f"trainer.{name}: Lightning's Trainer has no such argument.")
+        try:
+            with _quiet_lightning():
+                self._trainer(settings, Path(), 1, {"accelerator": "cpu", "devices": 1}, 0)
+            self.optimizer([torch.zeros(1, 1)], lr=settings.schedule.learning_rate, weight_decay=0)
+        except (MisconfigurationException, ArithmeticError, TypeError, ValueError) as error:
+            raise InputError(f"Bad settings: {str(error).splitlines()[0]}") from None
+
+    def fit(
+        self,
+        module: StageModule,
+        data: SampledDataModule,
+        settings: StageSettings,
+        folder: Path,
+        seed: int,
+    ) -> None:
+        """Train with checkpoints in ``folder``. The kept weights end on the run's device."""
+        convolutional = any(isinstance(part, torch.nn.Conv2d) for part in module.modules())
+        hardware = replace(self.hardware, **_hardware_in(settings.trainer))
+        last, best = folder / f"last{SUFFIX}", folder / f"best{SUFFIX}"
+        with _quiet_lightning():
+            placement = hardware.trainer_arguments(convolutional)
+            trainer = self._trainer(settings, folder, data.n_steps, placement, seed)
+            try:
+                trainer.fit(module, datamodule=data, ckpt_path=last if last.exists() else None)
+            except MisconfigurationException as error:
+                raise InputError(f"Bad settings: {error}") from None
+        # Reading them back also gives every process the same batch statistics.
+        if kept := [path for path in (best, last) if path.exists()]:
+            module.load_state_dict(SafeCheckpoints().load_checkpoint(kept[0])["state_dict"])
+        module.network.to(hardware.device).eval()
+
+    def _trainer(
+        self,
+        settings: StageSettings,
+        folder: Path,
+        n_steps: int,
+        placement: dict[str, Any],
+        seed: int,
+    ) -> pl.Trainer:
+        # The schedule's epochs follow trainer.max_epochs, unless the stage sets its own.
+        arguments = _given(self.arguments)
+        arguments["max_epochs"] = settings.schedule.epochs
+        arguments |= _given(settings.trainer)
+        arguments = {key: value for key, value in arguments.items() if key not in _HARDWARE}
+        if isinstance(limit := arguments.get("limit_train_batches"), int | float):
+            n_steps = min(n_steps, limit if isinstance(limit, int) else int(limit * n_steps))
+        distributed = torch.distributed.is_initialized()
+        strategy = arguments.get("strategy", "auto")
+        if not distributed or strategy in ("auto", "ddp_spawn", "ddp_fork"):
+            # The run has started its processes, so Lightning must neither start nor look for any.
+            arguments["strategy"] = "ddp" if distributed else "auto"
+        environment = TorchElasticEnvironment() if distributed else LightningEnvironment()
+        plugins = [SafeCheckpoints(), environment, *_listed(arguments.pop("plugins", []))]
+        if arguments.get("barebones"):
+            arguments |= {"logger": False, "enable_checkpointing": False}
+            arguments |= {"enable_progress_bar": False, "log_every_n_steps": 0}
+        if arguments.get("logger", True) is True:
+            arguments["logger"] = self.loggers or False
+        arguments["callbacks"] = self._callbacks(arguments, settings, folder, seed)
+        n_steps //= arguments.get("accumulate_grad_batches", 1)
+        arguments.setdefault("log_every_n_steps", max(min(20, n_steps), 1))
+        arguments.setdefault("default_root_dir", folder)
+        return pl.Trainer(**arguments | placement, plugins=plugins)
+
+    def _callbacks(
+        self, arguments: dict[str, Any], settings: StageSettings, folder: Path, seed: int
+    ) -> list[pl.Callback]:
+        callbacks = [make() for make in self.make_callbacks]
+        callbacks += _listed(arguments.get("callbacks", []))
+        for callback in callbacks:
+            if isinstance(callback, ModelCheckpoint) and callback.dirpath is None:
+                callback.dirpath = str(folder)
+        has_bar = any(isinstance(callback, ProgressBar) for callback in callbacks)
+        if arguments.get("enable_progress_bar", True) and not has_bar:
+            callbacks.append(progress_display())
+        schedule, saving = settings.schedule, arguments.get("enable_checkpointing", True)
+        if schedule.patience is not None:
+            first_epoch = arguments["max_epochs"] // 2 if schedule.anneal else 0
+            callbacks.append(Patience(schedule.patience, first_epoch))
+            callbacks += [BestCheckpoint(folder, first_epoch)] if saving else []
+        return [SeedEachEpoch(seed), *callbacks, *([LastCheckpoint(folder)] if saving else [])]
 
 
-def board(folder: Path) -> TensorBoardLogger:
-    return _Board(folder, name="", version="tensorboard", default_hp_metric=False)
+def _given(arguments: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in arguments.items() if value is not None}
 
 
-def fit(stage: Stage, data: StageData, hardware: Hardware, folder: Path) -> None:
-    """Train, keeping a checkpoint in the run's ``folder``. The network ends on the run's device."""
+def _hardware_in(arguments: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in _given(arguments).items() if key in _HARDWARE}
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+@contextmanager
+def _quiet_lightning() -> Iterator[None]:
+    """Leave only what the user asked for, such as a profiler's report, or can act on."""
     for name in ("pytorch_lightning", "lightning_fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
-    checkpoint = folder / CHECKPOINTS / f"{stage.name}.safetensors"
-    convolutional = any(isinstance(module, torch.nn.Conv2d) for module in stage.modules())
-    callbacks: list[pl.Callback] = [_SaveEachEpoch(checkpoint)]
-    if hardware.progress_bar:
-        callbacks.append(progress_display())
+    for name in ("profilers", "callbacks"):
+        logging.getLogger(f"pytorch_lightning.{name}").setLevel(logging.INFO)
     with warnings.catch_warnings():
-        # Batches are made on the device, and each process validates on all of the data.
-        warnings.filterwarnings("ignore", ".*does not have many workers")
-        warnings.filterwarnings("ignore", ".*sync_dist=True")
-        warnings.filterwarnings("ignore", ".*LeafSpec")
-        trainer = pl.Trainer(
-            max_epochs=stage.schedule.epochs,
-            logger=board(folder),
-            log_every_n_steps=min(20, data.n_steps),
-            callbacks=callbacks,
-            plugins=[SafeCheckpoints(), _environment()],
-            enable_model_summary=False,
-            num_sanity_val_steps=0,
-            use_distributed_sampler=False,
-            **hardware.trainer_arguments(convolutional),
-        )
-        trainer.fit(stage, datamodule=data, ckpt_path=checkpoint if checkpoint.exists() else None)
-    stage.network.to(hardware.device).eval()
+        for words in _NEEDLESS_WARNINGS:
+            warnings.filterwarnings("ignore", f".*{words}")
+        yield

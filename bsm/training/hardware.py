@@ -10,61 +10,77 @@ from typing import Any, TypeVar
 import torch
 from torch import distributed
 
-from bsm.checks import one_of
+from bsm.checks import at_least, one_of
 from bsm.errors import InputError
 from bsm.nets.devices import choose_device, device_name, has_fast_bfloat16, hide_unusable_cuda
 
 T = TypeVar("T")
 U = TypeVar("U")
 
-_PRECISIONS = ("auto", "32-true", "bf16-mixed", "16-mixed")
+_PRECISIONS = {"32": "32-true", "16": "16-mixed", "bf16": "bf16-mixed"}
 
 
 @dataclass(frozen=True)
 class Hardware:
-    """``devices`` counts processes on each node: GPUs, or CPU processes."""
+    """The ``Trainer`` arguments that hold for a whole run, since maps are built there too."""
 
     accelerator: str = "auto"
-    devices: int = 1
+    devices: int | str | Sequence[int] = 1
     num_nodes: int = 1
-    precision: str = "auto"
-    progress_bar: bool = True
-    deterministic: bool = False
+    precision: str | int = "auto"
+    deterministic: bool | str = False
 
     def __post_init__(self) -> None:
-        if self.precision not in _PRECISIONS:
-            raise InputError(f"trainer.precision must be one of {', '.join(_PRECISIONS)}.")
-        one_of("trainer.deterministic", self.deterministic, (True, False))
-        if not all(isinstance(n, int) and n >= 1 for n in (self.devices, self.num_nodes)):
-            raise InputError("trainer.devices and trainer.num_nodes must be whole numbers from 1.")
-        if ":" in self.accelerator and self.devices > 1:
+        one_of(
+            "trainer.precision", str(self.precision), ("auto", *_PRECISIONS.values(), *_PRECISIONS)
+        )
+        one_of("trainer.deterministic", self.deterministic, (True, False, "warn"))
+        at_least("trainer.num_nodes", self.num_nodes, 1)
+        if len(self.local_devices) > 1 and ":" in self.accelerator:
             raise InputError("With several devices, set trainer.accelerator=cuda, with no number.")
-        if self.device.type == "cuda" and self.devices > torch.cuda.device_count():
-            raise InputError(f"trainer.devices is more than the {torch.cuda.device_count()} GPUs.")
 
     @cached_property
-    def _chosen(self) -> torch.device:
+    def local_devices(self) -> list[torch.device]:
+        """The device of each process on this node."""
         if self.deterministic:
             # cuBLAS reads this when CUDA starts, which the next line makes it do.
             os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
         device = choose_device(self.accelerator)
-        if device.type == "cpu":
+        on_cuda = device.type == "cuda"
+        if not on_cuda:
             hide_unusable_cuda()
-        return device
+        if self.devices in ("auto", -1):
+            numbers = list(range(torch.cuda.device_count() if on_cuda else 1))
+        elif on_cuda and isinstance(self.devices, list | tuple) and self.devices:
+            numbers = list(self.devices)
+        else:
+            at_least("trainer.devices", self.devices, 1)
+            numbers = list(range(int(self.devices)))  # type: ignore[arg-type]
+        if on_cuda and not set(numbers) <= set(range(torch.cuda.device_count())):
+            raise InputError(f"trainer.devices goes beyond the {torch.cuda.device_count()} GPUs.")
+        if on_cuda and device.index is None:
+            return [torch.device("cuda", number) for number in numbers]
+        return [device] * len(numbers)
+
+    @property
+    def n_processes(self) -> int:
+        return len(self.local_devices) * self.num_nodes
+
+    @property
+    def is_worker(self) -> bool:
+        """Whether torchrun or SLURM started this process as one of a run's others."""
+        return self.n_processes > 1 and int(os.environ.get("RANK", 0)) > 0
 
     @property
     def device(self) -> torch.device:
         """This process's device."""
-        device = self._chosen
-        if device.type != "cuda" or device.index is not None:
-            return device
-        return torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)))
+        return self.local_devices[int(os.environ.get("LOCAL_RANK", 0)) % len(self.local_devices)]
 
     def precision_for(self, convolutional: bool) -> str:
         """On a CPU, bfloat16 pays only for convolutions."""
         device = self.device
         if self.precision != "auto":
-            return self.precision
+            return _PRECISIONS.get(str(self.precision), str(self.precision))
         if device.type == "cuda":
             return "bf16-mixed" if has_fast_bfloat16(device) else "16-mixed"
         return "bf16-mixed" if convolutional and has_fast_bfloat16(device) else "32-true"
@@ -74,18 +90,14 @@ class Hardware:
         return {"device": device_name(self.device), "precision": self.precision_for(True)}
 
     def trainer_arguments(self, convolutional: bool) -> dict[str, Any]:
-        """For a ``Trainer``."""
-        device = self.device
-        alone = not distributed.is_initialized()
+        devices, kind = self.local_devices, self.device.type
         return {
-            "accelerator": device.type,
-            "devices": [device.index] if alone and device.type == "cuda" else self.devices,
+            "accelerator": kind,
+            "devices": [device.index for device in devices] if kind == "cuda" else len(devices),
             "num_nodes": self.num_nodes,
-            "strategy": "auto" if alone else "ddp",
             "precision": self.precision_for(convolutional),
             # Some backbones use a kernel with no deterministic twin: torch then names it.
             "deterministic": "warn" if self.deterministic else False,
-            "enable_progress_bar": self.progress_bar,
         }
 
 

@@ -1,4 +1,4 @@
-"""Prepared leads, and varied copies of them: other axes, rates, bandwidths and noise."""
+"""Prepared leads, and augmented copies of them: other axes, rates, bandwidths and noise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +14,8 @@ from bsm.recording import Beats, Episode, FloatArray, IntArray
 
 TRAINING_NOISE_SHARE = 0.7
 """Training uses this much of the start of each noise record. The rest is kept for tests."""
+
+_MIXED_S = 450
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,18 @@ class Lead:
 def prepare_lead(record: Record, denoise: str) -> Lead:
     prepared = prepare(record.recording.signal[:], record.recording.fs, denoise)
     return Lead(record, torch.from_numpy(prepared.signal))
+
+
+def leads_by_record(records: Sequence[Record]) -> list[list[Record]]:
+    """The leads of each record, in the order given."""
+    leads: dict[str, list[Record]] = {}
+    for record in records:
+        leads.setdefault(record.id, []).append(record)
+    return list(leads.values())
+
+
+def usual_leads(records: Sequence[Record]) -> list[Record]:
+    return [leads[0] for leads in leads_by_record(records)]
 
 
 def shows_its_beats(lead: Lead) -> bool:
@@ -96,7 +110,18 @@ def mix_leads(leads: Sequence[Record], rng: np.random.Generator) -> Record:
     return replace(leads[0], recording=replace(leads[0].recording, signal=mixed))
 
 
-def degrade(
+def mixed_excerpts(
+    records: Sequence[Record], n_each: int, rng: np.random.Generator
+) -> list[Record]:
+    """For each record, ``n_each`` stretches that tile it, each along a new axis."""
+    return [
+        mix_leads([excerpt(lead, start_s, start_s + _MIXED_S) for lead in leads], rng)
+        for leads in leads_by_record(records)
+        for start_s in np.linspace(0, max(leads[0].recording.duration_s - _MIXED_S, 0), n_each)
+    ]
+
+
+def augment_record(
     record: Record, noise: FloatArray, rng: np.random.Generator, stretch: float = 0.0
 ) -> Record:
     """The record through another device, with bursts of noise, and up to ``stretch`` slower."""

@@ -21,7 +21,7 @@ class _Bar(TQDMProgressBar):
         return Tqdm(disable=True)
 
     def get_metrics(self, trainer: pl.Trainer, module: pl.LightningModule) -> dict[str, Any]:
-        return _figures(trainer)
+        return dict(trainer.progress_bar_metrics)
 
 
 class _Lines(ProgressBar):
@@ -33,14 +33,12 @@ class _Lines(ProgressBar):
 
     def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         if self.enabled:
-            figures = (f"{name} {value:.3g}" for name, value in _figures(trainer).items())
-            print(f"{_place(trainer)}: {', '.join(figures)}", flush=True)
+            figures = (
+                f"{name} {value:.3g}" for name, value in trainer.progress_bar_metrics.items()
+            )
+            print(f"{_place(trainer)}: {', '.join(figures) or 'done'}", flush=True)
 
 
 def _place(trainer: pl.Trainer) -> str:
     name, epoch = trainer.lightning_module.name, trainer.current_epoch + 1
     return f"{name}, epoch {epoch}/{trainer.max_epochs}"
-
-
-def _figures(trainer: pl.Trainer) -> dict[str, Any]:
-    return {name.partition("/")[2]: value for name, value in trainer.progress_bar_metrics.items()}

@@ -3,6 +3,8 @@
 # task.protocol=overlapping is the paper's own protocol, with near-copies on both sides.
 defaults:
   - /method: maps
+  - _self_
+  - optional /tuning: bsm_${recipe}
 
 lambda2: 0.0
 noise: []
@@ -21,23 +23,3 @@ rhythm:
   hop_s: 1.0
   copies: 0
   val_fraction: 0.1
-
-when_recipe:
-  fast:
-    beat:
-      schedule: {steps_per_epoch: 100}
-    rhythm:
-      vary: {shift_s: 0.0}
-      schedule: {steps_per_epoch: 100}
-  beat_table:
-    beat:
-      schedule: {steps_per_epoch: 120}
-    rhythm:
-      schedule: {steps_per_epoch: 300}
-  paper:
-    beat:
-      normal_share: 1.0
-    rhythm:
-      network: {backbone: torchvision/vgg16, pretrained: true}
-      # The paper gives the batch size as both 16 and 4.
-      schedule: {epochs: 30, batch_size: 16, learning_rate: 1e-3}

@@ -10,7 +10,9 @@ beat:
   lead_mixes: 0
   remixed: 0
   simulated: 0
-  schedule: {epochs: 3, steps_per_epoch: 80}
+  schedule: &short
+    epochs: ${first:${trainer.max_epochs},3}
+    steps_per_epoch: 80
 task:
   data: simulated:0-59
   test_data: simulated:60-79
@@ -18,4 +20,4 @@ task:
 rhythm:
   copies: 0
   simulated: 0
-  schedule: {epochs: 3, steps_per_epoch: 80}
+  schedule: *short

@@ -3,6 +3,8 @@
 # normalisation, augmentation or simulation, a dense map, and the adversary on the features.
 defaults:
   - /method: maps
+  - _self_
+  - optional /tuning: pi_bsm_plain_${recipe}
 
 denoise: db4_only
 noise: []
@@ -21,17 +23,3 @@ task:
   labels: ["N", AFIB]
 rhythm:
   copies: 0
-
-when_recipe:
-  fast:
-    beat:
-      network: {dense: true}
-      schedule: {steps_per_epoch: 100}
-      strip_s: 4.0
-      remixed: 0
-      adversary: features
-      ramp: 0.0
-      ectopic_weight: 1.0
-    rhythm:
-      schedule: {steps_per_epoch: 50}
-      vary: {shift_s: 0.0, types: 0.0}

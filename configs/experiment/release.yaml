@@ -3,6 +3,7 @@
 defaults:
   - /method: annotator
   - /method/rhythm_network
+  - override /rhythm/network: beat_table
 
 beat:
   data: [mitdb, svdb]
@@ -14,8 +15,12 @@ beat:
 context:
   lead_mixes: 4
 rhythm:
-  network: {name: rhythm, channels: 48, shape: true, waves: true}
-  schedule: {steps_per_epoch: 400, batch_size: 64, learning_rate: 4e-3, patience: 3}
+  network: {channels: 48, shape: true, waves: true}
+  schedule:
+    steps_per_epoch: 400
+    batch_size: 64
+    learning_rate: ${first:${optimizer.lr},4e-3}
+    patience: 3
   balance: 0.2
   crops: [14, 24, 44]
   copies: 1

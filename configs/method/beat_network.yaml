@@ -1,5 +1,8 @@
 # @package _global_
 # The stage that every map method starts with. The recipe holds its network and schedule.
+defaults:
+  - /recipe: fast
+  - _self_
 
 # The weight of the patient adversary; 0 turns it off.
 lambda2: 0.075
@@ -8,8 +11,8 @@ denoise: db4  # or bandpass; or db4_only, which does not normalise gain and pola
 noise: [bw, em, ma]
 
 beat:
-  _target_: bsm.pipelines.beat_training.BeatSettings
-  # One or a list of: mitdb, mitdb:DS1, mitdb:DS2, svdb, simulated:0-19, or a path.
+  _target_: bsm.training.BeatSettings
+  # One or a list of: mitdb, mitdb:DS1, mitdb:DS2, svdb, simulated:0-19, a path or a _target_.
   data: mitdb
   # The map's rows: WFDB symbols, or class names, which also take in their class's other symbols.
   types: ["N", L, R, V, A, a, J, F, j, E, Q, /, f, e, S]
@@ -19,4 +22,5 @@ beat:
   val_fraction: 0.15
   tall_t_share: 0.0  # of augmented strips, the share whose T waves are raised above their R
   schedule:
-    _target_: bsm.training.stage.Schedule
+    _target_: bsm.training.settings.Schedule
+  trainer: {}  # Trainer arguments for this stage alone

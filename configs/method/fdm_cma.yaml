@@ -1,8 +1,10 @@
 # @package _global_
 # Kirkbas and Kizilkaya 2025: Fourier decomposition, 2DPCA and the common matrix approach.
+defaults:
+  - /recipe: null
+
 method:
   _target_: bsm.baselines.fdm_cma.experiment.FdmCmaExperiment
-  hardware: ${trainer}
   # mitdb, chapman or ptbxl
   database: mitdb
   # raw, db4 (our denoising) or publisher (Chapman's own denoised files)

@@ -1,5 +1,8 @@
 # @package _global_
 # Dias et al. 2021: ten features and a class-balanced linear discriminant, on MIT-BIH.
+defaults:
+  - /recipe: null
+
 method:
   _target_: bsm.baselines.lda.experiment.LdaExperiment
   # ds1_to_ds2, ds2_to_ds1 or leave_one_out

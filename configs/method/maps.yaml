@@ -1,11 +1,12 @@
 # @package _global_
+# BSM, n-BSM and PI-BSM: a beat network, its maps, and a rhythm network that reads them.
 defaults:
   - beat_network
   - rhythm_network
 
 task:
   _target_: bsm.pipelines.rhythm_task.RhythmTask
-  # mitdb, mitdb:DS1, mitdb:DS2, chapman, cinc2017, ptbxl, simulated:0-19, or a path.
+  # mitdb, mitdb:DS1, mitdb:DS2, chapman, cinc2017, ptbxl, simulated:0-19, a path or a _target_.
   data: ???
   test_data: null  # null cross-validates task.data
   folds: 5
@@ -19,11 +20,7 @@ task:
   snr_db: 6.0
 
 method:
-  _target_: bsm.pipelines.pi_bsm.MapMethod
-  task: ${task}
-  beat: ${beat}
-  rhythm: ${rhythm}
-  hardware: ${trainer}
+  _target_: bsm.pipelines.pi_bsm.PiBsm  # It is also given task, beat, rhythm and trainer.
   recipe: ${hydra:runtime.choices.recipe}
   denoise: ${denoise}
   noise: ${noise}

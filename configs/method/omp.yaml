@@ -1,8 +1,10 @@
 # @package _global_
 # Śmigiel 2022: sparse codes of 12-lead beats and a classical classifier, on PTB-XL.
+defaults:
+  - /recipe: null
+
 method:
   _target_: bsm.baselines.omp.experiment.OmpExperiment
-  hardware: ${trainer}
   # 100 or 500 Hz. The paper uses 500.
   fs: 100
   # 2, 5 or 15. A class with fewer than min_patients is named and left out.

@@ -1,23 +1,21 @@
 # @package _global_
 # One pass over the signal, and a rhythm network that is a small CNN on the map.
+defaults:
+  - /beat/network: one_pass
+  - /rhythm/network: map_cnn
+  - _self_
+
 beat:
-  network:
-    name: one_pass
-    channels: 32
-    dilations: [1, 2, 4, 8, 16]
-    wavelet: mexh
-    n_scales: 16
-    low_hz: 2.0
-    high_hz: 45.0
-    dense: false  # learn only at beats, with no "no beat" row, as the papers do
   schedule:
-    epochs: 5
-    steps_per_epoch: 250
+    epochs: ${first:${trainer.max_epochs},5}  # trainer.max_epochs if that is set, else 5
+    steps_per_epoch: 250  # null draws as many examples as there are
     batch_size: 16
-    learning_rate: 8e-3
-    weight_decay: 0.02
-    anneal: true
-    patience: null  # keep the last epoch: validation cannot see what the adversary has achieved
+    learning_rate: ${first:${optimizer.lr},8e-3}
+    weight_decay: ${first:${optimizer.weight_decay},0.02}
+    anneal: true  # warm the learning rate up, and lower it to zero
+    # A number stops early and keeps the best epoch on validation patients. null keeps the last,
+    # since their loss cannot show what the adversary has achieved.
+    patience: null
   strip_s: 6.0  # the length of a training strip; null is the network's own
   adversary: map  # it reads the scores; or features: the trunk's, as published
   ramp: 0.4  # the share of the steps over which its weight rises to lambda2
@@ -32,23 +30,12 @@ beat:
   simulated_share: 0.3  # and the share of the batches that both kinds have
 
 rhythm:
-  network:
-    # map_cnn, map_image (see paper.yaml), or rhythm, which reads a table of the map's peaks.
-    name: map_cnn
-    filters: 32
-    depth: 4
-    # These belong to the beat-table network, and setting one chooses it.
-    channels: 32
-    dilations: [1, 2, 1]
-    shape: false  # also read how each beat differs from the window's usual one
-    waves: false  # also read the waveforms
-    dropout: 0.1
   schedule:
-    epochs: 6
+    epochs: ${first:${trainer.max_epochs},6}
     steps_per_epoch: 200
     batch_size: 32
-    learning_rate: 6e-3
-    weight_decay: 0.05
+    learning_rate: ${first:${optimizer.lr},6e-3}
+    weight_decay: ${first:${optimizer.weight_decay},0.05}
     anneal: true
     patience: null
   vary:  # see also method/rhythm_network.yaml

@@ -1,22 +1,17 @@
 # @package _global_
 # Jeong et al. 2024 at its published size, for GPUs. The keys are explained in fast.yaml.
+defaults:
+  - /beat/network: windowed
+  - /rhythm/network: map_image
+  - _self_
+
 beat:
-  network:
-    name: windowed
-    width: 64
-    reduction: 16
-    # The paper states neither the wavelet nor the size of the scalogram.
-    wavelet: morl
-    n_scales: 64
-    n_times: 216
-    low_hz: 1.5
-    high_hz: 50.0
   schedule: &paper
-    epochs: 50
+    epochs: ${first:${trainer.max_epochs},50}
     steps_per_epoch: null
     batch_size: 32
-    learning_rate: 1e-5
-    weight_decay: 0.0
+    learning_rate: ${first:${optimizer.lr},1e-5}
+    weight_decay: ${first:${optimizer.weight_decay},0.0}
     anneal: false
     patience: 5
   strip_s: null
@@ -33,12 +28,6 @@ beat:
   simulated_share: 0.0
 
 rhythm:
-  network:
-    name: map_image
-    backbone: se_resnet  # or torchvision/NAME, timm/NAME
-    pretrained: false
-    height: 150
-    width: 64  # of se_resnet's first stage
   schedule: *paper
   vary: {shift_s: 0.0, types: 0.0}
   copies: 0

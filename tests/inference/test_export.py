@@ -141,7 +141,7 @@ def test_a_file_is_valid_and_describes_itself(folder, model, sessions, stage, la
 )
 def test_the_papers_networks_are_refused_before_anything_is_written(tmp_path, networks):
     saved(tmp_path, **networks)
-    with pytest.raises(InputError, match=r"recipe=paper.*recipe=fast"):
+    with pytest.raises(InputError, match=r"cannot be exported.*recipe=fast"):
         export_model(tmp_path, tmp_path / "onnx")
     assert not (tmp_path / "onnx").exists()
 

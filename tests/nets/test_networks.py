@@ -75,7 +75,7 @@ def test_a_timm_backbone_starts_from_its_published_weights():
         ({"name": "lstm"}, "lstm"),
         ({"name": "one_pass", "chanels": 3}, "chanels"),
         ({"name": "map_image", "backbone": "torchvision/vgg17"}, "vgg17"),
-        ({"name": "map_image", "backbone": "vgg16"}, "torchvision/NAME"),
+        ({"name": "map_image", "backbone": "keras/vgg16"}, "torchvision/NAME"),
     ],
 )
 def test_bad_settings_are_named(settings, cause):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pytorch_lightning.loggers import TensorBoardLogger
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from bsm.datasets.splits import SAME_PERSON_EXEMPTION, Split
@@ -101,7 +102,8 @@ def test_scores_are_stored_and_printed(record, capsys):
 
 
 def test_tensorboard_gets_scores_and_confusion_figures(tmp_path):
-    record_outcome(Run("pi_bsm", 0, tmp_path, tmp_path), OUTCOME, 1.0)
+    board = TensorBoardLogger(tmp_path, "", "tensorboard")
+    record_outcome(Run("pi_bsm", 0, tmp_path, tmp_path), OUTCOME, 1.0, loggers=[board])
     events = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
     assert events.Scalars("test_rhythm/mean_se")[0].value == 90
     assert events.Tags()["images"] == ["test_beat/confusion", "test_rhythm/confusion"]

@@ -17,18 +17,19 @@ from bsm.nets import beat_table
 from bsm.nets.batching import score_windows
 from bsm.nets.catalog import build_network
 from bsm.nets.devices import choose_device
-from bsm.training.beat_stage import BeatStage
-from bsm.training.beat_strips import BeatStrips
-from bsm.training.context_stage import LABELS, ContextStage, ContextWindows
+from bsm.training.beat.module import BeatModule
+from bsm.training.beat.strips import BeatStrips
+from bsm.training.context.data import ContextWindows
+from bsm.training.context.module import LABELS, ContextModule
 from bsm.training.hardware import Hardware
 from bsm.training.leads import noise_bank, prepare_lead
-from bsm.training.map_windows import MapWindow, MapWindows
-from bsm.training.rhythm_stage import RhythmStage, TableWindows
-from bsm.training.stage import Sampler, Schedule
-from bsm.training.variation import Variation
+from bsm.training.rhythm.map_windows import MapWindow, MapWindows
+from bsm.training.rhythm.module import RhythmModule
+from bsm.training.rhythm.table_windows import TableWindows
+from bsm.training.rhythm.variation import Variation
+from bsm.training.sampling import Sampler
 from tests.tiny_runs import TINY, arguments, command, metrics
 
-SCHEDULE = Schedule(1, 1, 4, 1e-3)
 TYPES, RHYTHMS = ("N", "S", "V", "F", "Q"), ("SB", "SR")
 LEADS = [prepare_lead(simulate_record(seed, 30), "db4") for seed in range(3)]
 PATIENTS = [lead.record.patient for lead in LEADS]
@@ -51,7 +52,7 @@ def beat_stage(settings, adversary):
     strips = BeatStrips(
         LEADS, network, PATIENTS, noise, tall_t_share=0.5, clean=clean, clean_share=0.5
     )
-    return BeatStage("beat", network, len(PATIENTS), 0.075, SCHEDULE, 0, adversary, 0, 2), strips
+    return BeatModule(network, len(PATIENTS), 0.075, adversary), strips
 
 
 def rhythm_stage(settings):
@@ -61,14 +62,14 @@ def rhythm_stage(settings):
         windows = TableWindows([torch.rand(9, beat_table.WAVE.stop)], *drawn)
     else:
         windows = MapWindows([MapWindow(torch.rand(200, 7), 0, 72, 58)], TYPES, *drawn)
-    return RhythmStage("rhythm", build_network(settings, RHYTHMS), RHYTHMS, SCHEDULE, 0), windows
+    return RhythmModule(build_network(settings, RHYTHMS), RHYTHMS), windows
 
 
 def context_stage():
     network = build_network({"name": "context", "shape": True}, LABELS)
     tables = [torch.rand(3, beat_table.WAVE.stop)]
     windows = ContextWindows(tables, [torch.tensor([0, 1, 2])], [1], augmented=True)
-    return ContextStage("context", network, LABELS, SCHEDULE, 0), windows
+    return ContextModule(network), windows
 
 
 STAGES = {
@@ -102,8 +103,8 @@ def test_a_step_stays_on_cuda_and_reads_no_value(name, monkeypatch):
     stage, sampler = STAGES[name]()
     monkeypatch.setattr(Sampler, "choose", lambda _, widths: widths[0])
     with fake_cuda():
-        step = to_fake_cuda(stage).step(to_fake_cuda(sampler).draw(4))
-        assert (step.loss + step.side_loss).is_cuda
+        step = to_fake_cuda(stage).model_step(to_fake_cuda(sampler).draw(4))
+        assert (step.loss + step.adversary_loss).is_cuda
 
 
 @pytest.mark.parametrize("settings", [ONE_PASS, WINDOWED])
@@ -128,6 +129,12 @@ def test_a_gpu_is_named_and_trains_in_mixed_precision(monkeypatch, bfloat16, pre
     assert hardware.describe() == {"device": "cuda:0 (Fake GPU)", "precision": precision}
     wanted = {"accelerator": "cuda", "devices": [0], "deterministic": "warn"}
     assert wanted.items() <= hardware.trainer_arguments(True).items()
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 4)
+    monkeypatch.setenv("LOCAL_RANK", "1")
+    assert Hardware(devices="auto").trainer_arguments(True)["devices"] == [0, 1, 2, 3]
+    assert Hardware(devices=[1, 3]).device == torch.device("cuda:3")
+    with pytest.raises(InputError, match="4 GPUs"):
+        Hardware(devices=[4])
 
 
 @pytest.mark.parametrize(
@@ -187,8 +194,8 @@ def test_every_weight_gets_a_finite_gradient_in_mixed_precision(name, device, re
     stage, sampler = (part.to(device) for part in STAGES[name]())
     batch = sampler.draw(4)
     with torch.autocast(device) if device == "cuda" or "adversary" in name else nullcontext():
-        step = stage.step(batch)
-    (step.loss + step.side_loss).backward()
+        step = stage.model_step(batch)
+    (step.loss + step.adversary_loss).backward()
     assert all(parameter.grad.isfinite().all() for parameter in stage.parameters())
 
 

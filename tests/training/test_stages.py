@@ -9,14 +9,12 @@ from bsm.datasets.mitdb import load_mitdb
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.nets.beat.adversary import MapAdversary
 from bsm.nets.catalog import build_network
-from bsm.training.beat_stage import BeatStage
-from bsm.training.beat_strips import BeatStrips
+from bsm.training.beat.module import BeatModule
+from bsm.training.beat.strips import BeatStrips
 from bsm.training.checkpoints import SafeCheckpoints
 from bsm.training.leads import excerpt, noise_bank, prepare_lead
-from bsm.training.rhythm_stage import RhythmStage
-from bsm.training.stage import Schedule
+from bsm.training.rhythm.module import RhythmModule
 
-SCHEDULE = Schedule(1, 1, 4, 1e-3)
 TYPES = ("N", "S", "V", "F", "Q")
 LEADS = [prepare_lead(simulate_record(seed, 30), "db4") for seed in range(3)]
 PATIENTS = [lead.record.patient for lead in LEADS]
@@ -35,23 +33,28 @@ BEAT_NETWORKS = [
 def test_the_trunk_descends_beat_loss_less_patient_loss(settings, adversary, lambda2, monkeypatch):
     torch.manual_seed(0)
     network = build_network(settings, TYPES)
-    stage = BeatStage("beat", network, len(PATIENTS), lambda2, SCHEDULE, 0, adversary)
+    stage = BeatModule(network, len(PATIENTS), lambda2, adversary)
     strips = BeatStrips(LEADS, network, PATIENTS)
-    stage.step(strips.draw(8))  # The map's adversary knows nobody until it has seen a batch.
+    stage.model_step(strips.draw(8))  # The map's adversary knows nobody until it has seen a batch.
     batch, state = strips.draw(4), deepcopy(stage.state_dict())
     # An adversary that is sure and right sends back no gradient to compare.
     batch["patient"] = (batch["patient"] + 1) % len(PATIENTS)
     trunk, head = list(network.parameters()), list(stage.adversary.parameters())
-    step = stage.step(batch)
-    found = torch.autograd.grad(step.loss + step.side_loss, trunk + head)
+    step = stage.model_step(batch)
+    found = torch.autograd.grad(step.loss + step.adversary_loss, trunk + head)
 
     # The same losses with no reversal layer, combined by hand.
     monkeypatch.setattr("bsm.nets.beat.adversary._ReverseGradient.apply", lambda x, _: x)
     stage.load_state_dict(state)
-    plain = stage.step(batch)
-    assert torch.autograd.grad(plain.side_loss, trunk[-1], retain_graph=True)[0].abs().sum() > 1e-4
-    expected = torch.autograd.grad(plain.loss - lambda2 * plain.side_loss, trunk, retain_graph=True)
-    expected += torch.autograd.grad(plain.side_loss, head) if head else ()
+    plain = stage.model_step(batch)
+    assert (
+        torch.autograd.grad(plain.adversary_loss, trunk[-1], retain_graph=True)[0].abs().sum()
+        > 1e-4
+    )
+    expected = torch.autograd.grad(
+        plain.loss - lambda2 * plain.adversary_loss, trunk, retain_graph=True
+    )
+    expected += torch.autograd.grad(plain.adversary_loss, head) if head else ()
     torch.testing.assert_close(found, expected, atol=1e-5, rtol=1e-3)
 
 
@@ -73,7 +76,7 @@ def test_a_batch_starts_with_its_clean_strips():
     clean = BeatStrips(LEADS, network, strip_s=4)
     strips = BeatStrips(LEADS, network, noise=NOISE, strip_s=4, clean=clean, clean_share=0.25)
     signals = strips.draw(8)["signal"]
-    assert (torch.isin(signals, clean.tape).all(1) & signals.any(1)).tolist() == [True] * 2 + [
+    assert (torch.isin(signals, clean.signal).all(1) & signals.any(1)).tolist() == [True] * 2 + [
         False
     ] * 6
     assert signals.shape == (8, 4 * 360)
@@ -110,10 +113,10 @@ def test_the_papers_network_can_overfit_a_small_real_batch(real_data):
     network = build_network({"name": "windowed"}, ("N", "V"))
     batch = BeatStrips([prepare_lead(excerpt(record, 0, 60), "db4")], network, balance=1).draw(6)
     assert 0 < batch["target"][..., 0].sum() < 6
-    stage = BeatStage("beat", network, 1, 0, SCHEDULE, 0)
+    stage = BeatModule(network, 1)
     optimizer, losses = torch.optim.Adam(network.parameters(), 1e-4, foreach=True), []
     while len(losses) < 15 and (not losses or losses[-1] > 0.05):
-        step = stage.step(batch)
+        step = stage.model_step(batch)
         optimizer.zero_grad()
         step.loss.backward()
         optimizer.step()
@@ -124,10 +127,10 @@ def test_the_papers_network_can_overfit_a_small_real_batch(real_data):
 
 
 def test_any_allowed_answer_is_right():
-    stage = RhythmStage("rhythm", torch.nn.Identity(), "abc", SCHEDULE, 0)
+    stage = RhythmModule(torch.nn.Identity(), "abc")
     allowed = torch.tensor([[True, True, False]])
     first, second, wrong = (
-        stage.step({"input": 6 * row[None], "allowed": allowed}) for row in torch.eye(3)
+        stage.model_step({"input": 6 * row[None], "allowed": allowed}) for row in torch.eye(3)
     )
     assert first.loss == second.loss < 0.1 < 4 < wrong.loss
 

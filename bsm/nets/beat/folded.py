@@ -57,9 +57,11 @@ def _with_fused_norms(network: BeatNetwork) -> BeatNetwork:
     return network
 
 
-def for_scoring(network: BeatNetwork, rough: bool = False) -> BeatNetwork:
-    """The fastest form of a trained network. ``rough`` allows bfloat16: about 0.01 in a score."""
+def for_scoring(network: BeatNetwork, bfloat16: bool = False) -> BeatNetwork:
+    """The fastest form of a trained network. ``bfloat16``, where fast, moves a score by 0.01."""
     if not isinstance(network, OnePassNet):
         return _with_fused_norms(network)
     folded = FoldedNet(network)
-    return folded.bfloat16() if rough and has_fast_bfloat16(network.head.weight.device) else folded
+    return (
+        folded.bfloat16() if bfloat16 and has_fast_bfloat16(network.head.weight.device) else folded
+    )

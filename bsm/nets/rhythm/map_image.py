@@ -14,7 +14,8 @@ from bsm.nets.se_resnet import SEResNet
 class MapImageNet(nn.Module):
     """Widens ``(batch, columns, rows)`` maps to ``height`` pixels, and scores each ``labels``.
 
-    ``backbone`` is ``se_resnet`` (Table 1), ``torchvision/NAME`` or ``timm/NAME``.
+    ``backbone`` is ``se_resnet`` (Table 1), ``torchvision/NAME``, or a timm name with or without
+    ``timm/`` before it.
     """
 
     def __init__(
@@ -39,7 +40,7 @@ class MapImageNet(nn.Module):
 
 
 def _backbone(backbone: str, n_labels: int, pretrained: bool, width: int) -> nn.Module:
-    library, _, name = backbone.partition("/")
+    library, _, name = (backbone if "/" in backbone else f"timm/{backbone}").partition("/")
     if backbone == "se_resnet":
         trunk = SEResNet(width).to(memory_format=torch.channels_last)
         return nn.Sequential(trunk, nn.Linear(trunk.n_features, n_labels))

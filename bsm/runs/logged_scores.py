@@ -1,0 +1,52 @@
+"""Send figures and a run's final scores to its Lightning loggers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+from pytorch_lightning.loggers import Logger, TensorBoardLogger
+
+from bsm.evaluation.scores import TASKS
+from bsm.runs.pictures import confusion_figure
+
+_HYPERPARAMETERS = ("experiment", "seed", "recipe", "lambda2")
+_HEADLINES = (
+    *("test_beat/S_f1", "test_beat/V_f1", "test_rhythm/mean_se", "test_rhythm/macro_f1"),
+    *("validation/macro_f1", "probe/"),
+)
+
+
+def log_figure(loggers: Sequence[Logger], tag: str, figure: Figure) -> None:
+    """Lightning has no one call for pictures, so only TensorBoard gets them."""
+    for logger in loggers:
+        if isinstance(logger, TensorBoardLogger):
+            logger.experiment.add_figure(tag, figure, 0, close=False)
+
+
+def log_final_scores(loggers: Sequence[Logger], metrics: dict[str, Any]) -> None:
+    """Log the content of ``metrics.json`` under ``test_beat``, ``test_rhythm`` and so on."""
+    tasks = {f"test_{task}": metrics[task] for task in TASKS if task in metrics}
+    references = {f"reference_{name}": entry for name, entry in metrics["references"].items()}
+    sections = {section: entry["scores"] for section, entry in (tasks | references).items()}
+    sections |= {section: metrics.get(section) or {} for section in ("validation", "probe")}
+    scores = {
+        f"{section}/{key}": value
+        for section, values in sections.items()
+        for key, value in values.items()
+        if isinstance(value, int | float)
+    }
+    headlines = {key: scores.pop(key) for key in list(scores) if key.startswith(_HEADLINES)}
+    settings = {name: metrics[name] for name in _HYPERPARAMETERS if metrics.get(name) is not None}
+    for section, entry in tasks.items():
+        figure = confusion_figure(entry["confusion"], entry["labels"])
+        log_figure(loggers, f"{section}/confusion", figure)
+    for logger in loggers:
+        if isinstance(logger, TensorBoardLogger):
+            logger.log_metrics(scores, 0)
+            logger.log_hyperparams(settings, headlines)  # Fills the HPARAMS tab.
+            if metrics["notes"]:
+                logger.experiment.add_text("notes", "\n\n".join(metrics["notes"]), 0)
+        else:
+            logger.log_metrics(scores | headlines)
+            logger.log_hyperparams(settings)
+        logger.finalize("success")

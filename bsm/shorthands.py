@@ -1,0 +1,37 @@
+"""What a command line may leave out: a plus sign, and the config group that a key implies."""
+
+import re
+from collections.abc import Collection, Sequence
+
+# Nodes that take any keyword of the object that they describe, listed in the config or not.
+_OPEN_KEY = re.compile(
+    r"\+{0,2}(((beat|context|rhythm)\.)?trainer|(beat|context|rhythm)\.network|optimizer|logger"
+    r"|callbacks|beat\.data|task\.data|(task|method)\.test_data)(\.[\w.]+=|=\{)"
+)
+_BACKBONE_KEYS = ("backbone", "pretrained", "height", "width")
+
+
+def spell_out(overrides: Sequence[str], typed: Collection[str]) -> list[str]:
+    """``typed`` holds the dotted keys that the overrides set."""
+    groups = {}
+    for node in ("beat.network", "rhythm.network", "logger"):
+        if f"{node}._target_" in typed:
+            groups[node.replace(".", "/")] = "own"
+    wants_backbone = any(f"rhythm.network.{key}" in typed for key in _BACKBONE_KEYS)
+    if wants_backbone and "recipe=paper" not in overrides:
+        groups.setdefault("rhythm/network", "map_image")
+    chosen = {word.partition("=")[0] for word in overrides if not _OPEN_KEY.match(word)}
+    implied = [f"{group}={name}" for group, name in groups.items() if group not in chosen]
+    return [*map(_spelled_out, overrides), *implied]
+
+
+def _spelled_out(word: str) -> str:
+    if word.startswith("experiment="):
+        return f"+{word}"
+    word = re.sub(r"^\+*(beat|context|rhythm)\.trainer\.max_epochs=", r"\1.schedule.epochs=", word)
+    return f"++{word.lstrip('+')}" if _OPEN_KEY.match(word) else word
+
+
+def as_typed(word: str) -> str:
+    """Without the plus signs that ``spell_out`` would put back."""
+    return word.lstrip("+") if _OPEN_KEY.match(word) else word

@@ -1,0 +1,1 @@
+"""The beat stage: learn to score beats, against the patient adversary."""

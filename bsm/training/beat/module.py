@@ -1,0 +1,123 @@
+"""Train a beat network against the patient adversary."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from bsm.checks import one_of
+from bsm.labels import BEAT_CLASS
+from bsm.nets.beat.adversary import PATCH_RADIUS, FeatureAdversary, MapAdversary, patch_features
+from bsm.nets.beat.base import BeatNetwork
+from bsm.training.sampling import Batch
+from bsm.training.stage import StageModule, Step
+
+ADVERSARIES = ("features", "map")
+
+_BEATS_PER_STRIP = 8
+
+
+class BeatModule(StageModule):
+    """Minimises ``L_beat − lambda2 · L_patient``, by a reversed gradient.
+
+    The ``adversary`` reads the trunk's ``features`` at beats, or the ``map`` around N beats. Its
+    weight rises to ``lambda2`` over the first ``ramp`` of the steps. If a batch has ``n_clean``
+    strips that are not augmented, it sees only those. ``options`` go to ``StageModule``.
+    """
+
+    name = "beat"
+    network: BeatNetwork
+    same_class: Tensor
+    row_weights: Tensor
+
+    def __init__(
+        self,
+        network: BeatNetwork,
+        n_patients: int,
+        lambda2: float = 0.0,
+        adversary: str = "features",
+        ramp: float = 0.0,
+        ectopic_weight: float = 1.0,
+        **options: Any,
+    ) -> None:
+        super().__init__(network, network.rows, **options)
+        one_of("adversary", adversary, ADVERSARIES)
+        self.lambda2, self.ramp = lambda2, ramp
+        # A centred network, or one with no N row, gives no patch around an N beat as it trains.
+        has_patches = "N" in network.rows and not network.centred
+        self.adversary = (
+            MapAdversary(2 * len(network.rows) * (2 * PATCH_RADIUS + 1), n_patients)
+            if adversary == "map" and has_patches
+            else FeatureAdversary(network.head.in_features, n_patients)
+        )
+        self.n_beat_rows = sum(row in BEAT_CLASS for row in network.rows)
+        classes = [BEAT_CLASS.get(row, row) for row in network.rows]
+        same = torch.tensor([[float(a == b) for a in classes] for b in classes])
+        self.register_buffer("same_class", same, persistent=False)
+        weights = [float(ectopic_weight) if name in ("S", "V") else 1.0 for name in classes]
+        self.register_buffer("row_weights", torch.tensor(weights), persistent=False)
+
+    def model_step(self, batch: Batch) -> Step:
+        features, target = self.network.features(batch["signal"]), batch["target"]
+        log_scores = self.network.head(features).float().log_softmax(-1)
+        truth = torch.where(target.sum(-1) > 0, target.argmax(-1), -1)
+        if not self.training:
+            # A few validation patients cannot judge N against L or R, so judge the classes.
+            with _float32(target):
+                by_class = (log_scores.exp() @ self.same_class + 1e-6).log()
+            return Step(self._beat_loss(by_class, target), log_scores.argmax(-1), truth)
+        loss = self._beat_loss(log_scores * self.row_weights, target)
+        lambda2 = self._ramped_lambda2()
+        seen = slice(batch.get("n_clean"))
+        patient_loss, accuracy = self._patient_loss(
+            features[seen], log_scores[seen], target[seen], batch["patient"][seen], lambda2
+        )
+        logged: dict[str, Tensor | float] = {
+            "patient_loss": patient_loss,
+            "patient_accuracy": accuracy,
+            "lambda2": lambda2,
+        }
+        return Step(loss, log_scores.argmax(-1), truth, patient_loss, logged)
+
+    def _ramped_lambda2(self) -> float:
+        if not self.ramp:
+            return float(self.lambda2)
+        n_steps = self.ramp * self.trainer.estimated_stepping_batches
+        return self.lambda2 * min(self.global_step / n_steps, 1.0)
+
+    def _beat_loss(self, log_scores: Tensor, target: Tensor) -> Tensor:
+        """Cross-entropy for each beat, not each column, so λ2 means the same in both recipes."""
+        n_beats = target[..., : self.n_beat_rows].sum().clamp(min=1)
+        return -(target * log_scores).sum() / n_beats
+
+    def _patient_loss(
+        self, features: Tensor, log_scores: Tensor, target: Tensor, patient: Tensor, lambda2: float
+    ) -> tuple[Tensor, Tensor]:
+        """The adversary's loss and accuracy, at the beats of real patients."""
+        if isinstance(self.adversary, MapAdversary):
+            # One type only: otherwise it would pay to hide that a beat is L or V.
+            normal = target[:, PATCH_RADIUS:-PATCH_RADIUS, self.network.rows.index("N")]
+            beat = (normal == 1).float()
+            seen = log_scores.unfold(1, 2 * PATCH_RADIUS + 1, 1)
+        else:
+            beat, seen = target[..., : self.n_beat_rows].sum(-1), features
+        weight, columns = beat.topk(min(_BEATS_PER_STRIP, beat.shape[1]))
+        weight = (weight * (patient >= 0).unsqueeze(1)).flatten()
+        strips = torch.arange(len(columns), device=columns.device).unsqueeze(1)
+        seen = seen[strips, columns].flatten(0, 1).flatten(1).float()
+        patient = patient.clamp(min=0).unsqueeze(1).expand_as(columns).flatten()
+        with _float32(target):
+            if isinstance(self.adversary, MapAdversary):
+                seen = patch_features(seen.exp())
+                logits = self.adversary(seen, lambda2)
+                self.adversary.observe(seen, patient, weight)
+            else:
+                logits = self.adversary(seen, lambda2)
+        weight = weight / weight.sum().clamp(min=1)
+        losses = F.cross_entropy(logits, patient, reduction="none")
+        return (weight * losses).sum(), (weight * (logits.argmax(1) == patient)).sum()
+
+
+def _float32(tensor: Tensor) -> torch.autocast:
+    return torch.autocast("cuda" if tensor.is_cuda else "cpu", enabled=False)

@@ -1,0 +1,103 @@
+"""What the stages of one run do alike to their records: preprocess, simulate and map."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from torch import Tensor
+
+from bsm.batches import fill_batches
+from bsm.datasets.record import Record
+from bsm.datasets.synthetic.remix import remix_records
+from bsm.datasets.synthetic.simulator import simulate_record
+from bsm.dsp.preprocess import FS, check_denoiser
+from bsm.errors import InputWarning
+from bsm.io.cache import digest
+from bsm.maps.build import build_maps
+from bsm.maps.cached import cached_maps
+from bsm.nets.beat.base import BeatNetwork
+from bsm.nets.beat.folded import for_scoring
+from bsm.recording import FloatArray
+from bsm.training.hardware import share
+from bsm.training.leads import Lead, noise_bank, prepare_lead
+
+T = TypeVar("T")
+
+SIMULATED_S = 120
+
+_GROUP_SAMPLES = 3600 * FS
+
+
+def seed_for(*parts: object) -> int:
+    """A seed for one part of a run, that does not depend on what was drawn before."""
+    return int(digest(parts)[:8], 16)
+
+
+@dataclass
+class Preparation:
+    """``real_noise`` comes from ``load_noise``, and ``cache`` is a folder for maps."""
+
+    denoise: str = "db4"
+    real_noise: Mapping[str, FloatArray] = field(default_factory=dict)
+    seed: int = 0
+    cache: Path | None = None
+    simulated_ids: dict[str, None] = field(default_factory=dict, init=False)
+    """Every record made so far, for the run's list of what it learned from."""
+
+    def __post_init__(self) -> None:
+        check_denoiser(self.denoise)
+
+    @cached_property
+    def noise(self) -> FloatArray:
+        rows = [row for channels in self.real_noise.values() for row in channels]
+        return noise_bank(rows, self.denoise, self.seed)
+
+    def rng(self, *purpose: object) -> np.random.Generator:
+        return np.random.default_rng(seed_for(self.seed, *purpose))
+
+    def leads(self, records: Iterable[Record]) -> list[Lead]:
+        return [prepare_lead(record, self.denoise) for record in records]
+
+    def synthesise(
+        self, n_simulated: int, n_remixed: int, hosts: Sequence[Record], rhythms: Sequence[str] = ()
+    ) -> list[Record]:
+        """Simulated patients, then simulated rhythms made of the beats of ``hosts``."""
+        # Far from the seeds of the `simulated` database, which may be tested.
+        first = 10**6 * (1 + seed_for(self.seed) % 1000)
+        seeds = range(first, first + n_simulated)
+        records = [simulate_record(seed, SIMULATED_S, rhythms=rhythms) for seed in seeds]
+        remixes = remix_records(hosts, n_remixed, self.rng("remix"), rhythms)
+        if n_remixed and not remixes:
+            message = "No record is remixed: beat.data has too few normal or ventricular beats."
+            warnings.warn(message, InputWarning, stacklevel=2)
+        self.simulated_ids |= dict.fromkeys(record.id for record in records + remixes)
+        return records + remixes
+
+    def read_maps(
+        self,
+        network: BeatNetwork,
+        leads: Sequence[Lead],
+        read: Callable[[Lead, Tensor], T],
+        exact: bool = False,
+    ) -> list[T]:
+        """``read(lead, map)`` for each lead. The processes share the work, an hour at a time.
+
+        ``exact`` maps are those that are scored, and are cached. The others only train a later
+        stage or choose its epoch, so bfloat16 will do.
+        """
+        scorer = for_scoring(network, bfloat16=not exact)
+
+        def work(group: list[Lead]) -> list[T]:
+            signals = [lead.signal for lead in group]
+            if exact and self.cache:
+                maps = cached_maps(network, signals, self.cache)
+            else:
+                maps = build_maps(scorer, signals)
+            return [read(lead, scores) for lead, scores in zip(group, maps, strict=True)]
+
+        groups = list(fill_batches(leads, lambda lead: len(lead.signal), _GROUP_SAMPLES))
+        return [result for results in share(work, groups) for result in results]

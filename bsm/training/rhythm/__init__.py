@@ -1,0 +1,1 @@
+"""The rhythm stage: learn to name the rhythm of a map."""

@@ -1,0 +1,95 @@
+"""Batches that are drawn and augmented on the run's device, so that no step waits for the host."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import pytorch_lightning as pl
+import torch
+from torch import Tensor, nn
+from torch.utils.data import DataLoader
+
+Batch = dict[str, Any]
+
+
+class Sampler(nn.Module):
+    """Holds a stage's examples as buffers, and draws batches where those live."""
+
+    n_examples: int
+    cumulative_weight: Tensor
+
+    def set_weights(self, weights: Tensor) -> None:
+        self.n_examples = int((weights > 0).sum())
+        cumulative = weights.double().cumsum(0)
+        self.register_buffer("cumulative_weight", (cumulative / cumulative[-1]).float())
+
+    def pick(self, n: int) -> Tensor:
+        """The indices of ``n`` examples, drawn by weight."""
+        quantiles = torch.rand(n, device=self.cumulative_weight.device)
+        return torch.searchsorted(self.cumulative_weight, quantiles, right=True)
+
+    def choose(self, widths: Sequence[int]) -> int:
+        """One of the widths for a whole batch. It is drawn on the host, which needs to know it."""
+        return widths[int(torch.randint(len(widths), ()))]
+
+    @abstractmethod
+    def draw(self, n: int) -> Batch: ...
+
+
+class SequenceSampler(Sampler):
+    """Sequences of rows, such as beat tables or map columns, concatenated in ``values``."""
+
+    values: Tensor
+    starts: Tensor
+    lengths: Tensor
+
+    def __init__(self, sequences: Sequence[Tensor]) -> None:
+        super().__init__()
+        lengths = torch.tensor([len(sequence) for sequence in sequences])
+        padding = sequences[0].new_zeros(1, sequences[0].shape[1])
+        self.register_buffer("values", torch.cat([*sequences, padding]).cpu())
+        self.register_buffer("starts", lengths.cumsum(0) - lengths)
+        self.register_buffer("lengths", lengths)
+
+    def index(self, sequence: Tensor, positions: Tensor) -> Tensor:
+        """Where ``(batch, width)`` positions of each sequence are; past its end, the padding."""
+        inside = positions < self.lengths[sequence, None]
+        return torch.where(inside, self.starts[sequence, None] + positions, len(self.values) - 1)
+
+
+class SampledDataModule(pl.LightningDataModule):
+    """The training loader only counts steps, and each batch is drawn once it is on the device.
+
+    ``steps_per_epoch=None`` draws as many examples as there are. Every process validates on the
+    same fixed batches, and so comes to the same decisions.
+    """
+
+    sampler: Sampler
+    validation: Sequence[Batch] = ()
+
+    def __init__(self, batch_size: int, steps_per_epoch: int | None) -> None:
+        super().__init__()
+        self.batch_size, self.steps_per_epoch = batch_size, steps_per_epoch
+
+    @abstractmethod
+    def build(self) -> tuple[Sampler, Sequence[Batch]]:
+        """The training sampler and the validation batches."""
+
+    def setup(self, stage: str = "fit") -> None:
+        if not self.validation:
+            self.sampler, self.validation = self.build()
+        if self.trainer is not None:
+            self.sampler.to(self.trainer.strategy.root_device)
+
+    @property
+    def n_steps(self) -> int:
+        return self.steps_per_epoch or -(-self.sampler.n_examples // self.batch_size)
+
+    def train_dataloader(self) -> DataLoader:
+        return DataLoader(range(self.n_steps), batch_size=None)  # type: ignore[arg-type]
+
+    def val_dataloader(self) -> DataLoader:
+        return DataLoader(self.validation, batch_size=None)  # type: ignore[arg-type]
+
+    def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Batch:
+        return self.sampler.draw(self.batch_size) if isinstance(batch, int) else batch

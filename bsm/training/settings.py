@@ -1,0 +1,37 @@
+"""The settings that every stage has."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from bsm.checks import at_least, positive, within
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """See ``configs/recipe/fast.yaml``."""
+
+    epochs: int = 5
+    steps_per_epoch: int | None = None
+    batch_size: int = 16
+    learning_rate: float = 5e-3
+    weight_decay: float = 0.0
+    anneal: bool = True
+    patience: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("epochs", "batch_size"):
+            at_least(f"schedule.{name}", getattr(self, name), 1)
+        for name in ("steps_per_epoch", "patience"):
+            if getattr(self, name) is not None:
+                at_least(f"schedule.{name}", getattr(self, name), 1)
+        positive("schedule.learning_rate", self.learning_rate)
+        within("schedule.weight_decay", self.weight_decay)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StageSettings:
+    """``trainer`` holds ``Trainer`` arguments for this stage alone."""
+
+    network: dict[str, Any] = field(default_factory=dict)
+    schedule: Schedule = field(default_factory=Schedule)
+    trainer: dict[str, Any] = field(default_factory=dict)

@@ -1,0 +1,43 @@
+# @package _global_
+# Go on training the shipped weights on your own records: add task.data=PATH.
+# It is scored by folds of your patients, beside the starting weights, and then learns from all.
+defaults:
+  - release
+
+noise: []  # [bw, em, ma] adds real noise, which is downloaded
+task:
+  data: ???  # a folder of annotated WFDB records, a CSV of labels, or a _target_
+  test_data: null  # null cross-validates task.data
+  lead: null
+  fs: null
+  folds: 3
+beat:
+  data: ${task.data}
+  val_fraction: 0.15
+  lead_mixes: 0
+  simulated: 40  # Simulated patients keep the networks from forgetting what yours do not show.
+  schedule: &gentle
+    epochs: ${first:${trainer.max_epochs},3}
+    steps_per_epoch: 60
+    learning_rate: ${first:${optimizer.lr},5e-4}
+context:
+  lead_mixes: 1
+  simulated: 40
+  remixed: 0
+  simulated_share: 0.2
+  schedule: *gentle
+rhythm:
+  simulated: 40
+  remixed: 0
+  simulated_share: 0.2
+  schedule: *gentle
+method:
+  _target_: bsm.pipelines.finetune.FineTuning
+  start: null  # null is the shipped weights; or a run of beats, release or finetune
+  data: ${task.data}
+  test_data: ${task.test_data}
+  lead: ${task.lead}
+  fs: ${task.fs}
+  folds: ${task.folds}
+  rhythm_data: []
+  stress_snr_db: []

@@ -1,0 +1,2 @@
+# No curves. The run still writes metrics.json.
+{}

@@ -1,0 +1,3 @@
+# Every GPU of this machine.
+defaults: [gpu]
+devices: auto

@@ -1,0 +1,1 @@
+defaults: [pi_bsm_plain_fast]
