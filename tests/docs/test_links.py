@@ -20,4 +20,5 @@ def test_every_link_and_source_path_leads_somewhere(page):
         assert linked.exists(), target
         assert not anchor or anchor in anchors(linked), f"{target}#{anchor}"
     for path in re.findall(r"`(\w+/[\w/]+\.(?:py|yaml))`", text):
-        assert path.startswith("my_") or (ROOT / path).exists() or (ROOT / "bsm" / path).exists()
+        is_users = path.startswith(("my_", "runs/search"))
+        assert is_users or (ROOT / path).exists() or (ROOT / "bsm" / path).exists(), path
