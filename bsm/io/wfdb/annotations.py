@@ -1,7 +1,8 @@
 """Read and write WFDB's MIT annotation format.
 
 wfdb's own writer takes milliseconds a file, and refuses empty lists and many file names.
-Its ``rdann`` never returns when a file opens with a ``## `` comment that it does not know.
+Its ``rdann`` never returns when a file opens with a ``## `` comment that it does not know, and
+its parser takes ten times as long on a day of beats.
 """
 
 import re
@@ -63,21 +64,15 @@ class AnnotationFile:
 def read_annotation_file(path: Path) -> AnnotationFile:
     """Read any annotator's file, without its signal, and refuse one that is cut off."""
     # wfdb brings pandas with it, which writing does not need.
-    from wfdb.io.annotation import ann_labels, proc_ann_bytes
+    from wfdb.io.annotation import ann_labels
 
     content = read_bytes(path)
     try:
-        if not content.endswith(b"\0\0"):
-            raise ValueError("no end mark")
-        words = np.frombuffer(content, np.uint8).reshape(-1, 2)
-        samples, codes, _, _, _, notes = proc_ann_bytes(words, None)
-        if len(notes) != len(samples):
-            raise ValueError("stray notes")
-    except (ValueError, IndexError):
+        samples, codes, notes = _decode(content)
+    except (ValueError, IndexError, struct.error):
         raise InputError(
             f"{path}: cut off, or not a WFDB annotation file. Restore it, or move it away."
         ) from None
-    notes = [note.split("\0")[0].strip() for note in notes]
     rates = [float(found[1]) for note in notes if (found := _RATE.match(note))]
     symbols = {label.label_store: label.symbol for label in ann_labels} | _own_symbols(notes)
     order = np.argsort(samples, kind="stable")
@@ -87,6 +82,34 @@ def read_annotation_file(path: Path) -> AnnotationFile:
         notes=[notes[i] for i in order],
         fs=next((rate for rate in rates if rate > 0), None),
     )
+
+
+def _decode(content: bytes) -> tuple[list[int], list[int], list[str]]:
+    """Each annotation's sample, code and note. A word is a 6-bit code and a 10-bit value."""
+    if not content.endswith(b"\0\0"):
+        raise ValueError("no end mark")
+    words = np.frombuffer(content, "<u2")[:-1].tolist()
+    samples, codes, notes = [], [], []
+    sample = at = 0
+    while at < len(words):
+        code, value = divmod(words[at], 1024)
+        at += 1
+        if code < _SKIP:
+            sample += value
+            samples.append(sample)
+            codes.append(code)
+            notes.append("")
+        elif code == _SKIP:
+            high, low = struct.unpack_from("<hH", content, 2 * at)
+            sample, at = sample + (high << 16) + low, at + 2
+        elif code == _AUX:
+            if notes[-1]:
+                raise ValueError("stray notes")
+            text = content[2 * at : 2 * at + value % 256]
+            notes[-1], at = text.decode("latin-1").split("\0")[0].strip(), at + (len(text) + 1) // 2
+    if at > len(words):
+        raise ValueError("cut off")
+    return samples, codes, notes
 
 
 def _own_symbols(notes: list[str]) -> dict[int, str]:
