@@ -45,6 +45,11 @@ def download_database(name: str, root: Path) -> Path:
     """
     if name not in DATABASES:
         raise InputError(f"{name}: no such database. Choose one of {', '.join(DATABASES)}.")
+    if not DATABASES[name].files:
+        raise InputError(
+            f"{name}: is not on PhysioNet. Put the files of {DATABASES[name].location} "
+            f"in {Path(root) / name}."
+        )
     mirror = os.environ.get("BSM_MIRROR") or _PHYSIONET
     url, folder = f"{mirror.rstrip('/')}/{DATABASES[name].location}/", Path(root) / name
     try:

@@ -1,15 +1,17 @@
 """What every reader does with a local copy: find it, read what is there, and say how much."""
 
 import logging
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from bsm.datasets.copies import ConflictError, same_signal
+from bsm.datasets.copies import ConflictError, originals_first, same_signal
 from bsm.datasets.databases import DATABASES
 from bsm.datasets.download import UNFINISHED, download_database
+from bsm.datasets.final_test import is_final_test
 from bsm.datasets.record import Record
 from bsm.datasets.splits import patient_of
 from bsm.datasets.wfdb_files import read_annotations, read_lead
@@ -26,7 +28,7 @@ log = logging.getLogger("bsm")
 def find_database(root: Path, name: str) -> Path:
     """The database's folder under the data root, downloaded first if it is missing and small."""
     folder = Path(root) / name
-    if not DATABASES[name].is_large:
+    if DATABASES[name].files and not DATABASES[name].is_large:
         if not any(folder.rglob("*.hea")):
             return download_database(name, root)
         if (folder / UNFINISHED).exists():
@@ -44,14 +46,44 @@ def find_database(root: Path, name: str) -> Path:
 
 def not_found(folder: Path) -> InputError:
     """The refusal for a database's folder that holds no records."""
-    return InputError(
-        f"{folder}: no {DATABASES[folder.name].title} records here. Run `bsm download "
-        f"{folder.name} --data-root {folder.parent}`, or put your copy in this folder."
-    )
+    database = DATABASES[folder.name]
+    remedy = f"Put the files of {database.location} in this folder."
+    if database.files:
+        command = f"bsm download {folder.name} --data-root {folder.parent}"
+        remedy = f"Run `{command}`, or put your copy in this folder."
+    return InputError(f"{folder}: no {database.title} records here. {remedy}")
 
 
-def log_count(name: str, n_records: int) -> None:
-    log.info(f"{name}: {n_records:,} of the full set's {DATABASES[name].n_records:,} records")
+def find_records(
+    root: Path,
+    database: str,
+    pattern: str,
+    final: bool,
+    patient_in: Callable[[Path], str] | None = None,
+) -> list[tuple[Path, str, str]]:
+    """The file, id and patient of each record of the ``final`` test, or else of all the others.
+
+    ``pattern`` matches the end of a file's path, and gives the record its name. No file is opened.
+    By default, each record is a patient.
+    """
+    folder = find_database(root, database)
+    found: dict[str, tuple[Path, str, str]] = {}
+    for path in originals_first(folder.rglob("[!.]*")):
+        if match := re.search(f"(?<=/)(?:{pattern})$", path.as_posix()):
+            record_id = f"{database}/{match[0].rpartition('.')[0]}"
+            patient = patient_in(path) if patient_in else record_id
+            found.setdefault(record_id, (path, record_id, patient))
+    if not found:
+        raise not_found(folder)
+    chosen = [entry for _, entry in sorted(found.items()) if is_final_test(entry[2]) == final]
+    rest = "for development" if final else "set aside for the final test"
+    log_count(database, len(chosen), f", and {len(found) - len(chosen):,} {rest}")
+    return chosen
+
+
+def log_count(name: str, n_records: int, remark: str = "") -> None:
+    n_all = DATABASES[name].n_records
+    log.info(f"{name}: {n_records:,} of the full set's {n_all:,} records{remark}")
 
 
 def load_annotated(

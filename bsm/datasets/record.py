@@ -1,11 +1,21 @@
 """A database record: a recording with its patient and reference labels."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bsm.io.cache import digest
 from bsm.recording import Beats, Episode, Recording
+
+
+class Wave(NamedTuple):
+    """A ``P``, ``QRS``, ``T`` or ``U`` wave. An end that was not marked is at the peak."""
+
+    label: str
+    start_s: float
+    peak_s: float
+    end_s: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +36,9 @@ class Record:
     """Ventricular flutter or fibrillation, between ``[`` and ``]``, where no beat is labelled."""
     usual_lead_digest: str | None = None
     """In a user's file, tells the same recording under another name, whichever lead was read."""
+    waves: tuple[Wave, ...] = ()
+    marked: tuple[Episode, ...] = ()
+    """Where ``waves`` is complete. Elsewhere, a wave may be there and not be marked."""
 
 
 def lead_digest(recording: Recording) -> str:

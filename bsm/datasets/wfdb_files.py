@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bsm.datasets.record import Wave
 from bsm.errors import InputError
 from bsm.io.problems import warn
 from bsm.io.wfdb.annotations import read_annotation_file
@@ -49,9 +50,12 @@ def lead_index(names: Sequence[str], lead: str | int | None, source: Path) -> in
 
 
 def read_annotations(
-    base: Path, recording: Recording
+    base: Path, recording: Recording, may_run_on: bool = False
 ) -> tuple[Beats, tuple[Episode, ...], tuple[Episode, ...]]:
-    """The beats, rhythm episodes and ventricular flutter in ``base.atr``, at the lead's rate."""
+    """The beats, rhythm episodes and ventricular flutter in ``base.atr``, at the lead's rate.
+
+    ``may_run_on`` says that beats past the end of the signal are no sign of damage.
+    """
     path = Path(f"{base}.atr")
     with _suggesting_download(base):
         file = read_annotation_file(path)
@@ -61,7 +65,7 @@ def read_annotations(
 
     is_beat = np.isin(file.symbols, list(BEAT_CLASS))
     is_inside = (samples >= 0) & (samples < len(recording.signal))
-    if n_outside := np.count_nonzero(is_beat & ~is_inside):
+    if not may_run_on and (n_outside := np.count_nonzero(is_beat & ~is_inside)):
         warn(f"{path}: left out {n_outside} beats that lie outside the signal. Is it whole?")
     is_beat &= is_inside
     rhythms = file.rhythms(fs, recording.duration_s)
@@ -70,6 +74,24 @@ def read_annotations(
         Beats(samples[is_beat], file.symbols[is_beat]),
         tuple(episode for episode in rhythms if episode.duration_s),
         tuple(replace(episode, label="VFL") for episode in flutter if episode.duration_s),
+    )
+
+
+def read_waves(base: Path, extension: str, fs: float) -> tuple[Wave, ...]:
+    """The peaks in an annotation file, each with the ``(`` before it and the ``)`` after it."""
+    with _suggesting_download(base):
+        file = read_annotation_file(Path(f"{base}.{extension}"))
+    labels = dict.fromkeys(BEAT_CLASS, "QRS") | {"p": "P", "t": "T", "u": "U"}
+    symbols, times_s = file.symbols.tolist(), (file.samples / fs).tolist()
+    return tuple(
+        Wave(
+            labels[symbol],
+            times_s[i - 1 if symbols[max(i - 1, 0)] == "(" else i],
+            times_s[i],
+            times_s[i + 1 if symbols[i + 1 : i + 2] == [")"] else i],
+        )
+        for i, symbol in enumerate(symbols)
+        if symbol in labels
     )
 
 

@@ -26,4 +26,10 @@ def test_anything_else_is_refused_with_the_choices(tmp_path, name):
 
 
 def test_every_database_has_its_credit():
-    assert DATABASES.keys() == {name.partition(":")[0] for name in NAMES} | {"nstdb"}
+    assert DATABASES.keys() == {name.partition(":")[0] for name in NAMES} | {
+        "nstdb",
+        "ltafdb",
+        "afdb",
+        "vitaldb",
+        "gudb",
+    }

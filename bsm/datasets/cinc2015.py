@@ -1,0 +1,40 @@
+"""The training set of the PhysioNet/CinC Challenge 2015: 750 true and false intensive-care alarms.
+
+Known defects:
+
+- An alarm says something only of the 10 s or so before it.
+- A false alarm is often an artefact, and need not be a normal rhythm.
+- There are no patient ids, so each record counts as a patient.
+"""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from bsm.datasets.local_copy import find_records
+from bsm.datasets.record import Record
+from bsm.datasets.wfdb_files import read_lead
+from bsm.errors import InputError
+from bsm.recording import Episode
+
+_ALARM_S, _KEPT_S, _LABELLED_S = 300, 60, 10
+
+
+def load_cinc2015(root: Path, lead: str | int | None = None, final: bool = False) -> list[Record]:
+    """The minute before each alarm, by default in the first lead.
+
+    Its last 10 s are an episode with a label such as ``true Asystole`` or ``false Tachycardia``.
+    """
+    records = []
+    for header, record_id, patient in find_records(root, "cinc2015", r"[a-z]\d+[ls]\.hea", final):
+        alarm = re.search(r"#\s*(\w+)\s+#\s*(True|False) alarm", header.read_text("latin-1"))
+        if alarm is None:
+            raise InputError(f"{header}: names no alarm. Run `bsm download cinc2015`.")
+        whole = read_lead(header.with_suffix(""), lead or 0)
+        # In a shorter record, the alarm is at the end.
+        before = whole.signal[: round(_ALARM_S * whole.fs)]
+        recording = replace(whole, signal=before[-round(_KEPT_S * whole.fs) :].copy())
+        end_s, label = recording.duration_s, f"{alarm[2].lower()} {alarm[1]}"
+        episode = Episode(max(end_s - _LABELLED_S, 0), end_s, label)
+        records.append(Record(record_id, patient, recording, episodes=(episode,)))
+    return records

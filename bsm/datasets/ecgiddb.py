@@ -1,0 +1,25 @@
+"""The ECG-ID Database: 310 strips of lead I, each 20 s long, from 90 volunteers.
+
+Known defects:
+
+- The second signal is the first one filtered, and is not read.
+- The ten beat marks of a strip are a program's, and are not read. Nobody labelled the rhythm.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+from bsm.datasets.local_copy import find_records
+from bsm.datasets.record import Record
+from bsm.datasets.wfdb_files import read_lead
+
+
+def load_ecgiddb(root: Path, lead: str | int | None = None, final: bool = False) -> list[Record]:
+    """The raw strips, with no labels. There is one lead, so ``lead`` chooses nothing."""
+    found = find_records(
+        root, "ecgiddb", r"Person_\d+/rec_\d+\.hea", final, lambda h: f"ecgiddb/{h.parent.name}"
+    )
+    return [
+        Record(record_id, patient, replace(read_lead(header.with_suffix(""), 0), lead="I"))
+        for header, record_id, patient in found
+    ]
