@@ -71,18 +71,17 @@ def upgrade_settings(settings: dict[str, Any], recipe: str | None, typed: Collec
         _merge(settings, blocks.get(recipe, fallback), typed)
     network = settings.get("rhythm", {}).get("network", {})
     if "_target_" in network:
-        name = None
-    elif "rhythm.network.name" in typed or network.get("name") != "map_cnn":
+        return
+    if "rhythm.network.name" in typed or network.get("name") != "map_cnn":
         name = network.get("name")
     else:
         implied = [name for name, keys in _NETWORK_KEYS.items() if network.keys() & keys]
         name = network["name"] = implied[-1] if implied else "map_cnn"
     for other, keys in _NETWORK_KEYS.items():
-        # One that was typed stays, for the network to refuse.
-        if other != name and (name or other == network.get("name")):
-            for key in keys:
-                if f"rhythm.network.{key}" not in typed:
-                    network.pop(key, None)
+        for key in keys:
+            # One that was typed stays, for the network to refuse.
+            if name in _NETWORK_KEYS and other != name and f"rhythm.network.{key}" not in typed:
+                network.pop(key, None)
 
 
 def _merge(

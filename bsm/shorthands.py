@@ -9,6 +9,12 @@ _OPEN_KEY = re.compile(
     r"|callbacks|beat\.data|task\.data|(task|method)\.test_data)(\.[\w.]+=|=\{)"
 )
 _BACKBONE_KEYS = ("backbone", "pretrained", "height", "width")
+_TEMPLATE_KEYS = {
+    "ckpt_path": "To resume a run, repeat its command with the same run_dir.",
+    "debug": "Use trainer.fast_dev_run=true, trainer.overfit_batches or trainer.profiler.",
+    "model.": "Use optimizer.lr, beat.network or rhythm.network.",
+    "paths.": "Use run_dir or data_root.",
+}
 
 
 def spell_out(overrides: Sequence[str], typed: Collection[str]) -> list[str]:
@@ -32,6 +38,15 @@ def _spelled_out(word: str) -> str:
     return f"++{word.lstrip('+')}" if _OPEN_KEY.match(word) else word
 
 
-def as_typed(word: str) -> str:
-    """Without the plus signs that ``spell_out`` would put back."""
-    return word.lstrip("+") if _OPEN_KEY.match(word) else word
+def as_typed(overrides: Sequence[str]) -> tuple[str, ...]:
+    """Without what ``spell_out`` would put back."""
+    kept = (word for word in overrides if not word.endswith(("network=own", "logger=own")))
+    return tuple(word.lstrip("+") if _OPEN_KEY.match(word) else word for word in kept)
+
+
+def advice_on(typed: Collection[str]) -> str | None:
+    """What to use for a key that lightning-hydra-template has, and we do not."""
+    for key in typed:
+        if advice := _TEMPLATE_KEYS.get(key) or _TEMPLATE_KEYS.get(key.partition(".")[0] + "."):
+            return f"There is no setting {key}. {advice}"
+    return None

@@ -74,6 +74,9 @@ def build_trainer(settings: Settings, folder: Path) -> "StageTrainer":
             node is None or (isinstance(node, dict) and "_target_" in node) for node in nodes
         ):
             raise InputError("Each logger and callback needs a _target_. See them with --cfg job.")
+        for node in filter(None, nodes):
+            # Lightning has two packages, whose classes do not mix.
+            node["_target_"] = node["_target_"].replace("lightning.pytorch.", "pytorch_lightning.")
         return [build(node, _partial_=True) for node in nodes if node]
 
     loggers = factories(settings.get("logger"))
@@ -96,6 +99,11 @@ def build_method(settings: Settings, trainer: "StageTrainer") -> "Method":
     for name in stages:
         # The run builds each network, once it knows the labels.
         network = dict(arguments[name]["network"])
+        if {"_target_", "name"} <= network.keys() and name != "context":
+            raise InputError(
+                f"{name}.network has both your _target_ and the keys of {network['name']}. "
+                f"Add `- override /{name}/network: own` to your experiment's defaults."
+            )
         if "_target_" in network:
             network["name"] = network.pop("_target_")
         arguments[name] = arguments[name] | {"network": network}
@@ -129,7 +137,7 @@ def run_experiment(config: DictConfig) -> float | None:
             seed=settings["seed"],
             data_root=data_root(settings["data_root"] and str(settings["data_root"])),
             folder=Path(job.runtime.output_dir),
-            overrides=tuple(map(shorthands.as_typed, job.overrides.task)),
+            overrides=shorthands.as_typed(job.overrides.task),
             settings=OmegaConf.to_yaml(settings),
         )
         trainer = build_trainer(settings, run.folder)
@@ -165,6 +173,9 @@ def expand(words: Sequence[str]) -> list[str]:
     flags = [word for word, yes in zip(words, is_override, strict=True) if not yes]
     overrides = [word for word, yes in zip(words, is_override, strict=True) if yes]
     typed = keys_set_by(overrides)
+    if advice := shorthands.advice_on(typed):
+        print(advice, file=sys.stderr)
+        sys.exit(2)
     overrides = shorthands.spell_out(released.upgrade_overrides(overrides, typed), typed)
     shows_job = "--cfg=job" in flags or ("job" in flags and {"--cfg", "-c"} & set(flags))
     return [*overrides, *flags, *(["--resolve"] if shows_job else [])]

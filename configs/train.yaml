@@ -15,6 +15,14 @@ run_dir: runs/${now:%Y-%m-%d_%H-%M-%S}
 optimized_metric: macro_f1
 
 hydra:
+  help:
+    header: |
+      Train and test a model. For example:
+
+        python -m bsm.train +experiment=demo trainer.max_epochs=2 run_dir=runs/demo
+
+      Add --cfg job to see an experiment's settings, and -m to sweep over values such as seed=0,1.
+      Repeat a command with the same run_dir to resume it. docs/training.md has the rest.
   output_subdir: null
   run:
     dir: ${run_dir}

@@ -1,6 +1,7 @@
 """What a user of Lightning and Hydra expects to work, tried on tiny runs."""
 
 import csv
+import re
 import subprocess
 import sys
 
@@ -11,9 +12,11 @@ import torch
 import yaml
 
 import bsm
+from bsm.cli.results import results
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.inference.model import Model
 from bsm.nets.catalog import build_network
+from bsm.runs.compare import find_runs, summarise
 from bsm.training import BeatDataModule, BeatModule, RhythmDataModule, RhythmModule
 from tests.own_code import Spy, TinyNet
 from tests.tiny_runs import SMALL_DATA, TINY, command, metrics, run
@@ -38,7 +41,8 @@ def _fresh_spy():
 def test_trainer_arguments_loggers_callbacks_and_the_optimizer_reach_the_stages(tmp_path):
     trainer = "max_epochs=2 limit_train_batches=4 accumulate_grad_batches=2 gradient_clip_val=0.5"
     trainer += " devices=auto deterministic=true profiler=simple strategy=ddp precision=32"
-    groups = ["logger=csv", "optimizer=sgd", "callbacks=[model_checkpoint,early_stopping]"]
+    rate = "callbacks.rate._target_=lightning.pytorch.callbacks.LearningRateMonitor"
+    groups = [rate, "logger=csv", "optimizer=sgd", "callbacks=[model_checkpoint,early_stopping]"]
     stage = ["rhythm.trainer.gradient_clip_val=2", "rhythm.trainer.max_epochs=1"]
     folder = tmp_path / "run"
     stored = run(folder, *FEW_STEPS, *groups, *stage, *(f"trainer.{w}" for w in trainer.split()))
@@ -51,7 +55,7 @@ def test_trainer_arguments_loggers_callbacks_and_the_optimizer_reach_the_stages(
     assert len(list(folder.glob("checkpoints/*/*.ckpt"))) == 2
     (table,) = folder.glob("csv/*/metrics.csv")
     *curves, last = csv.DictReader(table.read_text().splitlines())
-    for key in ("beat/loss", "beat/val_f1", "rhythm/loss", "rhythm/val_loss"):
+    for key in ("beat/loss", "beat/val_f1", "rhythm/loss", "rhythm/val_loss", "lr-SGD"):
         assert any(row[key] for row in curves), key
     assert float(last["test_rhythm/macro_f1"]) == stored["rhythm"]["scores"]["macro_f1"]
     assert not (folder / "tensorboard").exists()
@@ -105,6 +109,21 @@ def test_cfg_job_shows_the_settings_that_the_run_stores(tmp_path, capsys):
     run(tmp_path / "run", *words)
     assert shown == yaml.safe_load((tmp_path / "run" / "config.yaml").read_text())
     assert "rhythm.backbone.layer4.1.conv2.weight" in Model.load(tmp_path / "run").arrays()
+
+
+def test_runs_of_an_edited_experiment_are_compared_and_not_averaged(tmp_path, capsys):
+    (file := tmp_path / "experiment" / "mine.yaml").parent.mkdir()
+    words = ["+experiment=mine", *TINY[1:], "logger=none", f"hydra.searchpath=[{tmp_path}]"]
+    for seed, hidden in enumerate((2, 4)):
+        file.write_text(
+            "# @package _global_\ndefaults: [demo, override /rhythm/network: own]\n"
+            f"rhythm: {{network: {{_target_: tests.own_code.TinyNet, hidden: {hidden}}}}}"
+        )
+        stored = run(tmp_path / "runs" / f"h{hidden}", *words, f"seed={seed}")
+    assert [group["seeds"] for group in summarise(find_runs(tmp_path / "runs")[0])] == [[0], [1]]
+    results(tmp_path / "runs")
+    last_row = f"h4 +seed=1 rhythm.network.hidden=4 +{stored['validation']['macro_f1']:.1f} "
+    assert re.search(last_row, capsys.readouterr().out)
 
 
 def test_an_own_network_dataset_and_logger_plug_in_and_weights_run_no_code(tmp_path, monkeypatch):

@@ -151,6 +151,9 @@ def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_pa
         ([*TINY, "rhythm.network._target_=torch.nn.Identity"], "(batch, labels)"),
         ([*TINY, "task.data._target_=builtins.list"], "bsm.Record"),
         (["+experiment=finetune"], "task.data"),
+        ([*TINY, "ckpt_path=last.ckpt"], "same run_dir"),
+        ([*TINY, "rhythm.network._target_=torch.nn.Nothing"], "Check the name"),
+        ([*TINY, "rhythm/network=map_cnn", "rhythm.network._target_=a.Net"], "network: own"),
     ],
 )
 def test_bad_input_is_named_before_training(tmp_path, capsys, overrides, cause):
@@ -193,6 +196,21 @@ def test_a_reused_network_may_not_have_seen_the_test_patients(finished, tmp_path
             "task.test_data=null",
             "task.folds=2",
         )
+    assert "one side" in capsys.readouterr().err
+
+
+def test_a_beat_network_may_be_reused_on_patients_whom_only_the_rhythm_network_saw(
+    tmp_path, capsys
+):
+    folds = [*TINY, "task.test_data=null", "task.folds=2", "logger=none"]
+    run(tmp_path / "first", *folds, "beat.data=simulated:20-23:40")
+    run(tmp_path / "second", *folds, f"beat.from_run={tmp_path / 'first'}")
+    reused = Model.load(tmp_path / "second", ["beat"])
+    assert set(reused.trained_on) == {f"simulated/{seed}" for seed in range(20, 24)}
+    assert len(Model.load(tmp_path / "second").trained_on) == 4 + 3
+    seen = [f"beat.from_run={tmp_path / 'second'}", "task.data=simulated:18-23:40"]
+    with pytest.raises(SystemExit):
+        run(tmp_path / "leak", *folds, *seen)
     assert "one side" in capsys.readouterr().err
 
 
@@ -335,7 +353,8 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path, stage):
         while not any(killed.glob(f"checkpoints/{stage}*/last.safetensors")):
             assert process.poll() is None
             time.sleep(0.005)
-        process.kill()
+        process.kill() if stage == "beat" else process.terminate()
+    assert process.returncode != 0
     assert not (killed / "metrics.json").exists()
     run(killed, *longer)
     run(tmp_path / "whole", *longer)

@@ -24,12 +24,12 @@ def results(
     from bsm.runs.compare import find_runs, summarise
     from bsm.runs.compare_plot import lambda2_figure
     from bsm.runs.compare_store import merge_into_store
-    from bsm.runs.compare_tables import notes, tables, to_csv, to_markdown
+    from bsm.runs.compare_tables import notes, runs_table, tables, to_csv, to_markdown
     from bsm.runs.tables import print_line, print_tables
 
     runs, warnings = find_runs(runs_dir)
     groups = summarise(runs)
-    print_tables(tables(groups), notes(groups))
+    print_tables([*tables(groups), runs_table(runs, runs_dir)], notes(groups))
 
     folder = out or runs_dir
     written = [folder / "results.md", folder / "results.csv"]
@@ -41,7 +41,7 @@ def results(
             with atomic_path(written[-1]) as temporary:
                 figure.savefig(temporary, dpi=120)
         else:
-            print_line("No run has a λ2, so there is no plot.")
+            print_line("No run trained a beat network at a λ2, so there is no plot.")
     if store is not None:
         with writing(store, "--store"):
             warnings += merge_into_store(store, groups)

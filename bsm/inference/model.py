@@ -36,6 +36,8 @@ class Model:
     """A digest of each such record that is a user's file, which may come back renamed."""
     aligned: bool = False
     """Whether the rhythm network learned from maps that are zero away from the R peaks."""
+    rhythm_only: frozenset[str] = frozenset()
+    """Those of ``trained_on`` and ``signals`` that the rhythm network alone has seen."""
 
     @property
     def id(self) -> str:
@@ -60,6 +62,7 @@ class Model:
             "patients": self.patients,
             "signals": sorted(self.signals),
             "aligned": self.aligned,
+            "rhythm_only": sorted(self.rhythm_only),
         }
         write_weights(Path(path), self.arrays(), description)
 
@@ -80,11 +83,14 @@ class Model:
                 if name.partition(".")[0] in stages
             }
             nn.ModuleDict(networks).eval().load_state_dict(weights)
+            rhythm_only = frozenset(description.get("rhythm_only", ()))
+            unseen = frozenset() if "rhythm" in stages else rhythm_only
             return cls(
                 description["preprocessing"]["denoise"],
-                trained_on=tuple(description["trained_on"]),
+                trained_on=tuple(name for name in description["trained_on"] if name not in unseen),
                 patients=description["patients"],
-                signals=frozenset(description.get("signals", ())),
+                signals=frozenset(description.get("signals", ())) - unseen,
+                rhythm_only=rhythm_only - unseen,
                 aligned=description.get("aligned", False),
                 **networks,
             )
@@ -103,6 +109,6 @@ def _checked(settings: dict[str, Any], path: Path | None) -> dict[str, Any]:
     if name not in os.environ.get("BSM_NETWORKS", "").split(","):
         raise InputError(
             f"{path}: needs the network {name!r}, which is not part of bsm. "
-            "If that is your own network, name it in the environment variable BSM_NETWORKS."
+            "If it is your own, name it in BSM_NETWORKS, and put its folder on PYTHONPATH."
         )
     return settings

@@ -37,8 +37,10 @@ def build_network(
         raise InputError(f"Unknown network {name!r}. Choose from {', '.join(NETWORKS)}.")
     try:
         constructor = pkgutil.resolve_name(NETWORKS.get(name, name))
-    except (ImportError, AttributeError, ValueError) as error:
+    except ImportError as error:
         raise InputError(f"Network {name}: {error}. Put its folder on PYTHONPATH.") from None
+    except (AttributeError, ValueError) as error:
+        raise InputError(f"Network {name}: {error}. Check the name.") from None
     try:
         if n_rows is not None and "n_rows" in inspect.signature(constructor).parameters:
             arguments["n_rows"] = n_rows

@@ -31,6 +31,15 @@ class MapFold:
         rhythm, beat = self.rhythm, self.beat
         return Fold([*rhythm.train, *beat.train], [*rhythm.val, *beat.val], rhythm.test)
 
+    @property
+    def rhythm_only(self) -> frozenset[str]:
+        """The ids and digests of the records that the beat stage does not see."""
+        rhythm, beat = (
+            {name for r in (*fold.train, *fold.val) for name in (r.id, r.usual_lead_digest) if name}
+            for fold in (self.rhythm, self.beat)
+        )
+        return frozenset(rhythm - beat)
+
 
 @dataclass(frozen=True)
 class Windows:

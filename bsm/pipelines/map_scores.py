@@ -65,7 +65,10 @@ class MapScores:
         assert model.rhythm is not None
         data, fold = self.data, self.data.folds[index].both
         split = self.workspace.split(fold, data.exemption)
-        self.workspace.save(replace(model, aligned=data.rhythm.aligned), fold, split, index or None)
+        model = replace(
+            model, aligned=data.rhythm.aligned, rhythm_only=data.folds[index].rhythm_only
+        )
+        self.workspace.save(model, fold, split, index or None)
         val, test = ([e for e in part if self.counts(e.record)] for part in (learning.val, test))
         rhythms = self._predict(model.rhythm, test, index)
         # The reference points learn from the network's own examples, weighted as it draws them.

@@ -27,7 +27,7 @@ class PiBsm:
 
     def __call__(self, run: Run) -> Outcome:
         reused = Model.load(self.beat.from_run, ["beat"]) if self.beat.from_run else None
-        check_networks(self.beat, reused, self.rhythm, self.rhythm.reads_peaks)
+        check_networks(self.beat, reused, self.rhythm, self.rhythm.reads_peaks, self.task.labels)
         workspace = Workspace(run, self.trainer, self.denoise, self.noise, reused)
         data = MapData(workspace, self.task, self.beat, self.rhythm)
         scores = MapScores(workspace, data)

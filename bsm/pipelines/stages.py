@@ -1,5 +1,6 @@
 """Each stage within a run: check its network, then fit its module on its data."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -7,10 +8,10 @@ from torch import nn
 
 from bsm.errors import InputError
 from bsm.inference.model import Model
-from bsm.labels import NO_BEAT
+from bsm.labels import NO_BEAT, RHYTHMS
 from bsm.maps.build import COLUMNS_PER_S
 from bsm.nets.beat.base import BeatNetwork
-from bsm.nets.catalog import build_network
+from bsm.nets.catalog import NETWORKS, build_network
 from bsm.pipelines.workspace import Fold, Workspace
 from bsm.training import (
     BeatDataModule,
@@ -28,7 +29,11 @@ from bsm.training.settings import StageSettings
 
 
 def check_networks(
-    beat: BeatSettings, reused: Model | None, rhythm: RhythmSettings | None, peaks: bool
+    beat: BeatSettings,
+    reused: Model | None,
+    rhythm: RhythmSettings | None,
+    peaks: bool,
+    labels: Sequence[str] | None = None,
 ) -> None:
     """Try them, so that a bad setting or a failed download stops the run at its start.
 
@@ -44,18 +49,24 @@ def check_networks(
         )
     if rhythm is None:
         return
-    n_rows = len(network.rows)
-    reader = build_network(rhythm.network, ("first", "second", "third"), n_rows).eval()
-    if rhythm.windowing.as_image:
-        maps = torch.zeros(2, round(rhythm.window_s * COLUMNS_PER_S), n_rows)
-        try:
-            if (shape := tuple(reader(maps).shape)) != (2, 3):
-                raise ValueError(f"it gave {shape} for 2 maps and 3 labels.")
-        except (AssertionError, RuntimeError, ValueError) as error:
-            raise InputError(
-                f"rhythm.network cannot turn {tuple(maps.shape)} maps (batch, columns, rows) into "
-                f"(batch, labels): {error} Check the network, or a backbone's height."
-            ) from None
+    n_rows, labels = len(network.rows), labels or RHYTHMS
+    reader = build_network(rhythm.network, labels, n_rows).eval()
+    if not rhythm.windowing.as_image:
+        return
+    try:
+        logits = reader(torch.zeros(2, round(rhythm.window_s * COLUMNS_PER_S), n_rows))
+    except (AssertionError, RuntimeError, ValueError) as error:
+        if rhythm.network["name"] not in NETWORKS:
+            raise  # The user needs the traceback into their own code.
+        raise InputError(
+            f"rhythm.network cannot read a map of {rhythm.window_s:g} s: {error} "
+            "Choose another backbone or height."
+        ) from None
+    if logits.shape != (2, len(labels)):
+        raise InputError(
+            f"rhythm.network must give (batch, labels), but gave {tuple(logits.shape)} for 2 maps "
+            f"and the labels {', '.join(map(str, labels))}."
+        )
 
 
 def batch_options(settings: StageSettings) -> dict[str, Any]:

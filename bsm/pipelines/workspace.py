@@ -177,6 +177,8 @@ class Workspace:
         signals = frozenset(r.usual_lead_digest for r in records if r.usual_lead_digest)
         if self.earlier:
             patients, signals = patients | self.earlier.patients, signals | self.earlier.signals
+            before = {*self.earlier.trained_on, *self.earlier.signals}
+            model = replace(model, rhythm_only=model.rhythm_only - before)
         name = FILE_NAME if number is None else FILE_NAME.replace(".", f"-fold{number}.")
         model = replace(model, trained_on=tuple(seen), patients=patients, signals=signals)
         model.save(self.run.folder / name)

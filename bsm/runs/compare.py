@@ -13,7 +13,9 @@ from bsm.evaluation.bootstrap import Tally, differences, mean_and_range, over_se
 from bsm.evaluation.scores import TASKS, Task, average_scores, mean_scores
 from bsm.evaluation.task_metrics import S_SCORES, record_metrics, top_s_record
 from bsm.io.json_files import plain
+from bsm.runs.folder import stored_settings
 from bsm.runs.notation import headline_keys
+from bsm.runs.provenance import without_paths
 from bsm.runs.stored import COMMON_KEYS, METRICS, StoredRun, read_run
 
 Group = dict[str, Any]
@@ -84,6 +86,7 @@ def find_runs(runs_dir: Path) -> tuple[list[StoredRun], list[str]]:
         if path.parent.name != ".hydra" and not path.with_name(METRICS).exists():
             warnings.append(f"Left out {path.parent}: the run has not finished.")
 
+    _name_edited_settings(runs)
     latest: dict[tuple[Identity, int], StoredRun] = {}
     for run in sorted(runs, key=lambda run: run.metrics["provenance"]["finished"]):
         key = identity(run.metrics), run.metrics["seed"]
@@ -91,6 +94,26 @@ def find_runs(runs_dir: Path) -> tuple[list[StoredRun], list[str]]:
             warnings.append(f"Left out {latest[key].folder}: {run.folder} repeats it, later.")
         latest[key] = run
     return list(latest.values()), warnings
+
+
+def _name_edited_settings(runs: Sequence[StoredRun]) -> None:
+    """Where one command gave several configs, as after editing its file, add what differs."""
+    alike: dict[tuple[Any, ...], list[StoredRun]] = defaultdict(list)
+    for run in runs:
+        alike[identity(run.metrics)[:-1]].append(run)
+    for members in alike.values():
+        configs = [stored_settings(run.folder) for run in members]
+        # Releases differ in their keys, and in where their classes live.
+        if len({"trainer._target_" in config for config in configs}) > 1 or not all(configs):
+            continue
+        for key in sorted({key for config in configs for key in config}):
+            values = [config.get(key) for config in configs]
+            if key.endswith(("seed", "lambda2")) or values.count(values[0]) == len(values):
+                continue
+            for run, value in zip(members, values, strict=True):
+                if value is not None and not str(value).startswith("bsm."):
+                    text = json.dumps(without_paths(value), separators=(",", ":")).strip('"')
+                    run.metrics["overrides"].append(f"{key}={text}")
 
 
 def summarise(runs: Iterable[StoredRun]) -> list[Group]:

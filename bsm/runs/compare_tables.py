@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from bsm.evaluation.scores import TASKS, Task
@@ -18,6 +19,7 @@ from bsm.runs.notation import (
     spread,
     untested_notes,
 )
+from bsm.runs.stored import StoredRun
 from bsm.runs.tables import Row, Table, escape_markdown
 
 _CSV_COLUMNS = (
@@ -31,6 +33,26 @@ def tables(groups: Sequence[Group]) -> list[Table]:
     """Each task's main scores, and the paired differences."""
     found = [_score_table(groups, task) for task in TASKS] + [_difference_table(groups)]
     return [table for table in found if table.rows]
+
+
+def runs_table(runs: Sequence[StoredRun], runs_dir: Path) -> Table:
+    """Each run's folder and what sets it apart, with the score to choose by."""
+    shared = set.intersection(*(set(run.metrics["overrides"]) for run in runs))
+    rows = []
+    for run in sorted(runs, key=lambda run: run.folder):
+        metrics = run.metrics
+        if validation := metrics.get("validation"):
+            # A run of `release` has both tasks, and validates on its beats.
+            task = "beat" if "qrs_se" in validation else "rhythm"
+            rows.append(
+                {
+                    "folder": run.folder.relative_to(runs_dir).as_posix(),
+                    "settings": " ".join(w for w in metrics["overrides"] if w not in shared),
+                    "validation": number(validation.get("macro_f1")),
+                    "test": number(metrics.get(task, {}).get("scores", {}).get("macro_f1")),
+                }
+            )
+    return Table("Each run's macro F1 in %: choose by validation", rows if len(rows) > 1 else [])
 
 
 def notes(groups: Sequence[Group]) -> list[str]:

@@ -1,6 +1,7 @@
 """A folder holds one run: the same command resumes it, and more epochs extend it."""
 
 import logging
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -30,7 +31,7 @@ def claim(run: Run) -> bool:
     """Whether the run has work to do in its folder. Refuses a folder that holds another run."""
     finished = (run.folder / METRICS).exists()
     if finished or any(run.folder.rglob("*.safetensors")):
-        stored, wanted = _stored_settings(run), _what_matters(yaml.safe_load(run.settings))
+        stored, wanted = stored_settings(run.folder), _what_matters(yaml.safe_load(run.settings))
         changed = sorted(key for key in stored | wanted if stored.get(key) != wanted.get(key))
         # An earlier release stored other keys, so there the command has to tell.
         if finished and (not changed or ("trainer._target_" in stored and _same_command(run))):
@@ -60,15 +61,15 @@ def has_checkpoints(run: Run) -> bool:
     return any((run.folder / CHECKPOINTS).rglob("*.safetensors"))
 
 
-def _stored_settings(run: Run) -> dict[str, Any]:
+def stored_settings(folder: Path) -> dict[str, Any]:
+    """What shaped the run in a folder, by dotted key."""
     try:
-        return _what_matters(yaml.safe_load((run.folder / CONFIG).read_bytes()))
+        return _what_matters(yaml.safe_load((folder / CONFIG).read_bytes()))
     except (OSError, yaml.YAMLError, AttributeError):
         return {}
 
 
 def _what_matters(settings: dict[str, Any], parent: str = "") -> dict[str, Any]:
-    """The settings that shape a result, by their dotted keys."""
     ignored = _TRAINER_MAY_CHANGE if parent.endswith("trainer.") else () if parent else _MAY_CHANGE
     leaves: dict[str, Any] = {}
     for key, value in settings.items():

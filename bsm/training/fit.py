@@ -2,6 +2,8 @@
 
 import inspect
 import logging
+import signal
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,7 +17,7 @@ import torch
 from pytorch_lightning.callbacks import ModelCheckpoint, ProgressBar
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment, TorchElasticEnvironment
-from pytorch_lightning.utilities.exceptions import MisconfigurationException
+from pytorch_lightning.utilities.exceptions import MisconfigurationException, SIGTERMException
 
 from bsm.errors import InputError
 from bsm.training.callbacks import BestCheckpoint, LastCheckpoint, Patience, SeedEachEpoch
@@ -100,6 +102,9 @@ class StageTrainer:
                 trainer.fit(module, datamodule=data, ckpt_path=last if last.exists() else None)
             except MisconfigurationException as error:
                 raise InputError(f"Bad settings: {error}") from None
+            except SIGTERMException:  # Lightning would exit with 0, as if the run had finished.
+                print("Stopped. To resume, repeat the command with its run_dir.", file=sys.stderr)
+                sys.exit(128 + signal.SIGTERM)
         # Reading them back also gives every process the same batch statistics.
         if kept := [path for path in (best, last) if path.exists()]:
             module.load_state_dict(SafeCheckpoints().load_checkpoint(kept[0])["state_dict"])
