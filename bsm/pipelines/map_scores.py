@@ -62,12 +62,12 @@ class MapScores:
     def test_and_save(
         self, model: Model, learning: RhythmDataModule, test: list[Example], index: int
     ) -> Outcome:
-        assert model.rhythm is not None
         data, fold = self.data, self.data.folds[index].both
         split = self.workspace.split(fold, data.exemption)
         model = replace(
             model, aligned=data.rhythm.aligned, rhythm_only=data.folds[index].rhythm_only
         )
+        assert model.rhythm is not None
         self.workspace.save(model, fold, split, index or None)
         val, test = ([e for e in part if self.counts(e.record)] for part in (learning.val, test))
         rhythms = self._predict(model.rhythm, test, index)
