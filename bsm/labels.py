@@ -9,6 +9,12 @@ NO_BEAT = "none"
 UNREADABLE = "noise"
 """A map row for "no ECG can be read here"."""
 
+P_WAVE, F_WAVES, VF = WAVE_ROWS = ("p_wave", "f_waves", "vf")
+"""Map rows for a P wave, atrial fibrillation or flutter, and ventricular fibrillation or flutter.
+
+Each can coincide with a beat, so each is a probability of its own.
+"""
+
 _SYMBOLS_OF_CLASS = {"N": "NLRejBn", "S": "AaJS", "V": "VEr", "F": "F", "Q": "/fQ?"}
 
 BEAT_CLASS = {symbol: name for name, symbols in _SYMBOLS_OF_CLASS.items() for symbol in symbols}

@@ -34,6 +34,28 @@ _PATIENTS_SHOWN = 4
 _PATIENT_SHOWN_S, _WINDOW_SHOWN_S = 6, 10
 
 
+def beats_in_maps(
+    workspace: Workspace, network: BeatNetwork, leads: Sequence[Lead], fold: int
+) -> Predictions | None:
+    """The map's own beats, with no context; or, with no "no beat" row, the reference's."""
+
+    def read(lead: Lead, scores: Tensor) -> Predictions:
+        record, fs = lead.record, lead.record.recording.fs
+        assert record.beats is not None
+        if NO_BEAT in network.rows:
+            table = read_beats(scores, network.rows, lead.signal).cpu().numpy()
+            samples, classes = np.round(table[:, columns.TIME] * fs), table[:, columns.CLASSES]
+        else:
+            peaks = nearest_columns(torch.from_numpy(lead.beat_samples), scores)
+            samples = record.beats.samples
+            classes = class_scores(scores, network.rows).cpu()[:, peaks].T.numpy()
+        found = Beats(samples.astype(np.int64), np.array(BEAT_CLASSES)[classes.argmax(1)])
+        return compare_beats(record.id, record.beats, found, fs, fold=fold, unscored=record.flutter)
+
+    labelled = [lead for lead in leads if lead.record.beats]
+    return join(workspace.preparation.read_maps(network, labelled, read, exact=True))
+
+
 class MapScores:
     def __init__(self, workspace: Workspace, data: MapData) -> None:
         self.workspace, self.data, self.counts = workspace, data, scorable(data.records)
@@ -85,7 +107,7 @@ class MapScores:
             self._show_rhythms(model.beat, leads, test)
         return Outcome(
             [split],
-            None if data.overlapping else self._beats(model.beat, leads, index),
+            None if data.overlapping else beats_in_maps(self.workspace, model.beat, leads, index),
             rhythms,
             {name: replace(rhythms, predicted=own) for name, own in answers.items()},
             validation=self._predict(model.rhythm, val, index),
@@ -111,27 +133,6 @@ class MapScores:
             np.array([example.label for example in examples], dtype=str),
             np.array([labels[int(row.argmax())] for row in scores], dtype=str),
         )
-
-    def _beats(self, network: BeatNetwork, leads: Sequence[Lead], fold: int) -> Predictions | None:
-        """The map's own beats, with no context; or, with no "no beat" row, the reference's."""
-
-        def read(lead: Lead, scores: Tensor) -> Predictions:
-            record, fs = lead.record, lead.record.recording.fs
-            assert record.beats is not None
-            if NO_BEAT in network.rows:
-                table = read_beats(scores, network.rows, lead.signal).cpu().numpy()
-                samples, classes = np.round(table[:, columns.TIME] * fs), table[:, columns.CLASSES]
-            else:
-                peaks = nearest_columns(torch.from_numpy(lead.beat_samples), scores)
-                samples = record.beats.samples
-                classes = class_scores(scores, network.rows).cpu()[:, peaks].T.numpy()
-            found = Beats(samples.astype(np.int64), np.array(BEAT_CLASSES)[classes.argmax(1)])
-            return compare_beats(
-                record.id, record.beats, found, fs, fold=fold, unscored=record.flutter
-            )
-
-        labelled = [lead for lead in leads if lead.record.beats]
-        return join(self.workspace.preparation.read_maps(network, labelled, read, exact=True))
 
     def _show_rhythms(
         self, network: BeatNetwork, leads: Sequence[Lead], examples: Sequence[Example]

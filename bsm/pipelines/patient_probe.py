@@ -50,7 +50,7 @@ def probe_map(network: BeatNetwork, probed: Probed) -> dict[str, float]:
         for lead, columns in probed:
             strips = _around(lead, columns, network.radius).to(network.head.weight.device)
             features = torch.cat([network.column_features(some) for some in strips.split(40)])
-            scores = network.head(features).softmax(-1).flatten(1)
+            scores = network.scores(features).transpose(1, 2).flatten(1)
             views["map"].append(scores)
             views["log_map"].append((scores + _LOG_FLOOR).log())
             views["accuracy"].append(features[:, PATCH_RADIUS])

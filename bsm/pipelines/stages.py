@@ -87,8 +87,8 @@ def train_beat_networks(
     if start is not None:
         networks = [start]
     data = BeatDataModule(
-        [record for record in fold.train if record.beats],
-        [record for record in fold.val if record.beats],
+        fold.train,
+        fold.val,
         networks[0],
         settings=settings,
         preparation=workspace.preparation,

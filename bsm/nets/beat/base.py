@@ -3,7 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+import torch
 from torch import Tensor, nn
+
+from bsm.labels import WAVE_ROWS
 
 HOP = 10
 """Samples from one column of a map to the next: 36 columns a second."""
@@ -22,6 +25,8 @@ class BeatNetwork(nn.Module, ABC):
     def __init__(self, rows: Sequence[str], n_features: int) -> None:
         super().__init__()
         self.rows = tuple(rows)
+        self.beat_rows = tuple(row for row in rows if row not in WAVE_ROWS)
+        """The first rows, which sum to 1 in each column."""
         self.head = nn.Linear(n_features, len(self.rows))
 
     @abstractmethod
@@ -36,6 +41,13 @@ class BeatNetwork(nn.Module, ABC):
         margin = self.radius // HOP
         return self.features(padded)[:, margin:-margin]
 
+    def scores(self, features: Tensor) -> Tensor:
+        """``(batch, columns, features)`` to ``(batch, rows, columns)`` probabilities."""
+        logits, n = self.head(features).transpose(1, 2).float(), len(self.beat_rows)
+        if n == len(self.rows):
+            return logits.softmax(1)
+        return torch.cat([logits[:, :n].softmax(1), logits[:, n:].sigmoid()], 1)
+
     def forward(self, padded: Tensor) -> Tensor:
         """The map ``(batch, rows, columns)`` of strips with ``radius`` more samples at each end."""
-        return self.head(self.column_features(padded)).transpose(1, 2).float().softmax(1)
+        return self.scores(self.column_features(padded))

@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from bsm.dsp.cwt import CWT, scales_for
 from bsm.dsp.preprocess import FS
-from bsm.labels import NO_BEAT, UNREADABLE
+from bsm.labels import NO_BEAT, UNREADABLE, WAVE_ROWS
 from bsm.nets.beat.base import HOP, BeatNetwork
 
 _SQUEEZE_RADIUS = 4
@@ -52,7 +52,7 @@ class OnePassNet(BeatNetwork):
     """Scores every tenth sample of a strip from one scalogram, with rows for "no beat here".
 
     A ``dense`` network has no such rows. Like the papers', it learns only at beats, and between
-    them its scores are whatever the signal happens to evoke.
+    them its scores are whatever the signal happens to evoke. ``waves`` adds ``WAVE_ROWS``.
     """
 
     strip_samples = 10 * FS
@@ -68,8 +68,12 @@ class OnePassNet(BeatNetwork):
         low_hz: float = 2.0,
         high_hz: float = 45.0,
         dense: bool = False,
+        waves: bool = False,
     ) -> None:
-        super().__init__(beat_types if dense else (*beat_types, NO_BEAT, UNREADABLE), channels)
+        if dense and waves:
+            raise ValueError("a dense network has no wave rows")
+        rows = beat_types if dense else (*beat_types, NO_BEAT, UNREADABLE)
+        super().__init__((*rows, *WAVE_ROWS) if waves else rows, channels)
         scales = scales_for(wavelet, low_hz, high_hz, n_scales, FS)
         self.cwt = CWT(scales, wavelet)
         # Gives every scale the same gain at its centre frequency.

@@ -12,13 +12,17 @@ from bsm.labels import BEAT_CLASS, BEAT_CLASSES
 from bsm.nets.beat.base import BeatNetwork
 from bsm.training.beat.module import ADVERSARIES
 from bsm.training.beat.strips import BeatStrips
+from bsm.training.beat.wave_strips import BeatAndWaveStrips, WaveStrips
 from bsm.training.leads import mixed_excerpts, shows_its_beats, usual_leads
 from bsm.training.preparation import Preparation
-from bsm.training.sampling import Batch, SampledDataModule
+from bsm.training.sampling import Batch, SampledDataModule, Sampler
 from bsm.training.settings import StageSettings
 
 _VALIDATION_BATCHES = 12
-_SHARES = ("normal_share", "balance", "simulated_share", "tall_t_share", "clean_share", "ramp")
+_SHARES = (
+    *("normal_share", "balance", "simulated_share", "tall_t_share", "clean_share", "ramp"),
+    *("wave_share", "staged_share"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +44,8 @@ class BeatSettings(StageSettings):
     simulated: int = 0
     remixed: int = 0
     simulated_share: float = 0.3
+    wave_share: float = 0.5
+    staged_share: float = 0.65
     # and the module is given these.
     lambda2: float = 0.0
     adversary: str = "features"
@@ -64,7 +70,10 @@ class BeatSettings(StageSettings):
 
 
 class BeatDataModule(SampledDataModule):
-    """Strips of records with labelled beats, in the shape that ``network`` learns from."""
+    """Strips of records with labelled beats, in the shape that ``network`` learns from.
+
+    If its map has wave rows, those learn from whatever the records say of them, beats or none.
+    """
 
     def __init__(
         self,
@@ -78,13 +87,15 @@ class BeatDataModule(SampledDataModule):
         name: str = "beat",
     ) -> None:
         super().__init__(batch_size, steps_per_epoch)
-        if not (train and val and all(record.beats for record in (*train, *val))):
+        self.wave_train, self.wave_val = train, val
+        train, val = ([record for record in records if record.beats] for records in (train, val))
+        if not (train and val):
             raise InputError("The beat stage needs training and validation records with beats.")
         self.train, self.val, self.network, self.name = train, val, network, name
         self.settings, self.preparation = settings or BeatSettings(), preparation or Preparation()
         self.patients = sorted({record.patient for record in train})
 
-    def build(self) -> tuple[BeatStrips, list[Batch]]:
+    def build(self) -> tuple[Sampler, list[Batch]]:
         settings, preparation = self.settings, self.preparation
         usual = preparation.leads(hosts := usual_leads(self.train))
         mixes = mixed_excerpts(self.train, settings.lead_mixes, preparation.rng(self.name))
@@ -106,12 +117,21 @@ class BeatDataModule(SampledDataModule):
             strip_s=settings.strip_s,
         )
         has_clean = settings.augment and settings.clean_share
-        sampler = training_strips(
+        sampler: Sampler = training_strips(
             usual + mixed + synthetic,
             noise=preparation.noise if settings.augment else None,
             tall_t_share=settings.tall_t_share,
             clean=training_strips(usual + remixed) if has_clean else None,
             clean_share=settings.clean_share,
         )
-        unseen = strips(preparation.leads(usual_leads(self.val)))
+        unseen: Sampler = strips(preparation.leads(usual_leads(self.val)))
+        if self.network.rows != self.network.beat_rows:
+            noise = preparation.noise if settings.augment else None
+            sampler = self._with_waves(sampler, self.wave_train, noise)
+            unseen = self._with_waves(unseen, usual_leads(self.wave_val), None)
         return sampler, [unseen.draw(self.batch_size) for _ in range(_VALIDATION_BATCHES)]
+
+    def _with_waves(self, beats: Any, records: Sequence[Record], noise: Any) -> Sampler:
+        leads, settings = self.preparation.leads(records), self.settings
+        waves = WaveStrips(leads, beats.n_samples, noise, settings.staged_share)
+        return BeatAndWaveStrips(beats, waves, settings.wave_share)

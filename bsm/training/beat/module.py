@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from bsm.checks import one_of
-from bsm.labels import BEAT_CLASS
+from bsm.labels import BEAT_CLASS, NO_BEAT, VF, WAVE_ROWS
 from bsm.nets.beat.adversary import PATCH_RADIUS, FeatureAdversary, MapAdversary, patch_features
 from bsm.nets.beat.base import BeatNetwork
 from bsm.training.sampling import Batch
@@ -16,6 +16,7 @@ from bsm.training.stage import StageModule, Step
 ADVERSARIES = ("features", "map")
 
 _BEATS_PER_STRIP = 8
+_P_WAVE_WEIGHT = 5
 
 
 class BeatModule(StageModule):
@@ -41,33 +42,36 @@ class BeatModule(StageModule):
         ectopic_weight: float = 1.0,
         **options: Any,
     ) -> None:
-        super().__init__(network, network.rows, **options)
+        super().__init__(network, network.beat_rows, **options)
         one_of("adversary", adversary, ADVERSARIES)
         self.lambda2, self.ramp = lambda2, ramp
         # A centred network, or one with no N row, gives no patch around an N beat as it trains.
-        has_patches = "N" in network.rows and not network.centred
+        has_patches = "N" in network.beat_rows and not network.centred
         self.adversary = (
-            MapAdversary(2 * len(network.rows) * (2 * PATCH_RADIUS + 1), n_patients)
+            MapAdversary(2 * len(network.beat_rows) * (2 * PATCH_RADIUS + 1), n_patients)
             if adversary == "map" and has_patches
             else FeatureAdversary(network.head.in_features, n_patients)
         )
-        self.n_beat_rows = sum(row in BEAT_CLASS for row in network.rows)
-        classes = [BEAT_CLASS.get(row, row) for row in network.rows]
+        self.n_beat_rows = sum(row in BEAT_CLASS for row in network.beat_rows)
+        classes = [BEAT_CLASS.get(row, row) for row in network.beat_rows]
         same = torch.tensor([[float(a == b) for a in classes] for b in classes])
         self.register_buffer("same_class", same, persistent=False)
         weights = [float(ectopic_weight) if name in ("S", "V") else 1.0 for name in classes]
         self.register_buffer("row_weights", torch.tensor(weights), persistent=False)
 
     def model_step(self, batch: Batch) -> Step:
-        features, target = self.network.features(batch["signal"]), batch["target"]
-        log_scores = self.network.head(features).float().log_softmax(-1)
+        target, n_strips = batch["target"], len(batch["target"])
+        features = self.network.features(batch["signal"])
+        logits, n_rows = self.network.head(features).float(), len(self.labels)
+        wave_loss = self._wave_loss(logits[n_strips:], batch["waves"]) if "waves" in batch else 0.0
+        features, log_scores = features[:n_strips], logits[:n_strips, :, :n_rows].log_softmax(-1)
         truth = torch.where(target.sum(-1) > 0, target.argmax(-1), -1)
         if not self.training:
             # A few validation patients cannot judge N against L or R, so judge the classes.
             with _float32(target):
                 by_class = (log_scores.exp() @ self.same_class + 1e-6).log()
-            return Step(self._beat_loss(by_class, target), log_scores.argmax(-1), truth)
-        loss = self._beat_loss(log_scores * self.row_weights, target)
+            return Step(self._beat_loss(by_class, target) + wave_loss, log_scores.argmax(-1), truth)
+        loss = self._beat_loss(log_scores * self.row_weights, target) + wave_loss
         lambda2 = self._ramped_lambda2()
         seen = slice(batch.get("n_clean"))
         patient_loss, accuracy = self._patient_loss(
@@ -91,13 +95,25 @@ class BeatModule(StageModule):
         n_beats = target[..., : self.n_beat_rows].sum().clamp(min=1)
         return -(target * log_scores).sum() / n_beats
 
+    def _wave_loss(self, logits: Tensor, target: Tensor) -> Tensor:
+        """Each wave row's mean cross-entropy, over the columns where its target is known."""
+        beat_logits, logits = logits.tensor_split([len(self.labels)], dim=-1)
+        known, target = ~target.isnan(), target.nan_to_num()
+        losses = F.binary_cross_entropy_with_logits(logits, target, reduction="none")
+        # VF holds no beats, and must not be taken for noise.
+        no_beat = -beat_logits.log_softmax(-1)[..., self.labels.index(NO_BEAT)]
+        in_vf = (no_beat * target[..., WAVE_ROWS.index(VF)]).mean()
+        p_wave, f_waves, vf = (losses * known).sum((0, 1)) / known.sum((0, 1)).clamp(min=1)
+        # P waves fill a tenth of the columns, and the beat loss counts beats, not columns.
+        return _P_WAVE_WEIGHT * p_wave + f_waves + vf + in_vf
+
     def _patient_loss(
         self, features: Tensor, log_scores: Tensor, target: Tensor, patient: Tensor, lambda2: float
     ) -> tuple[Tensor, Tensor]:
         """The adversary's loss and accuracy, at the beats of real patients."""
         if isinstance(self.adversary, MapAdversary):
             # One type only: otherwise it would pay to hide that a beat is L or V.
-            normal = target[:, PATCH_RADIUS:-PATCH_RADIUS, self.network.rows.index("N")]
+            normal = target[:, PATCH_RADIUS:-PATCH_RADIUS, self.network.beat_rows.index("N")]
             beat = (normal == 1).float()
             seen = log_scores.unfold(1, 2 * PATCH_RADIUS + 1, 1)
         else:

@@ -1,4 +1,4 @@
-"""Batches for a beat network: strips cut, stretched, filtered and made noisy on the device."""
+"""Batches for a beat network: strips of ECG, with a target in each column."""
 
 import math
 from collections import Counter
@@ -15,11 +15,9 @@ from bsm.errors import InputError
 from bsm.labels import BEAT_CLASS, NO_BEAT, UNREADABLE
 from bsm.nets.beat.base import HOP, BeatNetwork
 from bsm.recording import FloatArray, IntArray, StrArray
+from bsm.training.beat.signal_sampler import SignalSampler
 from bsm.training.leads import Lead
-from bsm.training.sampling import Batch, Sampler
-
-_GAP = 20 * FS
-_STRETCH = 1.25
+from bsm.training.sampling import Batch
 
 
 def rows_of(symbols: StrArray, rows: Sequence[str]) -> IntArray:
@@ -47,20 +45,18 @@ def lead_shares(leads: Sequence[Lead], simulated_share: float | None) -> FloatAr
     return shares
 
 
-class BeatStrips(Sampler):
-    """All leads concatenated in one signal, from which strips are cut around weighted beats.
+class BeatStrips(SignalSampler):
+    """Strips that are cut around weighted beats.
 
     A batch has ``signal`` (batch, samples), ``target`` (batch, positions, rows), which is all zero
     where nothing is known, and ``patient`` (batch,), which is -1 outside ``patients``.
     A centred network gets R-centred windows, each with one position.
     """
 
-    signal: Tensor
     beat_at: Tensor
     beat_row: Tensor
     beat_patient: Tensor
     unlabelled: Tensor
-    noise: Tensor
 
     def __init__(
         self,
@@ -76,27 +72,27 @@ class BeatStrips(Sampler):
         clean: "BeatStrips | None" = None,
         clean_share: float = 0.0,
     ) -> None:
-        """``noise`` turns augmentation on. Of each lead's N beats, ``normal_share`` are centres.
+        """Of each lead's N beats, ``normal_share`` are centres.
 
         The first ``clean_share`` of each batch is drawn from ``clean``, and ``n_clean`` counts it.
         """
-        super().__init__()
-        self.tall_t_share = tall_t_share
-        self.rows, self.n_samples = network.rows, network.strip_samples
-        self.centred, self.augmented = network.centred, noise is not None
-        if strip_s is not None and not self.centred:
-            self.n_samples = HOP * round(strip_s * FS / HOP)
+        n_samples = network.strip_samples
+        if strip_s is not None and not network.centred:
+            n_samples = HOP * round(strip_s * FS / HOP)
+        super().__init__(leads, n_samples, noise)
+        self.rows, self.centred, self.tall_t_share = (
+            network.beat_rows,
+            network.centred,
+            tall_t_share,
+        )
         self.clean, self.clean_share = clean, clean_share
-        starts = _GAP + np.cumsum([0] + [len(lead.signal) + _GAP for lead in leads])
-        signal = torch.zeros(int(starts[-1]))
         number = {patient: i for i, patient in enumerate(patients)}
         at, rows, patient, weights, unlabelled = [], [], [], [], [-2, -1]
         for lead, start, share in zip(
-            leads, starts, lead_shares(leads, simulated_share), strict=False
+            leads, self.starts, lead_shares(leads, simulated_share), strict=True
         ):
             assert lead.record.beats is not None
             symbols = lead.record.beats.labels
-            signal[start : start + len(lead.signal)] = lead.signal
             at.append(start + lead.beat_samples)
             rows.append(rows_of(symbols, self.rows))
             patient.append(np.full(len(symbols), number.get(lead.record.patient, -1)))
@@ -109,11 +105,9 @@ class BeatStrips(Sampler):
                 unlabelled += [start + round(span.start_s * FS), start + round(span.end_s * FS)]
         if not any(part.any() for part in weights):
             raise InputError("The training or validation patients have no beat of beat.types.")
-        self.register_buffer("signal", signal)
         for name, parts in (("beat_at", at), ("beat_row", rows), ("beat_patient", patient)):
             self.register_buffer(name, torch.from_numpy(np.concatenate(parts)))
         self.register_buffer("unlabelled", torch.tensor(unlabelled))
-        self.register_buffer("noise", torch.zeros(1, 1) if noise is None else torch.tensor(noise))
         self.set_weights(torch.from_numpy(np.concatenate(weights)))
 
     def draw(self, n: int) -> Batch:
@@ -128,18 +122,15 @@ class BeatStrips(Sampler):
         centre = self.beat_at[beats, None]
         if not self.centred:
             centre = centre + (self._uniform(n, -0.5, 0.5) * self.n_samples).long()
-        speed = self._log_uniform(n, 1 / _STRETCH, _STRETCH) ** float(self.augmented)
-        offsets = speed * (torch.arange(self.n_samples, device=centre.device) - self.n_samples // 2)
-        whole = offsets.floor()
-        at = centre + whole.long()
-        signal = torch.lerp(self.signal[at], self.signal[at + 1], offsets - whole)
+        offsets, speed = self._offsets(n)
+        signal = self._cut(self.signal, centre, offsets)
         if self.centred:
             target = F.one_hot(self.beat_row[beats, None], len(self.rows)).float()
         else:
             target = self._column_targets(centre + offsets[:, ::HOP].round().long(), speed)
         if self.augmented:
             if self.tall_t_share:
-                signal = self._raise_t_waves(signal, at)
+                signal = self._raise_t_waves(signal, centre + offsets.floor().long())
             signal = self._add_noise(self._reshape(signal))
             if NO_BEAT in self.rows:
                 signal, target = self._interrupt(signal, target)
@@ -170,26 +161,6 @@ class BeatStrips(Sampler):
         waves = height * (-0.5 * lag.square().clamp(max=40)).exp()
         return (signal + sign * (waves - waves.mean(1, keepdim=True))) / (0.8 * height).clamp(min=1)
 
-    def _reshape(self, signal: Tensor) -> Tensor:
-        """Another gain, polarity, bandwidth and phase, as from another lead or device."""
-        n = len(signal)
-        hz = torch.fft.rfftfreq(self.n_samples, 1 / FS, device=signal.device)
-        lowpass = (1 + (hz / self._log_uniform(n, 15, 120)) ** 4).rsqrt()
-        tilt = ((hz + 1) / 11) ** self._uniform(n, -0.35, 0.3)
-        turn = self._uniform(n, -0.45, 0.45) + math.pi * self._chance(n, 0.5)
-        response = torch.polar(lowpass * tilt, turn.expand(n, len(hz)))
-        shaped = torch.fft.irfft(torch.fft.rfft(signal) * response, self.n_samples)
-        height = signal.abs().amax(1, True) / (shaped.abs().amax(1, True) + 1e-6)
-        return shaped * height * self._log_uniform(n, 0.6, 1.6) * self._envelope(n, 0.2)
-
-    def _add_noise(self, signal: Tensor) -> Tensor:
-        n = len(signal)
-        level = self._log_uniform(n, 0.01, 0.35) * self._chance(n, 0.65) * self._envelope(n, 0.6)
-        noisy = signal + level * self._noise(n)
-        # Preprocessing would have scaled the noise down together with the beats.
-        swell = self._height(noisy) / self._height(signal).clamp(min=0.7)
-        return (noisy / swell.clamp(min=1)).clamp(-LIMIT, LIMIT)
-
     def _interrupt(self, signal: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
         """Replace the start, the end or all of some strips by silence, or by noise alone."""
         n, time = len(signal), torch.linspace(0, 1, self.n_samples, device=signal.device)
@@ -199,32 +170,3 @@ class BeatStrips(Sampler):
         row = torch.where(loud, self.rows.index(UNREADABLE), self.rows.index(NO_BEAT))
         target = torch.where(gone[:, ::HOP, None], F.one_hot(row, len(self.rows)).float(), target)
         return torch.where(gone, filling.clamp(-LIMIT, LIMIT), signal), target
-
-    def _noise(self, n: int) -> Tensor:
-        stretches = self.noise.unfold(1, self.n_samples, 1)
-        kind, start = (
-            torch.randint(size, (n,), device=self.signal.device) for size in stretches.shape[:2]
-        )
-        return stretches[kind, start] * (1 - 2 * self._chance(n, 0.5).float())
-
-    def _height(self, signal: Tensor) -> Tensor:
-        return (
-            signal.abs()
-            .unfold(1, 2 * FS, 2 * FS)
-            .amax(2)
-            .sort()
-            .values[:, self.n_samples // (4 * FS), None]
-        )
-
-    def _envelope(self, n: int, spread: float) -> Tensor:
-        knots = (spread * torch.randn(n, 1, 6, device=self.signal.device)).exp()
-        return F.interpolate(knots, self.n_samples, mode="linear")[:, 0]
-
-    def _uniform(self, n: int, low: float, high: float) -> Tensor:
-        return low + (high - low) * torch.rand(n, 1, device=self.signal.device)
-
-    def _log_uniform(self, n: int, low: float, high: float) -> Tensor:
-        return self._uniform(n, math.log(low), math.log(high)).exp()
-
-    def _chance(self, n: int, probability: float) -> Tensor:
-        return self._uniform(n, 0, 1) < probability

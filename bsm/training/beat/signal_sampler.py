@@ -1,0 +1,94 @@
+"""Cut strips of ECG, and stretch, filter and add noise to them, on the device."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from bsm.dsp.preprocess import FS, LIMIT
+from bsm.recording import FloatArray
+from bsm.training.leads import Lead
+from bsm.training.sampling import Sampler
+
+_GAP = 20 * FS
+_STRETCH = 1.25
+
+
+class SignalSampler(Sampler):
+    """The leads are joined in ``signal``, with silence between. ``noise`` turns augmentation on."""
+
+    signal: Tensor
+    noise: Tensor
+
+    def __init__(self, leads: Sequence[Lead], n_samples: int, noise: FloatArray | None) -> None:
+        super().__init__()
+        self.n_samples, self.augmented = n_samples, noise is not None
+        *self.starts, end = _GAP + np.cumsum([0] + [len(lead.signal) + _GAP for lead in leads])
+        self.register_buffer("signal", torch.zeros(int(end)))
+        for lead, start in zip(leads, self.starts, strict=True):
+            self.signal[start : start + len(lead.signal)] = lead.signal
+        self.register_buffer("noise", torch.zeros(1, 1) if noise is None else torch.tensor(noise))
+
+    def _offsets(self, n: int) -> tuple[Tensor, Tensor]:
+        """``(n, samples)`` distances from a strip's centre, and the ``(n, 1)`` speed of each."""
+        speed = self._log_uniform(n, 1 / _STRETCH, _STRETCH) ** float(self.augmented)
+        steps = torch.arange(self.n_samples, device=speed.device) - self.n_samples // 2
+        return speed * steps, speed
+
+    @staticmethod
+    def _cut(signal: Tensor, centre: Tensor, offsets: Tensor) -> Tensor:
+        whole = offsets.floor()
+        at = centre + whole.long()
+        return torch.lerp(signal[at].float(), signal[at + 1].float(), offsets - whole)
+
+    def _reshape(self, signal: Tensor) -> Tensor:
+        """Another gain, polarity, bandwidth and phase, as from another lead or device."""
+        n = len(signal)
+        hz = torch.fft.rfftfreq(self.n_samples, 1 / FS, device=signal.device)
+        lowpass = (1 + (hz / self._log_uniform(n, 15, 120)) ** 4).rsqrt()
+        tilt = ((hz + 1) / 11) ** self._uniform(n, -0.35, 0.3)
+        turn = self._uniform(n, -0.45, 0.45) + math.pi * self._chance(n, 0.5)
+        response = torch.polar(lowpass * tilt, turn.expand(n, len(hz)))
+        shaped = torch.fft.irfft(torch.fft.rfft(signal) * response, self.n_samples)
+        height = signal.abs().amax(1, True) / (shaped.abs().amax(1, True) + 1e-6)
+        return shaped * height * self._log_uniform(n, 0.6, 1.6) * self._envelope(n, 0.2)
+
+    def _add_noise(self, signal: Tensor) -> Tensor:
+        n = len(signal)
+        level = self._log_uniform(n, 0.01, 0.35) * self._chance(n, 0.65) * self._envelope(n, 0.6)
+        noisy = signal + level * self._noise(n)
+        # Preprocessing would have scaled the noise down together with the beats.
+        swell = self._height(noisy) / self._height(signal).clamp(min=0.7)
+        return (noisy / swell.clamp(min=1)).clamp(-LIMIT, LIMIT)
+
+    def _noise(self, n: int) -> Tensor:
+        stretches = self.noise.unfold(1, self.n_samples, 1)
+        kind, start = (
+            torch.randint(size, (n,), device=self.signal.device) for size in stretches.shape[:2]
+        )
+        return stretches[kind, start] * (1 - 2 * self._chance(n, 0.5).float())
+
+    def _height(self, signal: Tensor) -> Tensor:
+        return (
+            signal.abs()
+            .unfold(1, 2 * FS, 2 * FS)
+            .amax(2)
+            .sort()
+            .values[:, self.n_samples // (4 * FS), None]
+        )
+
+    def _envelope(self, n: int, spread: float) -> Tensor:
+        knots = (spread * torch.randn(n, 1, 6, device=self.signal.device)).exp()
+        return F.interpolate(knots, self.n_samples, mode="linear")[:, 0]
+
+    def _uniform(self, n: int, low: float, high: float) -> Tensor:
+        return low + (high - low) * torch.rand(n, 1, device=self.signal.device)
+
+    def _log_uniform(self, n: int, low: float, high: float) -> Tensor:
+        return self._uniform(n, math.log(low), math.log(high)).exp()
+
+    def _chance(self, n: int, probability: float) -> Tensor:
+        return self._uniform(n, 0, 1) < probability
