@@ -44,9 +44,9 @@ def upgrade_overrides(overrides: Sequence[str], typed: Mapping[str, Any]) -> lis
     """Add the recipe or the network that ``rhythm.network.name``, or a network's key, meant."""
     upgraded = []
     for word in overrides:
-        if word.startswith("~rhythm.network.") and "=" not in word:
+        if word.startswith(("~rhythm.network.", "~when_recipe")) and "=" not in word:
             upgraded.append(f"++{word[1:]}=0")  # Hydra can delete only a key that is there.
-        upgraded.append(word)
+        upgraded.append(f"++{word}" if word.startswith("when_recipe.") else word)
     if "rhythm/network" in typed or "rhythm.network._target_" in typed:
         return upgraded
     name = typed.get("rhythm.network.name")
@@ -62,16 +62,13 @@ def upgrade_overrides(overrides: Sequence[str], typed: Mapping[str, Any]) -> lis
 def upgrade_settings(settings: dict[str, Any], recipe: str | None, typed: Collection[str]) -> None:
     """Apply what an experiment file of an earlier release meant, in place."""
     if blocks := settings.pop("when_recipe", None):
-        warnings.warn(
-            "--cfg job does not show a when_recipe block. docs/training.md says what replaces it.",
-            InputWarning,
-            stacklevel=2,
-        )
+        _warn("--cfg job does not show a when_recipe block.")
         fallback = blocks.get("fast", {}) if recipe == "beat_table" else {}
         _merge(settings, blocks.get(recipe, fallback), typed)
     network = settings.get("rhythm", {}).get("network", {})
     if "_target_" in network:
         return
+    composed = dict(network)
     if "rhythm.network.name" in typed or network.get("name") != "map_cnn":
         name = network.get("name")
     else:
@@ -82,6 +79,16 @@ def upgrade_settings(settings: dict[str, Any], recipe: str | None, typed: Collec
             # One that was typed stays, for the network to refuse.
             if name in _NETWORK_KEYS and other != name and f"rhythm.network.{key}" not in typed:
                 network.pop(key, None)
+    if network != composed:
+        _warn(
+            f"The keys of rhythm.network chose {name} after the config was composed, so --cfg job "
+            "does not show it, and the other settings are tuned for the recipe's own network."
+        )
+
+
+def _warn(message: str) -> None:
+    advice = 'See "Your own experiment" in docs/training.md.'
+    warnings.warn(f"{message} {advice}", InputWarning, stacklevel=3)
 
 
 def _merge(

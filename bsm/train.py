@@ -31,8 +31,8 @@ _READ_HERE |= {"trainer", "optimizer", "logger", "callbacks"}
 
 
 def register_resolvers() -> None:
-    """``${first:${a},5}`` is ``a``, or 5 where that is null."""
-    OmegaConf.register_new_resolver("first", lambda a, b: b if a is None else a, replace=True)
+    """``${first:${a},5}`` is ``a``, or 5 where that is null, or Lightning's -1 for no limit."""
+    OmegaConf.register_new_resolver("first", lambda a, b: b if a in (None, -1) else a, replace=True)
 
 
 def build(node: Any, **options: Any) -> Any:

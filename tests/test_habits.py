@@ -15,6 +15,8 @@ import bsm
 from bsm.cli.results import results
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.inference.model import Model
+from bsm.inference.weights import read_model
+from bsm.io.weights import write_weights
 from bsm.nets.catalog import build_network
 from bsm.runs.compare import find_runs, summarise
 from bsm.training import BeatDataModule, BeatModule, RhythmDataModule, RhythmModule
@@ -59,6 +61,14 @@ def test_trainer_arguments_loggers_callbacks_and_the_optimizer_reach_the_stages(
         assert any(row[key] for row in curves), key
     assert float(last["test_rhythm/macro_f1"]) == stored["rhythm"]["scores"]["macro_f1"]
     assert not (folder / "tensorboard").exists()
+
+
+@pytest.mark.filterwarnings("default::bsm.errors.InputWarning")
+def test_max_steps_can_lengthen_a_stage_and_barebones_does_without_patience(tmp_path, caplog):
+    words = [*FEW_STEPS, "beat.trainer={max_steps:21}", "rhythm.trainer={barebones:true}"]
+    run(tmp_path / "run", *words, "rhythm.schedule.patience=1", "trainer.log_every_n_steps=0")
+    assert [trainer.global_step for trainer in Spy.trainers.values()] == [21, 18]
+    assert "needs checkpoints" in caplog.text
 
 
 def test_fast_dev_run_takes_one_step_in_each_stage_and_says_so(tmp_path):
@@ -145,6 +155,14 @@ def test_an_own_network_dataset_and_logger_plug_in_and_weights_run_no_code(tmp_p
     model = Model.load(folder)
     assert model.rhythm.head.in_features == 3
     assert bsm.annotate(recording, model=folder).summary.model == model.id
+
+
+def test_weights_cannot_send_for_a_backbone(tmp_path):
+    arrays, description = read_model(None)
+    description["networks"]["rhythm"]["settings"] = {"name": "x", "backbone": "timm/local-dir:x"}
+    write_weights(tmp_path / "weights.safetensors", arrays, description)
+    with pytest.raises(bsm.InputError, match="described elsewhere"):
+        Model.load(tmp_path)
 
 
 def test_optuna_searches_lambda2_by_the_validation_score_in_silence(tmp_path):

@@ -1,6 +1,7 @@
 """Which settings a command line ends up with. Nothing here trains."""
 
 import inspect
+import re
 from importlib.resources import files
 
 import pytest
@@ -19,6 +20,13 @@ def test_every_experiment_builds(experiment):
     assert callable(method(f"+experiment={experiment}", *own_data))
 
 
+@pytest.mark.parametrize("tuning", sorted((files("bsm.configs") / "tuning").glob("*.yaml")))
+def test_every_tuning_file_is_used_by_its_experiment_and_recipe(tuning):
+    experiment, recipe = re.fullmatch(r"(\w+?)_(fast|paper|beat_table)", tuning.stem).groups()
+    words = [f"+experiment={experiment}", f"recipe={recipe}"]
+    assert settings(*words) != settings(*words, "~tuning")
+
+
 def test_the_paper_recipe_has_the_papers_settings_and_the_command_line_wins():
     paper = method("experiment=pi_bsm", "recipe=paper")
     for schedule in (paper.beat.schedule, paper.rhythm.schedule):
@@ -29,6 +37,7 @@ def test_the_paper_recipe_has_the_papers_settings_and_the_command_line_wins():
     assert rhythm.schedule.batch_size == 4
     inherited = method("+experiment=n_bsm", "rhythm.schedule={epochs:8}")
     assert (inherited.rhythm.schedule.epochs, inherited.rhythm.schedule.steps_per_epoch) == (8, 350)
+    assert method("+experiment=demo", "trainer.max_epochs=-1").beat.schedule.epochs == 3
     assert inherited.beat.lambda2 == 0
 
 

@@ -103,10 +103,16 @@ class Model:
 def _checked(settings: dict[str, Any], path: Path | None) -> dict[str, Any]:
     """A file can name any callable, so only the user can say which may be imported."""
     name = str(settings["name"])
+    trusted = os.environ.get("BSM_NETWORKS", "").split(",")
+    if ":" in (backbone := str(settings.get("backbone", ""))) and backbone not in trusted:
+        raise InputError(
+            f"{path}: its backbone {backbone!r} is described elsewhere, such as on a hub. "
+            "To fetch that, name it in BSM_NETWORKS."
+        )
     if name in NETWORKS:
         # The file has every weight, so a backbone's own need not be downloaded again.
         return settings | {"pretrained": False} if "pretrained" in settings else settings
-    if name not in os.environ.get("BSM_NETWORKS", "").split(","):
+    if name not in trusted:
         raise InputError(
             f"{path}: needs the network {name!r}, which is not part of bsm. "
             "If it is your own, name it in BSM_NETWORKS, and put its folder on PYTHONPATH."

@@ -24,6 +24,8 @@ class FineTuning(AnnotatorMethod):
     fs: float | None
 
     def __call__(self, run: Run) -> Outcome:
+        if self.beat.from_run:
+            raise InputError("To fine-tune a run, give it as method.start, not beat.from_run.")
         start = Model.load(self.start)
         if start.context is None:
             raise InputError(f"{self.start}: fine-tuning starts from a run of beats or release.")

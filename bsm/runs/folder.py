@@ -16,13 +16,13 @@ CONFIG = "config.yaml"
 CHECKPOINTS = "checkpoints"
 
 # These say where a run happens and what it shows, and not what it learns.
-_MAY_CHANGE = ("run_dir", "data_root", "optimized_metric", "logger", "callbacks")
+_MAY_CHANGE = ("run_dir", "data_root", "optimized_metric", "logger")
 _TRAINER_MAY_CHANGE = (
     *("accelerator", "devices", "num_nodes", "strategy", "precision", "deterministic", "benchmark"),
     *("progress_bar", "enable_progress_bar", "enable_model_summary", "log_every_n_steps"),
     *("logger", "profiler", "detect_anomaly"),
 )
-_MAY_GROW = ("epochs", "max_epochs", "max_steps")
+_MAY_GROW = ("epochs", "max_epochs")
 
 log = logging.getLogger("bsm")
 
@@ -86,5 +86,8 @@ def _grew(key: str, old: Any, new: Any) -> bool:
 
 def _same_command(run: Run) -> bool:
     metrics = read_run(run.folder).metrics
-    command = (run.experiment, run.seed, portable_overrides(run.overrides))
-    return command == (metrics["experiment"], metrics["seed"], metrics["overrides"])
+    stored = [word.lstrip("+") for word in metrics["overrides"]]
+    typed = [word.lstrip("+") for word in portable_overrides(run.overrides)]
+    # Today's entry point adds the group that a network's key implies.
+    implied = ("recipe=beat_table", "rhythm/network=")
+    return stored == [word for word in typed if not word.startswith(implied)]

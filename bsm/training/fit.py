@@ -2,11 +2,13 @@
 
 import inspect
 import logging
+import math
 import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +22,7 @@ from pytorch_lightning.plugins.environments import LightningEnvironment, TorchEl
 from pytorch_lightning.utilities.exceptions import MisconfigurationException, SIGTERMException
 
 from bsm.errors import InputError
+from bsm.io.problems import warn
 from bsm.training.callbacks import BestCheckpoint, LastCheckpoint, Patience, SeedEachEpoch
 from bsm.training.checkpoints import SUFFIX, SafeCheckpoints
 from bsm.training.hardware import Hardware
@@ -40,6 +43,7 @@ _NEEDLESS_WARNINGS = (
     "available but not used",
     "exists and is not empty",
     "smaller than the logging interval",
+    "barebones=True",
 )
 
 
@@ -95,6 +99,11 @@ class StageTrainer:
         convolutional = any(isinstance(part, torch.nn.Conv2d) for part in module.modules())
         hardware = replace(self.hardware, **_hardware_in(settings.trainer))
         last, best = folder / f"last{SUFFIX}", folder / f"best{SUFFIX}"
+        interval = (self.arguments | settings.trainer).get("val_check_interval")
+        if isinstance(interval, int) and interval > data.n_steps:
+            raise InputError(
+                f"trainer.val_check_interval is more than an epoch's {data.n_steps} steps."
+            )
         with _quiet_lightning():
             placement = hardware.trainer_arguments(convolutional)
             trainer = self._trainer(settings, folder, data.n_steps, placement, seed)
@@ -125,6 +134,12 @@ class StageTrainer:
         arguments = {key: value for key, value in arguments.items() if key not in _HARDWARE}
         if isinstance(limit := arguments.get("limit_train_batches"), int | float):
             n_steps = min(n_steps, limit if isinstance(limit, int) else int(limit * n_steps))
+        n_steps = max(math.ceil(n_steps / arguments.get("accumulate_grad_batches", 1)), 1)
+        if self.arguments.get("max_epochs") in (None, -1):
+            # As in Lightning, these then decide how long the stage is.
+            steps = max(arguments.get("max_steps", 0), arguments.get("min_steps", 0))
+            epochs = (arguments.get("min_epochs", 0), math.ceil(steps / n_steps))
+            arguments["max_epochs"] = max(arguments["max_epochs"], *epochs)
         distributed = torch.distributed.is_initialized()
         strategy = arguments.get("strategy", "auto")
         if not distributed or strategy in ("auto", "ddp_spawn", "ddp_fork"):
@@ -138,8 +153,7 @@ class StageTrainer:
         if arguments.get("logger", True) is True:
             arguments["logger"] = self.loggers or False
         arguments["callbacks"] = self._callbacks(arguments, settings, folder, seed)
-        n_steps //= arguments.get("accumulate_grad_batches", 1)
-        arguments.setdefault("log_every_n_steps", max(min(20, n_steps), 1))
+        arguments.setdefault("log_every_n_steps", min(20, n_steps))
         arguments.setdefault("default_root_dir", folder)
         return pl.Trainer(**arguments | placement, plugins=plugins)
 
@@ -147,7 +161,7 @@ class StageTrainer:
         self, arguments: dict[str, Any], settings: StageSettings, folder: Path, seed: int
     ) -> list[pl.Callback]:
         callbacks = [make() for make in self.make_callbacks]
-        callbacks += _listed(arguments.get("callbacks", []))
+        callbacks += deepcopy(_listed(arguments.get("callbacks", [])))
         for callback in callbacks:
             if isinstance(callback, ModelCheckpoint) and callback.dirpath is None:
                 callback.dirpath = str(folder)
@@ -155,10 +169,14 @@ class StageTrainer:
         if arguments.get("enable_progress_bar", True) and not has_bar:
             callbacks.append(progress_display())
         schedule, saving = settings.schedule, arguments.get("enable_checkpointing", True)
-        if schedule.patience is not None:
+        if schedule.patience is not None and saving:
             first_epoch = arguments["max_epochs"] // 2 if schedule.anneal else 0
-            callbacks.append(Patience(schedule.patience, first_epoch))
-            callbacks += [BestCheckpoint(folder, first_epoch)] if saving else []
+            callbacks += [
+                Patience(schedule.patience, first_epoch),
+                BestCheckpoint(folder, first_epoch),
+            ]
+        elif schedule.patience is not None:
+            warn("schedule.patience needs checkpoints. Without them, the last epoch is kept.")
         return [SeedEachEpoch(seed), *callbacks, *([LastCheckpoint(folder)] if saving else [])]
 
 

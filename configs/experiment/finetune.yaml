@@ -1,6 +1,7 @@
 # @package _global_
 # Go on training the shipped weights on your own records: add task.data=PATH.
 # It is scored by folds of your patients, beside the starting weights, and then learns from all.
+# The networks, beat types and denoiser are those of method.start: the keys for them are not read.
 defaults:
   - release
 
@@ -34,7 +35,7 @@ rhythm:
 method:
   _target_: bsm.pipelines.finetune.FineTuning
   start: null  # null is the shipped weights; or a run of beats, release or finetune
-  data: ${task.data}
+  data: ${beat.data}
   test_data: ${task.test_data}
   lead: ${task.lead}
   fs: ${task.fs}

@@ -1,1 +1,2 @@
+# @package _global_
 defaults: [pi_bsm_plain_fast]

@@ -133,9 +133,10 @@ def test_a_users_experiment_file_keeps_its_settings_and_its_beat_table_network(t
         "# @package _global_\ndefaults: [demo]\nrhythm: {network: {shape: true}}\n"
         "when_recipe: {fast: {beat: {network: {channels: 16}, simulated: 3}}}\n"
     )
-    with pytest.warns(InputWarning, match="when_recipe"):
+    with pytest.warns(InputWarning, match="when_recipe|chose rhythm") as warned:
         built = method("+experiment=mine", "beat.simulated=5", f"hydra.searchpath=[{tmp_path}]")
     assert (built.beat.network["channels"], built.beat.simulated) == (16, 5)
+    assert len(warned) == 2
     assert built.rhythm.network == {"name": "rhythm", "shape": True}
 
 
