@@ -123,7 +123,7 @@ def test_cfg_job_shows_the_settings_that_the_run_stores(tmp_path, capsys):
 
 def test_runs_of_an_edited_experiment_are_compared_and_not_averaged(tmp_path, capsys):
     (file := tmp_path / "experiment" / "mine.yaml").parent.mkdir()
-    words = ["+experiment=mine", *TINY[1:], "logger=none", f"hydra.searchpath=[{tmp_path}]"]
+    words = ["+experiment=mine", *TINY[1:], f"hydra.searchpath=[{tmp_path}]"]
     for seed, hidden in enumerate((2, 4)):
         file.write_text(
             "# @package _global_\ndefaults: [demo, override /rhythm/network: own]\n"
@@ -140,7 +140,7 @@ def test_an_own_network_dataset_and_logger_plug_in_and_weights_run_no_code(tmp_p
     own = ["rhythm.network._target_=tests.own_code.TinyNet", "rhythm.network.hidden=3"]
     own += ["task.data={_target_:tests.own_code.ward,first:0,last:5}"]
     own += ["logger._target_=pytorch_lightning.loggers.CSVLogger", "logger.name=mine"]
-    (split,) = run(folder := tmp_path / "run", *TINY[:1], *TINY[2:], *own)["splits"]
+    (split,) = run(folder := tmp_path / "run", *TINY[:1], *TINY[2:-1], *own)["splits"]
     assert sorted(split["train"] + split["val"]) == [f"ward/{seed}" for seed in range(6)]
     assert any(folder.glob("mine/*/metrics.csv"))
 

@@ -92,7 +92,7 @@ def test_progress_is_a_bar_only_in_a_terminal(finished, tmp_path, capsys, monkey
 
 
 def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_path):
-    run(tmp_path / "sweep", "-m", *TINY, "lambda2=0,0.075")
+    run(tmp_path / "sweep", "-m", *TINY[:-1], "lambda2=0,0.075")
     assert same_result(tmp_path / "sweep" / "1", finished)
     assert not same_result(tmp_path / "sweep" / "0", finished)
     for job, lambda2 in enumerate((0, 0.075)):
@@ -146,7 +146,7 @@ def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_pa
         ([*TINY, "beat.trainer.devices=2"], "trainer.devices"),
         ([*TINY, "optimizer.momentum=0.9"], "momentum"),
         ([*TINY, "callbacks.mine.patience=1"], "_target_"),
-        ([*TINY, "logger._target_=nowhere.Logger"], "nowhere"),
+        ([*TINY[:-1], "logger._target_=nowhere.Logger"], "nowhere"),
         ([*TINY, "rhythm.network._target_=nowhere.Net"], "PYTHONPATH"),
         ([*TINY, "rhythm.network._target_=torch.nn.Identity"], "(batch, labels)"),
         ([*TINY, "task.data._target_=builtins.list"], "bsm.Record"),
@@ -162,7 +162,7 @@ def test_bad_input_is_named_before_training(tmp_path, capsys, overrides, cause):
     message = capsys.readouterr().err
     assert cause in message
     assert "Traceback" not in message
-    assert not (tmp_path / "run" / "tensorboard").exists()
+    assert not any(tmp_path.glob("run/**/*.safetensors"))
 
 
 def test_a_cut_off_record_is_named_before_training(tmp_path, capsys, real_data):
@@ -175,7 +175,7 @@ def test_a_cut_off_record_is_named_before_training(tmp_path, capsys, real_data):
     with pytest.raises(SystemExit):
         run(tmp_path / "run", "+experiment=pi_bsm", "noise=[]")
     assert "103" in capsys.readouterr().err
-    assert not (tmp_path / "run" / "tensorboard").exists()
+    assert not any(tmp_path.glob("run/**/*.safetensors"))
 
 
 def test_a_folder_keeps_its_run(finished, capsys):
@@ -202,7 +202,7 @@ def test_a_reused_network_may_not_have_seen_the_test_patients(finished, tmp_path
 def test_a_beat_network_may_be_reused_on_patients_whom_only_the_rhythm_network_saw(
     tmp_path, capsys
 ):
-    folds = [*TINY, "task.test_data=null", "task.folds=2", "logger=none"]
+    folds = [*TINY, "task.test_data=null", "task.folds=2"]
     run(tmp_path / "first", *folds, "beat.data=simulated:20-23:40")
     run(tmp_path / "second", *folds, f"beat.from_run={tmp_path / 'first'}")
     reused = Model.load(tmp_path / "second", ["beat"])
@@ -376,7 +376,7 @@ def test_two_processes_in_a_multirun_score_as_one_does(finished, tmp_path):
 
 
 def test_two_processes_train_both_stages_into_one_folder(finished, tmp_path):
-    both = command(tmp_path / "run", *TINY, "trainer.devices=2", "trainer.accelerator=cpu")
+    both = command(tmp_path / "run", *TINY[:-1], "trainer.devices=2", "trainer.accelerator=cpu")
     subprocess.run(both, check=True, timeout=600, stdout=subprocess.DEVNULL)
     assert {path.name for path in (tmp_path / "run").iterdir()} >= {
         "metrics.json",

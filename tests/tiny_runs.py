@@ -19,6 +19,7 @@ TINY = [
     "beat.schedule={epochs:2,steps_per_epoch:4,batch_size:4}",
     "rhythm.schedule={epochs:2,steps_per_epoch:4,batch_size:8}",
     "trainer.progress_bar=false",
+    "logger=none",  # TensorBoard's pictures would take longer than the training.
 ]
 PAPER = [
     "recipe=paper",
@@ -26,6 +27,7 @@ PAPER = [
     "beat.schedule={epochs:1,steps_per_epoch:2,batch_size:4}",
     "rhythm.schedule={epochs:1,steps_per_epoch:1,batch_size:2}",
     "trainer.progress_bar=false",
+    "logger=none",
 ]
 
 
