@@ -18,15 +18,15 @@ MOVED_MODULES = {
 }
 
 # The keys of every rhythm network were once in one node, where setting one chose its network.
-_NETWORK_KEYS = {
+NETWORK_KEYS = {
     "map_cnn": ("filters", "depth"),
     "map_image": ("backbone", "pretrained", "height", "width"),
     "rhythm": ("channels", "dilations", "shape", "waves", "dropout"),
 }
-_TABLE_KEYS = [f"rhythm.network.{key}" for key in _NETWORK_KEYS["rhythm"]]
+_TABLE_KEYS = [f"rhythm.network.{key}" for key in NETWORK_KEYS["rhythm"]]
 _TABLE_KEYS += ["rhythm.crops", "rhythm.vary.polarity", "rhythm.vary.waves"]
 _OTHER_KEYS = [
-    f"rhythm.network.{k}" for k in (*_NETWORK_KEYS["map_cnn"], *_NETWORK_KEYS["map_image"])
+    f"rhythm.network.{k}" for k in (*NETWORK_KEYS["map_cnn"], *NETWORK_KEYS["map_image"])
 ]
 
 
@@ -72,12 +72,12 @@ def upgrade_settings(settings: dict[str, Any], recipe: str | None, typed: Collec
     if "rhythm.network.name" in typed or network.get("name") != "map_cnn":
         name = network.get("name")
     else:
-        implied = [name for name, keys in _NETWORK_KEYS.items() if network.keys() & keys]
+        implied = [name for name, keys in NETWORK_KEYS.items() if network.keys() & keys]
         name = network["name"] = implied[-1] if implied else "map_cnn"
-    for other, keys in _NETWORK_KEYS.items():
+    for other, keys in NETWORK_KEYS.items():
         for key in keys:
             # One that was typed stays, for the network to refuse.
-            if name in _NETWORK_KEYS and other != name and f"rhythm.network.{key}" not in typed:
+            if name in NETWORK_KEYS and other != name and f"rhythm.network.{key}" not in typed:
                 network.pop(key, None)
     if network != composed:
         _warn(

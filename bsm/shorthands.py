@@ -3,12 +3,13 @@
 import re
 from collections.abc import Collection, Sequence
 
+from bsm.released import NETWORK_KEYS
+
 # Nodes that take any keyword of the object that they describe, listed in the config or not.
 _OPEN_KEY = re.compile(
     r"\+{0,2}(((beat|context|rhythm)\.)?trainer|(beat|context|rhythm)\.network|optimizer|logger"
     r"|callbacks|beat\.data|task\.data|(task|method)\.test_data)(\.[\w.]+=|=\{)"
 )
-_BACKBONE_KEYS = ("backbone", "pretrained", "height", "width")
 _TEMPLATE_KEYS = {
     "ckpt_path": "To resume a run, repeat its command with the same run_dir.",
     "debug": "Use trainer.fast_dev_run=true, trainer.overfit_batches or trainer.profiler.",
@@ -23,7 +24,7 @@ def spell_out(overrides: Sequence[str], typed: Collection[str]) -> list[str]:
     for node in ("beat.network", "rhythm.network", "logger"):
         if f"{node}._target_" in typed:
             groups[node.replace(".", "/")] = "own"
-    wants_backbone = any(f"rhythm.network.{key}" in typed for key in _BACKBONE_KEYS)
+    wants_backbone = any(f"rhythm.network.{key}" in typed for key in NETWORK_KEYS["map_image"])
     if wants_backbone and "recipe=paper" not in overrides:
         groups.setdefault("rhythm/network", "map_image")
     chosen = {word.partition("=")[0] for word in overrides if not _OPEN_KEY.match(word)}

@@ -1,9 +1,8 @@
 """What the stages of one run do alike to their records: preprocess, simulate and map."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,8 +14,8 @@ from bsm.datasets.record import Record
 from bsm.datasets.synthetic.remix import remix_records
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.dsp.preprocess import FS, check_denoiser
-from bsm.errors import InputWarning
 from bsm.io.cache import digest
+from bsm.io.problems import warn
 from bsm.maps.build import build_maps
 from bsm.maps.cached import cached_maps
 from bsm.nets.beat.base import BeatNetwork
@@ -72,8 +71,7 @@ class Preparation:
         records = [simulate_record(seed, SIMULATED_S, rhythms=rhythms) for seed in seeds]
         remixes = remix_records(hosts, n_remixed, self.rng("remix"), rhythms)
         if n_remixed and not remixes:
-            message = "No record is remixed: beat.data has too few normal or ventricular beats."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn("No record is remixed: beat.data has too few normal or ventricular beats.")
         self.simulated_ids |= dict.fromkeys(record.id for record in records + remixes)
         return records + remixes
 
@@ -89,14 +87,13 @@ class Preparation:
         ``exact`` maps are those that are scored, and are cached. The others only train a later
         stage or choose its epoch, so bfloat16 will do.
         """
-        scorer = for_scoring(network, bfloat16=not exact)
+        if exact and self.cache:
+            maps_of = partial(cached_maps, network, folder=self.cache)
+        else:
+            maps_of = partial(build_maps, for_scoring(network, bfloat16=not exact))
 
         def work(group: list[Lead]) -> list[T]:
-            signals = [lead.signal for lead in group]
-            if exact and self.cache:
-                maps = cached_maps(network, signals, self.cache)
-            else:
-                maps = build_maps(scorer, signals)
+            maps = maps_of([lead.signal for lead in group])
             return [read(lead, scores) for lead, scores in zip(group, maps, strict=True)]
 
         groups = list(fill_batches(leads, lambda lead: len(lead.signal), _GROUP_SAMPLES))

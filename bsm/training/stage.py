@@ -64,7 +64,7 @@ class StageModule(pl.LightningModule):
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         step, trainer = self.model_step(batch), self.trainer
-        # Logging costs a tenth of a small network's step, so only steps that are written do it.
+        # Logging slows a small network, so only steps that are written do it.
         interval = vars(trainer)["log_every_n_steps"]
         if trainer.loggers and interval and (self.global_step + 1) % interval == 0:
             rate = trainer.optimizers[0].param_groups[0]["lr"]

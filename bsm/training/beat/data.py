@@ -116,17 +116,17 @@ class BeatDataModule(SampledDataModule):
             simulated_share=settings.simulated_share if synthetic else None,
             strip_s=settings.strip_s,
         )
+        noise = preparation.noise if settings.augment else None
         has_clean = settings.augment and settings.clean_share
         sampler: Sampler = training_strips(
             usual + mixed + synthetic,
-            noise=preparation.noise if settings.augment else None,
+            noise=noise,
             tall_t_share=settings.tall_t_share,
             clean=training_strips(usual + remixed) if has_clean else None,
             clean_share=settings.clean_share,
         )
         unseen: Sampler = strips(preparation.leads(usual_leads(self.val)))
         if self.network.rows != self.network.beat_rows:
-            noise = preparation.noise if settings.augment else None
             sampler = self._with_waves(sampler, self.wave_train, noise)
             unseen = self._with_waves(unseen, usual_leads(self.wave_val), None)
         return sampler, [unseen.draw(self.batch_size) for _ in range(_VALIDATION_BATCHES)]

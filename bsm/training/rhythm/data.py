@@ -123,11 +123,12 @@ class RhythmDataModule(SampledDataModule):
     ) -> Self:
         """Map records that have a label or episodes, and cut their windows."""
         settings, preparation = settings or RhythmSettings(), preparation or Preparation()
+        hosts = usual_leads([record for record in train if record.beats])
         recorded, unseen = (
             settings.windowing.examples(preparation, beat_network, preparation.leads(records))
-            for records in ([r for r in train if not r.beats] + _hosts(train), usual_leads(val))
+            for records in ([r for r in train if not r.beats] + hosts, usual_leads(val))
         )
-        copies = augmented_examples(preparation, settings, beat_network, train, _hosts(train))
+        copies = augmented_examples(preparation, settings, beat_network, train, hosts)
         rows = beat_network.rows
         return cls(recorded + copies, unseen, rows, labels, settings=settings, **options)
 
@@ -150,10 +151,6 @@ class RhythmDataModule(SampledDataModule):
     def _masks(self, examples: Sequence[Example]) -> torch.Tensor:
         answers = map(self.allowed, examples)
         return torch.tensor([[label in own for label in self.labels] for own in answers])
-
-
-def _hosts(records: Sequence[Record]) -> list[Record]:
-    return usual_leads([record for record in records if record.beats])
 
 
 def augmented_examples(
