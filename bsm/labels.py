@@ -9,11 +9,13 @@ NO_BEAT = "none"
 UNREADABLE = "noise"
 """A map row for "no ECG can be read here"."""
 
-P_WAVE, F_WAVES, VF = WAVE_ROWS = ("p_wave", "f_waves", "vf")
-"""Map rows for a P wave, atrial fibrillation or flutter, and ventricular fibrillation or flutter.
+WAVE_ROWS = ("p_wave", "ectopic_p", "f_waves", "flutter", "vf")
+"""Map rows that can coincide with a beat, so that each is a probability of its own.
 
-Each can coincide with a beat, so each is a probability of its own.
+They are for any P wave, one that is not the sinus node's, the waves of atrial fibrillation or
+flutter, those of flutter alone, and ventricular fibrillation or flutter.
 """
+P_WAVE, ECTOPIC_P, F_WAVES, FLUTTER, VF = WAVE_ROWS
 
 _SYMBOLS_OF_CLASS = {"N": "NLRejBn", "S": "AaJS", "V": "VEr", "F": "F", "Q": "/fQ?"}
 
@@ -25,6 +27,47 @@ EC57_BEAT_CLASS = BEAT_CLASS | dict.fromkeys("ejn", "S")
 
 RHYTHMS = ("SR", "SB", "GSVT", "AFIB", "OTHER", "NOISE")
 """Chapman's four groups, everything else, and unreadable signal. AFIB includes flutter."""
+
+LABEL_OF_DETAIL = {
+    **dict.fromkeys(("sinus", "bigeminy", "trigeminy"), "SR"),
+    **dict.fromkeys(("af", "flutter"), "AFIB"),
+    "svt": "GSVT",
+    **dict.fromkeys(("ectopic_atrial", "junctional", "wenckebach", "av_block"), "OTHER"),
+    **dict.fromkeys(("idioventricular", "vt", "vf", "paced"), "OTHER"),
+    "noise": "NOISE",
+}
+"""The finer rhythms. ``SR`` here stands for whichever of ``SINUS_RHYTHMS`` fits the rate."""
+
+DETAILS = tuple(LABEL_OF_DETAIL)
+
+_SOURCE_DETAILS = {
+    "sinus": "N SR SB ST SI SBR SBRAD STACH SARRH AB PREX BI",
+    "bigeminy": "B",
+    "trigeminy": "T",
+    "af": "AFIB A",
+    "flutter": "AFL AFLT",
+    "svt": "SVTA SVT AT AVNRT AVRT SVTAC PSVT",
+    "junctional": "NOD J",
+    "av_block": "BII BIII",
+    "idioventricular": "IVR VER",
+    "vt": "VT",
+    "vf": "VF VFL",
+    "paced": "P PACE PM",
+    "noise": "~",
+}
+
+DETAIL_OF = {name: name for name in DETAILS} | {
+    source: detail for detail, sources in _SOURCE_DETAILS.items() for source in sources.split()
+}
+"""The detail that a database's label names, where it names just one."""
+
+BEAT_PATTERNS = {
+    "couplet": r"(?<!V)VV(?!V)",
+    "run": r"V{3,}",
+    "bigeminy": r"(?<!V)V(?:NV){2,}(?!V)",
+    "trigeminy": r"(?<!V)V(?:NNV){2,}(?!V)",
+}
+"""Ventricular patterns, as regular expressions over the beats' classes."""
 
 EVENTS = ("pause", "couplet", "run", "bigeminy", "trigeminy")
 
@@ -49,3 +92,32 @@ RHYTHMS_OF = {name: (name,) for name in RHYTHMS} | {
     source: rhythms for rhythms, sources in _SOURCE_RHYTHMS.items() for source in sources.split()
 }
 """Which of ``RHYTHMS`` a label of MIT-BIH, Chapman, PTB-XL or CinC 2017 allows."""
+
+_WORDS = {
+    "SB": "sinus bradycardia",
+    "SR": "sinus rhythm",
+    "GSVT": "sinus or SV tachycardia",
+    "AFIB": "atrial fibrillation or flutter",
+    "OTHER": "other rhythm",
+    "NOISE": "unreadable",
+    "bigeminy": "ventricular bigeminy",
+    "trigeminy": "ventricular trigeminy",
+    "af": "atrial fibrillation",
+    "flutter": "atrial flutter",
+    "svt": "supraventricular tachycardia",
+    "ectopic_atrial": "ectopic atrial rhythm",
+    "junctional": "junctional rhythm",
+    "wenckebach": "Wenckebach block",
+    "av_block": "Mobitz II or complete block",
+    "idioventricular": "idioventricular rhythm",
+    "vt": "ventricular tachycardia",
+    "vf": "ventricular fibrillation or flutter",
+    "paced": "paced rhythm",
+}
+
+
+def rhythm_in_words(label: str, detail: str = "") -> str:
+    """Such as "sinus tachycardia", for ``GSVT`` and ``sinus``."""
+    if (label, detail) == ("GSVT", "sinus"):
+        return "sinus tachycardia"
+    return _WORDS.get(detail) or _WORDS.get(label, label)

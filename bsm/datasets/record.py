@@ -1,16 +1,19 @@
 """A database record: a recording with its patient and reference labels."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bsm.io.cache import digest
 from bsm.recording import Beats, Episode, Recording
 
+_SPANS = ("episodes", "flutter", "marked", "unreadable")
+
 
 class Wave(NamedTuple):
-    """A ``P``, ``QRS``, ``T`` or ``U`` wave. An end that was not marked is at the peak."""
+    """A ``P``, ``ectopic P``, ``QRS``, ``T`` or ``U`` wave. An unmarked end is at the peak."""
 
     label: str
     start_s: float
@@ -39,6 +42,58 @@ class Record:
     waves: tuple[Wave, ...] = ()
     marked: tuple[Episode, ...] = ()
     """Where ``waves`` is complete. Elsewhere, a wave may be there and not be marked."""
+    unreadable: tuple[Episode, ...] = ()
+    """Where we buried the ECG under an artefact. A ``score`` under 1 says that beats may show."""
+
+
+def leads_by_record(records: Sequence[Record]) -> list[list[Record]]:
+    """The leads of each record, in the order given."""
+    leads: dict[str, list[Record]] = {}
+    for record in records:
+        leads.setdefault(record.id, []).append(record)
+    return list(leads.values())
+
+
+def excerpt(record: Record, start_s: float, end_s: float) -> Record:
+    """The part of a record between two times, with its labels."""
+    fs = record.recording.fs
+    first, last = round(start_s * fs), round(end_s * fs)
+    beats = record.beats
+    if beats is not None:
+        inside = (beats.samples >= first) & (beats.samples < last)
+        beats = Beats(beats.samples[inside] - first, beats.labels[inside])
+
+    def cut(episodes: tuple[Episode, ...]) -> tuple[Episode, ...]:
+        return tuple(
+            replace(
+                e, start_s=max(e.start_s, start_s) - start_s, end_s=min(e.end_s, end_s) - start_s
+            )
+            for e in episodes
+            if e.start_s < end_s and e.end_s > start_s
+        )
+
+    waves = tuple(
+        Wave(wave.label, *(time_s - start_s for time_s in wave[1:]))
+        for wave in record.waves
+        if wave.start_s >= start_s and wave.end_s < end_s
+    )
+    recording = replace(record.recording, signal=record.recording.signal[first:last])
+    spans: dict[str, Any] = {name: cut(getattr(record, name)) for name in _SPANS}
+    return replace(record, recording=recording, beats=beats, waves=waves, **spans)
+
+
+def slowed(record: Record, factor: float) -> Record:
+    """The same samples played ``factor`` times as slowly, with the labels moved to fit."""
+    spans: dict[str, Any] = {
+        name: tuple(
+            replace(e, start_s=e.start_s * factor, end_s=e.end_s * factor)
+            for e in getattr(record, name)
+        )
+        for name in _SPANS
+    }
+    waves = tuple(Wave(w.label, *(time_s * factor for time_s in w[1:])) for w in record.waves)
+    recording = replace(record.recording, fs=record.recording.fs / factor)
+    return replace(record, recording=recording, waves=waves, **spans)
 
 
 def lead_digest(recording: Recording) -> str:

@@ -1,43 +1,58 @@
-"""What a record's labels say about the map's wave rows."""
+"""What a record's labels say about each column of its map, beyond the beats that they list."""
 
 import numpy as np
 
+from bsm.datasets.details import label_likelihoods, reference_rhythms
 from bsm.datasets.record import Record
-from bsm.labels import RHYTHMS_OF, SINUS_RHYTHMS, WAVE_ROWS
-from bsm.recording import Episode, FloatArray
+from bsm.dsp.tracks import during
+from bsm.labels import DETAILS, WAVE_ROWS
+from bsm.recording import BoolArray, FloatArray
 
 _P_RAMP_S = 0.028
-_MAY_BE_VF = ("VT", "VF", "VFL", "NOISE", "~")
+_UNDER_QRS_S = 0.06
+# What shows on the rows for f waves, flutter and VF; then what has ventricular beats alone.
+_SHOWN_BY = np.array(
+    [
+        np.isin(DETAILS, names)
+        for names in (("af", "flutter"), ("flutter",), ("vf",), ("vt", "idioventricular"))
+    ]
+)
 
 
-def p_waves_s(record: Record) -> FloatArray:
-    return np.array([wave.peak_s for wave in record.waves if wave.label == "P"])
+def p_waves_s(record: Record, labels: tuple[str, ...] = ("P", "ectopic P")) -> FloatArray:
+    return np.sort([wave.peak_s for wave in record.waves if wave.label in labels])
 
 
-def wave_targets(record: Record, time_s: FloatArray) -> FloatArray:
-    """``(times, WAVE_ROWS)`` targets at sorted times, and NaN where the labels do not tell."""
-    targets = np.full((len(time_s), len(WAVE_ROWS)), np.nan, np.float32)
-    p_wave, f_waves, vf = targets.T
+def wave_targets(record: Record, time_s: FloatArray) -> tuple[FloatArray, BoolArray]:
+    """``(times, WAVE_ROWS)`` targets at sorted times, and NaN where the labels do not tell.
 
-    def during(episode: Episode) -> slice:
-        return slice(*np.searchsorted(time_s, [episode.start_s, episode.end_s]))
-
-    whole = Episode(0, record.recording.duration_s, record.label or "")
-    if record.beats or record.waves:
-        vf[during(whole)] = 0
-    for episode in (whole,) if record.label else record.episodes:
-        span, rhythms = during(episode), set(RHYTHMS_OF.get(episode.label, ()))
-        # A true alarm may have been raised by VF, or have led to it.
-        is_doubtful = episode.label in _MAY_BE_VF or episode.label.startswith("true ")
-        vf[span] = np.nan if is_doubtful else 0
-        if rhythms == {"AFIB"}:
-            p_wave[span], f_waves[span] = 0, 1
-        elif rhythms and rhythms <= set(SINUS_RHYTHMS):
-            f_waves[span] = 0
+    The second result is true where every beat is ventricular.
+    """
+    targets = np.full((len(time_s), len(WAVE_ROWS) + 1), np.nan, np.float32)
+    if record.waves:
+        targets[:, WAVE_ROWS.index("vf")] = 0
+    for episode in reference_rhythms(record):
+        fit = label_likelihoods(record, episode.label)
+        fits, fits_without = ((fit * shown).max(1) >= 0.5 for shown in (_SHOWN_BY, ~_SHOWN_BY))
+        f_waves, flutter, vf, ventricular = np.where(fits & fits_without, np.nan, fits)
+        if f_waves == 0 and ventricular != 0:  # The atria go their own way, unseen.
+            f_waves = flutter = np.nan
+        p_wave = 0 if 1 in (f_waves, vf) else np.nan
+        targets[during(episode, time_s)] = p_wave, p_wave, f_waves, flutter, vf, ventricular
     for episode in record.marked:
-        span = during(episode)
-        distance_s = np.abs(time_s[span, None] - p_waves_s(record)).min(axis=1, initial=np.inf)
-        p_wave[span] = (2 - distance_s / _P_RAMP_S).clip(0, 1)
-    for episode in record.flutter:
-        targets[during(episode)] = (0, 0, 1)
-    return targets
+        span = during(episode, time_s)
+        for row, marks_s in enumerate((p_waves_s(record), p_waves_s(record, ("ectopic P",)))):
+            targets[span, row] = (2 - _distance_s(time_s[span], marks_s) / _P_RAMP_S).clip(0, 1)
+    if record.beats and record.marked:
+        hidden = _distance_s(time_s, record.beats.samples / record.recording.fs) < _UNDER_QRS_S
+        targets[hidden & (targets[:, 0] > 0), :2] = np.nan
+    for episode in record.unreadable:
+        if episode.score == 1:
+            targets[during(episode, time_s)] = 0
+    return targets[:, :-1], targets[:, -1] == 1
+
+
+def _distance_s(time_s: FloatArray, marks_s: FloatArray) -> FloatArray:
+    marks_s = np.concatenate([[-np.inf], marks_s, [np.inf]])
+    after = np.searchsorted(marks_s, time_s)
+    return np.minimum(marks_s[after] - time_s, time_s - marks_s[after - 1])

@@ -32,7 +32,7 @@ def read_lead(base: Path, lead: str | int | None) -> Recording:
         header = read_header(Path(f"{base}.hea"))
     index = lead_index([signal.name for signal in header.signals], lead, base)
     with _suggesting_download(base):
-        recording = read_wfdb(header, index, None)
+        recording = read_wfdb(header, index, None, least_share=1)
         signal = np.asarray(recording.signal[:], np.float32)
     return replace(recording, signal=signal, name=base.name)
 

@@ -9,7 +9,7 @@ from bsm.dsp.denoise import bandpass, denoise_db4
 from bsm.dsp.resample import resample
 from bsm.dsp.spans import true_spans
 from bsm.errors import InputError
-from bsm.recording import BoolArray, FloatArray
+from bsm.recording import BoolArray, FloatArray, IntArray
 
 FS = 360
 """The rate of every network, in Hz."""
@@ -17,12 +17,16 @@ FS = 360
 LIMIT = 6.0
 """Prepared signals are clipped here, so that an electrode pop cannot swamp a network."""
 
-DENOISERS = {"db4": denoise_db4, "db4_only": denoise_db4, "bandpass": bandpass}
-"""``db4_only`` is the papers' whole preprocessing: it leaves the unit and polarity as they are."""
+DENOISERS = {
+    **dict.fromkeys(("db4", "db4_only"), denoise_db4),
+    **dict.fromkeys(("bandpass", "bandpass_dropouts"), bandpass),
+}
+"""``db4_only`` is the papers' whole preprocessing: it leaves the unit and polarity as they are.
+``bandpass_dropouts`` also takes a short stretch of one repeated value for missing samples."""
 
 _BLOCK = 2 * FS
 _NEIGHBOUR_BLOCKS = 10
-_FLAT_S = 2.0
+_FLAT_S, _DROPOUT_S, _DROPOUTS_APART_S = 2.0, 0.4, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +62,7 @@ def filter_lead(signal: FloatArray, fs: float, denoise: str) -> tuple[FloatArray
     """The denoised lead at 360 Hz in its own unit, and the mask of its dead samples."""
     n_samples = max(round(len(signal) * FS / fs), 1)
     missing = ~np.isfinite(signal)
-    starts, ends = true_spans(signal[1:] == signal[:-1], min_length=round(_FLAT_S * fs))
-    for start, end in zip(starts, ends, strict=True):
+    for start, end in zip(*_flat_spans(signal, fs, denoise == "bandpass_dropouts"), strict=True):
         missing[start : end + 1] = True
     dead = np.zeros(n_samples, dtype=bool)
     if missing.all() or n_samples < 2:
@@ -77,6 +80,16 @@ def filter_lead(signal: FloatArray, fs: float, denoise: str) -> tuple[FloatArray
     clean = DENOISERS[denoise](resampled, FS)
     clean[dead] = 0
     return clean, dead
+
+
+def _flat_spans(signal: FloatArray, fs: float, dropouts: bool) -> tuple[IntArray, IntArray]:
+    repeated = signal[1:] == signal[:-1]
+    if dropouts:
+        starts, ends = true_spans(repeated, round(_DROPOUT_S * fs))
+        # A drawn or coarsely rounded ECG is flat after every beat, and has lost nothing.
+        if len(starts) * _DROPOUTS_APART_S * fs <= len(signal):
+            return starts, ends
+    return true_spans(repeated, round(_FLAT_S * fs))
 
 
 def _beat_height(signal: FloatArray, dead: BoolArray) -> FloatArray:

@@ -1,7 +1,7 @@
 """Score a folder of an annotator's WFDB files against a folder of references."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,12 @@ from bsm.evaluation.episodes import af_counts, af_scores
 from bsm.evaluation.matching import compare_beats
 from bsm.evaluation.predictions import concatenate
 from bsm.evaluation.scores import mean_scores
+from bsm.evaluation.steps import STEP_S, step_counts, step_scores
 from bsm.evaluation.task_metrics import record_metrics, task_metrics
 from bsm.io.json_files import plain
 from bsm.io.wfdb.annotations import AnnotationFile, read_annotation_file
 from bsm.io.wfdb.header import rate_and_duration
-from bsm.labels import BEAT_CLASS, EC57_BEAT_CLASS
+from bsm.labels import BEAT_CLASS, DETAILS, EC57_BEAT_CLASS
 from bsm.recording import Beats, Episode
 
 FORMAT = 1
@@ -54,7 +55,7 @@ def score_annotator(
     ec57: bool = False,
     ignore_flutter: bool = False,
 ) -> dict[str, Any]:
-    """Beat and AF statistics of the records that both folders hold, as JSON values.
+    """Beat, AF and rhythm statistics of the records that both folders hold, as JSON values.
 
     ``beat`` or ``af`` is left out when no record can be scored for it; ``warnings`` says why.
     Atrial flutter is AF, except with ``ec57`` or ``ignore_flutter``: see ``af_counts``.
@@ -100,6 +101,7 @@ def score_annotator(
         tasks["beat"] = beat
     if with_rhythms:
         tasks["af"] = _af_metrics(with_rhythms, ec57, ignore_flutter)
+        tasks["rhythms"] = _step_metrics(with_rhythms, _LEARNING_PERIOD.end_s if ec57 else 0)
     if not tasks:
         raise InputError(
             f"{reference_dir}: the .{reference} files hold no beats to score, and AF needs rhythm "
@@ -159,7 +161,7 @@ def _read_pair(reference_path: Path, path: Path, ec57: bool, warnings: list[str]
         _on_clock(reference, reference_fs),
         _on_clock(detected, detected_fs),
         reference.rhythms(reference_fs, duration_s),
-        detected.rhythms(detected_fs, duration_s),
+        detected.detailed_rhythms(detected_fs, duration_s),
         [_LEARNING_PERIOD, *flutter] if ec57 else flutter,
     )
 
@@ -178,6 +180,19 @@ def _beat_metrics(pairs: Sequence[_Pair], classes: dict[str, str]) -> dict[str, 
     for entry, counts in zip(records.values(), tally.counts, strict=True):
         entry["confusion"] = counts
     return task_metrics(tally, patients={}) | {"records": records}
+
+
+def _step_metrics(pairs: Sequence[_Pair], start_s: float) -> dict[str, Any]:
+    counts = {
+        pair.name: step_counts(
+            pair.true_rhythms + [replace(e, label="VF") for e in pair.unscored if e.label == "["],
+            pair.found_rhythms,
+            pair.duration_s,
+            start_s,
+        )
+        for pair in pairs
+    }
+    return step_scores(counts) | {"labels": DETAILS, "step_s": STEP_S}
 
 
 def _af_metrics(pairs: Sequence[_Pair], ec57: bool, ignore_flutter: bool) -> dict[str, Any]:

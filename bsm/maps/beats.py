@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from bsm.dsp.preprocess import FS
-from bsm.labels import BEAT_CLASS, BEAT_CLASSES, UNREADABLE
+from bsm.labels import BEAT_CLASS, BEAT_CLASSES, UNREADABLE, WAVE_ROWS
 from bsm.nets import beat_table as columns
 from bsm.nets.beat.base import HOP
 
@@ -51,6 +51,13 @@ def _strength(beat: Tensor, peaks: Tensor) -> Tensor:
     return torch.maximum(around.sum(-1) / 2, around.amax(-1)).clamp(max=1)
 
 
+def _positions(beat: Tensor, peaks: Tensor, n_samples: int) -> Tensor:
+    # The target is a trapezoid around the R peak, whose centroid falls between the columns.
+    around, offsets = _around(beat, peaks), torch.arange(-2.0, 3.0, device=beat.device)
+    shifts = around @ offsets / around.sum(-1).clamp(min=1e-6)
+    return (HOP * (peaks + shifts)).clamp(0, n_samples - 1)
+
+
 def _nearby_mean(values: Tensor) -> Tensor:
     padded = F.pad(values, (_NEARBY_COLUMNS,) * 2)
     return padded.unfold(0, 2 * _NEARBY_COLUMNS + 1, 1).mean(1)
@@ -59,11 +66,8 @@ def _nearby_mean(values: Tensor) -> Tensor:
 def tabulate(classes: Tensor, unreadable: Tensor, signal: Tensor, peaks: Tensor) -> Tensor:
     """The beat table (see ``bsm.nets.beat_table``) of the given peaks of a map."""
     beat = classes.sum(0)
-    around = _around(beat, peaks)
-    mass = around.sum(-1).clamp(min=1e-6)
-    # The target is a trapezoid around the R peak, whose centroid falls between the columns.
-    offsets = torch.arange(-2.0, 3.0, device=beat.device)
-    position = (HOP * (peaks + around @ offsets / mass)).clamp(0, len(signal) - 1)
+    mass = _around(beat, peaks).sum(-1).clamp(min=1e-6)
+    position = _positions(beat, peaks, len(signal))
     strength = _strength(beat, peaks).clamp(min=1e-3)
     claimed = torch.zeros_like(beat).index_copy_(0, peaks, (strength >= columns.CONFIDENT).float())
     doubt = beat * (1 - F.max_pool1d(claimed[None], 5, 1, 2)[0])
@@ -87,3 +91,31 @@ def read_beats(
     classes = class_scores(scores, rows)
     peaks = find_peaks(classes.sum(0), threshold)
     return tabulate(classes, unreadable_scores(scores, rows), signal.to(scores.device), peaks)
+
+
+def read_lead_beats(maps: Tensor, weights: Tensor, rows: Sequence[str], signals: Tensor) -> Tensor:
+    """The ``(candidates, leads, LEAD_WIDTH)`` table of the peaks of several leads' fused map.
+
+    ``maps`` is ``(leads, rows, columns)``, with wave rows, and ``signals`` is ``(leads, samples)``.
+    """
+    classes = torch.stack([class_scores(scores, rows) for scores in maps])
+    beat = (classes.sum(1) * weights).sum(0)
+    peaks = find_peaks(beat, columns.CANDIDATE)
+    table = beat.new_zeros(len(peaks), len(maps), columns.LEAD_WIDTH)
+    for lead, (scores, signal) in enumerate(zip(maps, signals.to(maps.device), strict=True)):
+        own = tabulate(classes[lead], unreadable_scores(scores, rows), signal, peaks)
+        # Sixteen columns, or 440 ms, up to each beat.
+        waves = F.pad(scores[-len(WAVE_ROWS) :].float(), (15, 0)).unfold(1, 16, 1)[:, peaks]
+        p_wave, ectopic_p = waves[0].unflatten(1, (8, 2)), waves[1, :, 1:].unflatten(1, (3, 5))
+        parts = [weights[lead, peaks, None], own[:, columns.STRENGTH, None], p_wave.mean(2)]
+        parts += [ectopic_p.amax(2), waves[2:].mean(2).T]
+        table[:, lead, : columns.RHYTHM.start] = torch.cat([own, *parts], 1)
+    table[..., columns.TIME] = _positions(beat, peaks, signals.shape[1])[:, None] / FS
+    table[..., columns.STRENGTH] = _strength(beat, peaks).clamp(min=1e-3)[:, None]
+    return table
+
+
+def add_rhythm(table: Tensor, seconds: Tensor) -> None:
+    """Write each beat's row of ``(seconds, DETAILS)`` scores into a table of several leads."""
+    at = table[:, 0, columns.TIME].long().clamp(max=len(seconds) - 1)
+    table[..., columns.RHYTHM] = seconds.to(table)[at].unsqueeze(1)

@@ -1,6 +1,6 @@
 """The layout of a beat table: a row for each peak of a map. Rows of zeros are padding."""
 
-from bsm.labels import BEAT_CLASSES
+from bsm.labels import BEAT_CLASSES, DETAILS
 
 TIME = 0
 """Seconds from any fixed moment."""
@@ -23,3 +23,14 @@ CONFIDENT = 0.5
 """A peak this strong is a beat, as far as the map alone can tell."""
 CANDIDATE = 0.15
 """A weaker peak is left to the context network, and does not count in its neighbours' timing."""
+
+# A table of several leads has these further columns, and holds each lead's row side by side. Its
+# TIME, STRENGTH and RHYTHM are those of all the leads together.
+WEIGHT = WAVE.stop
+"""The lead's share in the fused map."""
+ATRIA = slice(WEIGHT + 1, WEIGHT + 16)
+"""The lead's own beat probability; its P row and ectopic P row in steps back from the beat; and
+its rows for f waves, flutter and VF."""
+RHYTHM = slice(ATRIA.stop, ATRIA.stop + len(DETAILS))
+"""The rhythm network's scores for the beat's second, or zeros."""
+LEAD_WIDTH = RHYTHM.stop

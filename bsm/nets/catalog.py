@@ -12,11 +12,16 @@ from bsm.errors import InputError
 TABLE_NETWORK = "rhythm"
 """The one rhythm network that reads a table of the map's peaks, and not the map itself."""
 
+LEAD_CONTEXT, PER_SECOND = "lead_context", "per_second"
+"""The networks that read a map with wave rows. A model that has them needs no hand-set rules."""
+
 # Imported on demand: torchvision alone would double the start-up time of `bsm annotate`.
 NETWORKS = {
     "one_pass": "bsm.nets.beat.one_pass:OnePassNet",
     "windowed": "bsm.nets.beat.windowed:WindowedNet",
     "context": "bsm.nets.beat.context:ContextNet",
+    LEAD_CONTEXT: "bsm.nets.beat.lead_context:LeadContextNet",
+    PER_SECOND: "bsm.nets.rhythm.per_second:PerSecondNet",
     "map_cnn": "bsm.nets.rhythm.map_cnn:MapCNN",
     "map_image": "bsm.nets.rhythm.map_image:MapImageNet",
     TABLE_NETWORK: "bsm.nets.rhythm.table_net:TableNet",
@@ -57,7 +62,7 @@ def build_network(
 
 def reads_image(network: nn.Module) -> bool:
     """Whether a rhythm or context network reads maps, as against beat tables."""
-    return blueprint(network)["settings"]["name"] not in (TABLE_NETWORK, "context")
+    return blueprint(network)["settings"]["name"] not in (TABLE_NETWORK, "context", LEAD_CONTEXT)
 
 
 def blueprint(network: nn.Module) -> dict[str, Any]:

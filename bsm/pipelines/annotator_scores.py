@@ -6,10 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from torch import Tensor
 
 from bsm.datasets.chapman import GROUP_OF, GROUPS
 from bsm.datasets.nstdb import load_noise
-from bsm.datasets.record import Record
+from bsm.datasets.record import Record, excerpt, leads_by_record
+from bsm.datasets.wave_targets import p_waves_s
 from bsm.dsp.noise import add_noise, qrs_power
 from bsm.dsp.preprocess import FS
 from bsm.dsp.resample import resample
@@ -17,15 +19,20 @@ from bsm.evaluation.episodes import AF_LABELS, af_counts, af_scores
 from bsm.evaluation.matching import compare_beats, match_beats
 from bsm.evaluation.predictions import Predictions, concatenate
 from bsm.evaluation.scores import beat_scores, rhythm_scores
+from bsm.evaluation.waves import p_wave_counts, p_wave_scores
 from bsm.inference.annotator import Annotator
 from bsm.inference.model import Model
-from bsm.labels import BEAT_CLASS, RHYTHMS, RHYTHMS_OF
+from bsm.io.leads import USUAL_LEADS
+from bsm.labels import BEAT_CLASS, P_WAVE, RHYTHMS, RHYTHMS_OF
+from bsm.maps.beats import find_peaks
+from bsm.maps.build import COLUMNS_PER_S
+from bsm.pipelines.rhythm_scores import DetailScores
 from bsm.pipelines.rhythm_task import scorable
 from bsm.pipelines.workspace import Workspace
 from bsm.recording import Annotation, Beats
 from bsm.runs.run import Outcome, join
 from bsm.training.hardware import share
-from bsm.training.leads import TRAINING_NOISE_SHARE, excerpt, usual_leads
+from bsm.training.leads import TRAINING_NOISE_SHARE, Lead
 
 _VERDICTS = ("not AFIB", "AFIB")
 _STRESS_S = 300
@@ -48,27 +55,49 @@ class Scorecard:
         self._verdicts: dict[str, list[Predictions]] = defaultdict(list)
         self._groups: list[Predictions] = []
         self._stressed: dict[float, list[Predictions]] = defaultdict(list)
-        self._af = Counter[str]()
+        self._af: dict[str, Counter[str]] = defaultdict(Counter)
         self._checked_beats: list[np.ndarray] = []
-        self._checked_rhythms: list[Any] = []
+        self._details = DetailScores()
+        self._one_lead: dict[str, list[Predictions]] = defaultdict(list)
+        self._p_waves: dict[str, Counter[str]] = defaultdict(Counter)
         self._errors_ms: dict[str, list[np.ndarray]] = defaultdict(list)
 
     def add(self, model: Model, records: Sequence[Record], fold: int) -> Outcome:
         """The fold's beats; and AF or not, for each record that has one label."""
         annotator = Annotator(model, str(self._workspace.device))
-        records = [record for record in usual_leads(records) if self._counts(record.id)]
+        records = [_together(own) for own in leads_by_record(records) if self._counts(own[0].id)]
         beats, verdicts = [], []
         for record, found in zip(records, _annotate(annotator, records), strict=True):
             if record.beats:
                 beats.append(self._add_beats(record, found.beats, fold))
             if model.rhythm is not None:
                 verdicts.append(self._add_rhythm(record, found, fold))
-        short = [excerpt(record, 0, _STRESS_S) for record in records if record.beats]
+                self._details.add(record, found)
+        with_beats = [replace(r, recording=r.recording.leads[0]) for r in records if r.beats]
+        if model.reads_waves and any(record.recording.other_leads for record in records):
+            for record, found in zip(with_beats, _annotate(annotator, with_beats), strict=True):
+                self._one_lead[_database(record)].append(_compare(record, found.beats, fold))
+        if P_WAVE in model.beat.rows:
+            self._add_p_waves(model, [record for record in records if record.marked])
+        short = [excerpt(record, 0, _STRESS_S) for record in with_beats if self._stress_snr_db]
         for snr_db in self._stress_snr_db:
             noisy = [self._with_noise(record, snr_db) for record in short]
             for record, found in zip(noisy, _annotate(annotator, noisy), strict=True):
                 self._stressed[snr_db].append(_compare(record, found.beats, fold))
         return Outcome([], join(beats), join(verdicts))
+
+    def _add_p_waves(self, model: Model, records: Sequence[Record]) -> None:
+        def count(lead: Lead, scores: Tensor) -> Counter[str]:
+            record, row = lead.record, scores[model.beat.rows.index(P_WAVE)].float().cpu()
+            found_s = find_peaks(row, 0.5).numpy() / COLUMNS_PER_S
+            marked = [any(e.start_s <= at_s <= e.end_s for e in record.marked) for at_s in found_s]
+            qrs_s = np.array([wave.peak_s for wave in record.waves if wave.label == "QRS"])
+            return p_wave_counts(p_waves_s(record), found_s[np.array(marked, bool)], qrs_s)
+
+        preparation = self._workspace.preparation
+        each = preparation.read_maps(model.beat, preparation.leads(records), count, exact=True)
+        for record, counts in zip(records, each, strict=True):
+            self._p_waves[_database(record)].update(counts)
 
     def _with_noise(self, record: Record, snr_db: float) -> Record:
         assert record.beats is not None
@@ -83,7 +112,7 @@ class Scorecard:
     def _add_beats(self, record: Record, found: Beats, fold: int) -> Predictions:
         assert record.beats is not None
         assert found.scores is not None
-        database, fs = record.id.partition("/")[0], record.recording.fs
+        database, fs = _database(record), record.recording.fs
         self._beats[database].append(_compare(record, found, fold))
         reference, detected = match_beats(record.beats.samples / fs, found.samples / fs)
         errors = found.samples[detected] - record.beats.samples[reference]
@@ -99,27 +128,25 @@ class Scorecard:
                 labels, *map(np.array, ([fold], [record.id], [0.0], [truth], [predicted]))
             )
 
-        if record.episodes:
-            self._af.update(af_counts(record.episodes, found.rhythms, unscored=record.flutter))
+        database = _database(record)
+        if record.episodes and record.beats:
+            counts = af_counts(record.episodes, found.rhythms, unscored=record.flutter)
+            self._af[database].update(counts)
         if record.label not in RHYTHMS_OF:
             return None
-        allowed, verdict = RHYTHMS_OF[record.label], found.summary.rhythm
-        database = record.id.partition("/")[0]
+        verdict = found.summary.rhythm
         answers = _VERDICTS[record.label in AF_LABELS], _VERDICTS[verdict in AF_LABELS]
         self._verdicts[database].append(row(_VERDICTS, *answers))
         if database == "chapman":
             labels = (*GROUPS, *(label for label in RHYTHMS if label not in GROUPS))
             self._groups.append(row(labels, GROUP_OF[record.label], verdict))
-        longest = max(found.rhythms, key=lambda episode: episode.duration_s)
-        if len(allowed) == 1 and longest.label != "NOISE":
-            self._checked_rhythms.append((longest.score, longest.label in allowed))
         return self._verdicts[database][-1]
 
     def extra(self) -> dict[str, Any]:
         databases: dict[str, dict[str, float]] = defaultdict(dict)
         for database, parts in self._beats.items():
             errors_ms = np.concatenate(self._errors_ms[database])
-            databases[database] |= beat_scores(concatenate(parts)) | {"records": len(parts)}
+            databases[database] |= _beat_figures(parts)
             if len(errors_ms):
                 databases[database]["median_error_ms"] = float(np.median(errors_ms))
                 databases[database]["p95_error_ms"] = float(np.quantile(errors_ms, 0.95))
@@ -129,19 +156,45 @@ class Scorecard:
             databases["chapman"]["groups_macro_f1"] = rhythm_scores(concatenate(self._groups))[
                 "macro_f1"
             ]
-        checked = {"beats": self._checked_beats, "rhythms": self._checked_rhythms}
+        checked: dict[str, Any] = {"beats": self._checked_beats, "rhythms": self._details.checked}
         calibration = {
             name: _calibration(np.vstack(rows)) for name, rows in checked.items() if rows
         }
         extra: dict[str, Any] = {"databases": dict(databases), "calibration": calibration}
         if self._af:
-            extra["af_episodes"] = af_scores(self._af)
+            extra["af_episodes"] = af_scores(sum(self._af.values(), Counter()))
+            extra["af_by_database"] = {name: af_scores(own) for name, own in self._af.items()}
+        if self._details.checked:
+            extra |= self._details.extra()
+        extra["one_lead"] = {name: _beat_figures(parts) for name, parts in self._one_lead.items()}
+        extra["p_waves"] = {name: p_wave_scores(own) for name, own in self._p_waves.items()}
         if self._stressed:
             extra["noise_stress"] = [
                 {"snr_db": snr_db} | beat_scores(concatenate(parts))
                 for snr_db, parts in self._stressed.items()
             ]
         return extra
+
+
+def _database(record: Record) -> str:
+    return record.id.partition("/")[0]
+
+
+def _together(leads: Sequence[Record]) -> Record:
+    """With the leads that ``bsm annotate`` would use. A labelled strip is scored in one."""
+    others = () if leads[0].label else tuple(lead.recording for lead in leads[1:USUAL_LEADS])
+    return replace(leads[0], recording=replace(leads[0].recording, other_leads=others))
+
+
+def _beat_figures(records: Sequence[Predictions]) -> dict[str, float]:
+    """Pooled scores; the median record's F1; and S F1 without the record that has most S beats."""
+    figures = beat_scores(concatenate(records)) | {"records": len(records)}
+    for name in "SV":
+        each = [beat_scores(r)[f"{name}_f1"] for r in records if (r.truth == name).any()]
+        figures[f"{name}_f1_median"] = float(np.median(each)) if each else np.nan
+    if rest := sorted(records, key=lambda record: (record.truth == "S").sum())[:-1]:
+        figures["S_f1_without_largest"] = beat_scores(concatenate(rest))["S_f1"]
+    return figures
 
 
 def _annotate(annotator: Annotator, records: Sequence[Record]) -> list[Annotation]:

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 from bsm.errors import InputError
 from bsm.evaluation.scores import beat_scores, rhythm_scores
 from bsm.inference.model import Model
-from bsm.labels import RHYTHMS, RHYTHMS_OF
+from bsm.labels import DETAILS, RHYTHMS, RHYTHMS_OF
+from bsm.nets.catalog import blueprint
 from bsm.pipelines import stages
 from bsm.pipelines.annotator import AnnotatorMethod
 from bsm.pipelines.annotator_scores import Scorecard
 from bsm.pipelines.workspace import Fold, Source, Workspace
 from bsm.runs.run import Outcome, Run
+from bsm.training.staging import Stager
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,11 @@ class FineTuning(AnnotatorMethod):
             else []
             for source in (self.data, self.test_data)
         )
-        if unknown := sorted({r.label for r in records + test if r.label} - set(RHYTHMS_OF)):
+        if unknown := sorted(
+            {r.label for r in records + test if r.label} - {*RHYTHMS_OF, *DETAILS}
+        ):
             raise InputError(
-                f"The model has no rhythm {unknown[0]!r}. Use {', '.join(RHYTHMS)}, "
+                f"The model has no rhythm {unknown[0]!r}. Use {', '.join(RHYTHMS + DETAILS)}, "
                 "or learn your own labels with +experiment=own."
             )
         if not any(record.beats or start.rhythm for record in records):
@@ -64,13 +68,21 @@ class FineTuning(AnnotatorMethod):
         """A network that the records have no labels for stays as it is."""
         assert workspace.earlier is not None
         model = deepcopy(workspace.earlier)
-        if any(record.beats for record in fold.train):
+        stager = Stager(fold.train, (), workspace.preparation)
+        has_beats = any(record.beats for record in fold.train)
+        if has_beats:
             stages.train_beat_networks(
-                workspace, self.beat, fold, f"beat{suffix}", start=model.beat
+                workspace, self.beat, fold, f"beat{suffix}", start=model.beat, stager=stager
             )
+        if model.reads_waves:
+            method = self if model.rhythm else replace(self, rhythm=None)
+            method.train_on_wave_map(workspace, model, stager, fold, suffix)
+            return model
+        if has_beats:
             stages.train_context_network(
                 workspace, self.context, model.beat, fold, f"context{suffix}", model.context
             )
         if model.rhythm and self.rhythm and any(r.label or r.episodes for r in fold.train):
-            self.train_rhythm(workspace, model, fold, f"rhythm{suffix}")
+            rhythm = replace(self.rhythm, network=blueprint(model.rhythm)["settings"])
+            replace(self, rhythm=rhythm).train_rhythm(workspace, model, fold, f"rhythm{suffix}")
         return model

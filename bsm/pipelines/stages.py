@@ -8,10 +8,10 @@ from torch import nn
 
 from bsm.errors import InputError
 from bsm.inference.model import Model
-from bsm.labels import NO_BEAT, RHYTHMS
+from bsm.labels import DETAILS, NO_BEAT, RHYTHMS
 from bsm.maps.build import COLUMNS_PER_S
 from bsm.nets.beat.base import BeatNetwork
-from bsm.nets.catalog import NETWORKS, build_network
+from bsm.nets.catalog import LEAD_CONTEXT, NETWORKS, PER_SECOND, build_network
 from bsm.pipelines.workspace import Fold, Workspace
 from bsm.training import (
     BeatDataModule,
@@ -24,8 +24,13 @@ from bsm.training import (
     RhythmModule,
     RhythmSettings,
 )
+from bsm.training.context.leads import LeadContextDataModule
 from bsm.training.context.module import LABELS
+from bsm.training.mapped import Mapped
+from bsm.training.rhythm.calibration import calibrate
+from bsm.training.rhythm.seconds import SecondDataModule, SecondModule
 from bsm.training.settings import StageSettings
+from bsm.training.staging import Stager
 
 
 def check_networks(
@@ -51,7 +56,7 @@ def check_networks(
         return
     n_rows, labels = len(network.rows), labels or RHYTHMS
     reader = build_network(rhythm.network, labels, n_rows).eval()
-    if not rhythm.windowing.as_image:
+    if rhythm.network["name"] == PER_SECOND or not rhythm.windowing.as_image:
         return
     try:
         logits = reader(torch.zeros(2, round(rhythm.window_s * COLUMNS_PER_S), n_rows))
@@ -80,6 +85,7 @@ def train_beat_networks(
     name: str,
     twin: bool = False,
     start: BeatNetwork | None = None,
+    stager: Stager | None = None,
 ) -> list[BeatNetwork]:
     """The network; then, with ``twin``, one from the same start and batches at λ2 = 0."""
     lambda2s = {name: settings.lambda2} | ({f"{name}_twin": 0} if twin else {})
@@ -93,6 +99,7 @@ def train_beat_networks(
         settings=settings,
         preparation=workspace.preparation,
         name=name,
+        stager=stager,
         **batch_options(settings),
     )
     data.setup()
@@ -131,6 +138,48 @@ def train_context_network(
     module = ContextModule(start or network, **workspace.trainer.module_options(settings))
     workspace.fit(name, module, data, settings, beat_network)
     return module.network
+
+
+def train_second_network(
+    workspace: Workspace,
+    settings: RhythmSettings,
+    model: Model,
+    mapped: tuple[Sequence[Mapped], Sequence[Mapped]],
+    name: str,
+) -> nn.Module:
+    """From the model's own rhythm network, if it has one. ``mapped`` is training and validation."""
+    network: Any = model.rhythm
+    network = network or workspace.new_network(
+        name, settings.network, DETAILS, len(model.beat.rows)
+    )
+    network.temperature.fill_(1)
+    data = SecondDataModule(*mapped, settings=settings, **batch_options(settings))
+    data.setup()
+    module = SecondModule(network, **workspace.trainer.module_options(settings))
+    workspace.fit(name, module, data, settings, model.beat)
+    calibrate(network, mapped[1])
+    return network
+
+
+def train_lead_context_network(
+    workspace: Workspace,
+    settings: ContextSettings,
+    model: Model,
+    mapped: tuple[Sequence[Mapped], Sequence[Mapped]],
+    name: str,
+) -> nn.Module:
+    """From the model's own context network, if it has one."""
+    described = settings.network | (
+        {"name": LEAD_CONTEXT} if settings.network["name"] == "context" else {}
+    )
+    network = model.context or workspace.new_network(name, described, LABELS)
+    data = LeadContextDataModule(
+        *mapped, model.rhythm, settings=settings, **batch_options(settings)
+    )
+    data.setup()
+    module = ContextModule(network, **workspace.trainer.module_options(settings))
+    workspace.fit(name, module, data, settings, model.beat)
+    return network
 
 
 def train_rhythm_network(

@@ -18,10 +18,12 @@ from bsm.datasets.splits import (
     patients_who_may_part,
 )
 from bsm.datasets.synthetic.simulator import simulate_record
+from bsm.datasets.timing import Timing, load_timing
 from bsm.errors import InputError
 from bsm.inference.model import Model
 from bsm.io.atomic import write_text
 from bsm.io.cache import digest
+from bsm.io.problems import warn
 from bsm.io.weights import FILE_NAME
 from bsm.nets.beat.base import BeatNetwork
 from bsm.nets.catalog import build_network
@@ -77,6 +79,8 @@ class Workspace:
             run.data_root / "cache" / "maps",
         )
         self.noise_used = dict.fromkeys(noise)
+        self.timings: list[Timing] = []
+        """Real scripts for staged ECG. They only ever train."""
         self.skipped: list[str] = []
         self._patient_of_signal: dict[str, str] = {}
         self._met_before: set[str] = set()
@@ -108,6 +112,14 @@ class Workspace:
                 others += [r for r in channels if (r.id, r.recording.lead) not in taken]
         return records + others
 
+    def load_scripts(self, names: Sequence[str]) -> None:
+        """Those that are here. Staging has written scripts too, so none is worth a download."""
+        root = self.run.data_root
+        if absent := [name for name in names if not (root / name).is_dir()]:
+            warn(f"Staging goes without the scripts of {', '.join(absent)}. See docs/data.md.")
+        self.timings = [t for name in names if name not in absent for t in load_timing(name, root)]
+        self._loaded += [(timing.id, timing.beats_s) for timing in self.timings]
+
     def _identified(self, record: Record) -> Record:
         """A user's file can be reached by two lists under two names, and is still one patient."""
         content = lead_digest(record.recording)
@@ -135,7 +147,12 @@ class Workspace:
             learned = {record.patient for record in train}
             val = [r for r in val if r.patient not in learned and r.id not in earlier]
         noise = (f"nstdb/{kind}" for kind in self.noise_used)
-        also = [*noise, *self.preparation.simulated_ids, *earlier]
+        also = [
+            *noise,
+            *(timing.id for timing in self.timings),
+            *self.preparation.simulated_ids,
+            *earlier,
+        ]
         return make_split(train, val, fold.test, also_train=also, exemption=exemption)
 
     def begin(self, folds: Iterable[Fold], exemption: str | None) -> None:

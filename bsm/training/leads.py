@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from scipy.signal import butter, lfilter
 
-from bsm.datasets.record import Record
+from bsm.datasets.record import Record, excerpt, leads_by_record, slowed
 from bsm.dsp.preprocess import DENOISERS, FS, prepare
 from bsm.dsp.resample import resample
-from bsm.recording import Beats, Episode, FloatArray, IntArray
+from bsm.recording import FloatArray, IntArray
 
 TRAINING_NOISE_SHARE = 0.7
 """Training uses this much of the start of each noise record. The rest is kept for tests."""
@@ -35,14 +35,6 @@ class Lead:
 def prepare_lead(record: Record, denoise: str) -> Lead:
     prepared = prepare(record.recording.signal[:], record.recording.fs, denoise)
     return Lead(record, torch.from_numpy(prepared.signal))
-
-
-def leads_by_record(records: Sequence[Record]) -> list[list[Record]]:
-    """The leads of each record, in the order given."""
-    leads: dict[str, list[Record]] = {}
-    for record in records:
-        leads.setdefault(record.id, []).append(record)
-    return list(leads.values())
 
 
 def usual_leads(records: Sequence[Record]) -> list[Record]:
@@ -71,32 +63,6 @@ def noise_bank(real: Sequence[FloatArray], denoise: str, seed: int) -> FloatArra
     rows = [*(row[:n_samples] for row in real), *hiss, np.sin(2 * np.pi * np.cumsum(hz) / FS)]
     bank = np.stack([DENOISERS[denoise](row.astype(np.float32), FS) for row in rows])
     return bank / bank.std(axis=1, keepdims=True)
-
-
-def excerpt(record: Record, start_s: float, end_s: float) -> Record:
-    """The part of a record between two times, with its labels."""
-    fs = record.recording.fs
-    first, last = round(start_s * fs), round(end_s * fs)
-    beats = record.beats
-    if beats is not None:
-        inside = (beats.samples >= first) & (beats.samples < last)
-        beats = Beats(beats.samples[inside] - first, beats.labels[inside])
-
-    def cut(episodes: tuple[Episode, ...]) -> tuple[Episode, ...]:
-        return tuple(
-            Episode(max(e.start_s, start_s) - start_s, min(e.end_s, end_s) - start_s, e.label)
-            for e in episodes
-            if e.start_s < end_s and e.end_s > start_s
-        )
-
-    recording = replace(record.recording, signal=record.recording.signal[first:last])
-    return replace(
-        record,
-        recording=recording,
-        beats=beats,
-        episodes=cut(record.episodes),
-        flutter=cut(record.flutter),
-    )
 
 
 def mix_leads(leads: Sequence[Record], rng: np.random.Generator) -> Record:
@@ -143,14 +109,5 @@ def augment_record(
         height = np.median([np.ptp(block) for block in blocks[:: len(blocks) // 20 + 1]])
         signal = signal + height * np.interp(np.arange(len(signal)), knots, levels) * added
     slower = float(np.exp(rng.uniform(-1, 1) * np.log1p(stretch)))
-
-    def slowed(episodes: tuple[Episode, ...]) -> tuple[Episode, ...]:
-        return tuple(Episode(e.start_s * slower, e.end_s * slower, e.label) for e in episodes)
-
-    recording = replace(record.recording, signal=signal.astype(np.float32), fs=fs / slower)
-    return replace(
-        record,
-        recording=recording,
-        episodes=slowed(record.episodes),
-        flutter=slowed(record.flutter),
-    )
+    recording = replace(record.recording, signal=signal.astype(np.float32))
+    return slowed(replace(record, recording=recording), slower)

@@ -27,6 +27,11 @@ class Schedule:
         positive("schedule.learning_rate", self.learning_rate)
         within("schedule.weight_decay", self.weight_decay)
 
+    def at_most(self, n_records: int) -> int:
+        """No more made-up records than the stage will draw examples."""
+        steps = self.steps_per_epoch
+        return n_records if steps is None else min(n_records, self.epochs * steps * self.batch_size)
+
 
 @dataclass(frozen=True, kw_only=True)
 class StageSettings:

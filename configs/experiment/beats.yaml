@@ -5,7 +5,8 @@ defaults:
 
 beat:
   data: mitdb:DS1
-  schedule: {steps_per_epoch: 400}
+  schedule: {steps_per_epoch: 300}
+  staged: 1500
   val_fraction: 0.1
 method:
   test_data: mitdb:DS2

@@ -16,21 +16,24 @@ beat:
   data: ${task.data}
   val_fraction: 0.15
   lead_mixes: 0
+  staged: 200
   simulated: 40  # Simulated patients keep the networks from forgetting what yours do not show.
   schedule: &gentle
     epochs: ${first:${trainer.max_epochs},3}
     steps_per_epoch: 60
     learning_rate: ${first:${optimizer.lr},5e-4}
 context:
+  staged: 300
   lead_mixes: 1
   simulated: 40
   remixed: 0
   simulated_share: 0.2
   schedule: *gentle
 rhythm:
+  staged: 300
   simulated: 40
   remixed: 0
-  simulated_share: 0.2
+  simulated_share: 0.4
   schedule: *gentle
 method:
   _target_: bsm.pipelines.finetune.FineTuning
@@ -41,4 +44,5 @@ method:
   fs: ${task.fs}
   folds: ${task.folds}
   rhythm_data: []
+  scripts: []
   stress_snr_db: []

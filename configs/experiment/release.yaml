@@ -3,32 +3,35 @@
 defaults:
   - /method: annotator
   - /method/rhythm_network
-  - override /rhythm/network: beat_table
+  - override /rhythm/network: per_second
 
 beat:
   data: [mitdb, svdb]
-  schedule: {steps_per_epoch: 600}
+  schedule: {steps_per_epoch: 1100}
   val_fraction: 0.06
-  simulated: 200
-  simulated_share: 0.15
-  tall_t_share: 0.12
+  staged: 6000
 context:
-  lead_mixes: 4
+  schedule: {steps_per_epoch: 600}
 rhythm:
-  network: {channels: 48, shape: true, waves: true}
   schedule:
-    steps_per_epoch: 400
-    batch_size: 64
-    learning_rate: ${first:${optimizer.lr},4e-3}
-    patience: 3
-  balance: 0.2
-  crops: [14, 24, 44]
+    steps_per_epoch: 550
+    batch_size: 24  # windows of 36 s
+    learning_rate: ${first:${optimizer.lr},3e-3}
+  balance: 0.4
   copies: 1
-  simulated: 150
-  remixed: 100
-  simulated_share: 0.1
+  staged: 7000  # staged records of 30 s to 2 minutes
+  simulated_share: 0.55
+  vary: {types: 0.7}
 method:
   rhythm: ${rhythm}
-  rhythm_data: [chapman, cinc2017, ptbxl]
+  rhythm_data: [chapman, cinc2017, ptbxl, ludb, qtdb, vfdb, cinc2015, nsrdb, ecgiddb]
+  leads:
+    ptbxl: [II, I, V1, V2, V5]
+    ludb: [ii, i, v1, v2, v5]
+    qtdb: [0, 1]
+    vfdb: [0, 1]
+    cinc2015: [0, 1]
+    nsrdb: [0, 1]
+  scripts: [ltafdb, afdb, vitaldb, gudb]
   final: true
   stress_snr_db: [24, 18, 12, 6, 0, -6]

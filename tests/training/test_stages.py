@@ -6,13 +6,14 @@ import torch
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from bsm.datasets.mitdb import load_mitdb
+from bsm.datasets.record import excerpt
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.nets.beat.adversary import MapAdversary
 from bsm.nets.catalog import build_network
 from bsm.training.beat.module import BeatModule
 from bsm.training.beat.strips import BeatStrips
 from bsm.training.checkpoints import SafeCheckpoints
-from bsm.training.leads import excerpt, noise_bank, prepare_lead
+from bsm.training.leads import noise_bank, prepare_lead
 from bsm.training.rhythm.module import RhythmModule
 
 TYPES = ("N", "S", "V", "F", "Q")

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from bsm.checks import at_least, one_of, positive, within
 from bsm.datasets.record import Record
 from bsm.errors import InputError
@@ -12,16 +14,18 @@ from bsm.labels import BEAT_CLASS, BEAT_CLASSES
 from bsm.nets.beat.base import BeatNetwork
 from bsm.training.beat.module import ADVERSARIES
 from bsm.training.beat.strips import BeatStrips
-from bsm.training.beat.wave_strips import BeatAndWaveStrips, WaveStrips
-from bsm.training.leads import mixed_excerpts, shows_its_beats, usual_leads
+from bsm.training.beat.wave_strips import WaveStrips
+from bsm.training.leads import Lead, mixed_excerpts, shows_its_beats, usual_leads
 from bsm.training.preparation import Preparation
 from bsm.training.sampling import Batch, SampledDataModule, Sampler
 from bsm.training.settings import StageSettings
+from bsm.training.staging import Stager
 
 _VALIDATION_BATCHES = 12
+_LONG_S = 100
 _SHARES = (
     *("normal_share", "balance", "simulated_share", "tall_t_share", "clean_share", "ramp"),
-    *("wave_share", "staged_share"),
+    *("moved_p_share",),
 )
 
 
@@ -44,8 +48,8 @@ class BeatSettings(StageSettings):
     simulated: int = 0
     remixed: int = 0
     simulated_share: float = 0.3
-    wave_share: float = 0.5
-    staged_share: float = 0.65
+    staged: int = 0
+    moved_p_share: float = 0.4
     # and the module is given these.
     lambda2: float = 0.0
     adversary: str = "features"
@@ -58,7 +62,7 @@ class BeatSettings(StageSettings):
         for name in _SHARES:
             within(f"beat.{name}", getattr(self, name), high=1)
         within("beat.val_fraction", self.val_fraction, 0.01, 0.9)
-        for name in ("lead_mixes", "simulated", "remixed"):
+        for name in ("lead_mixes", "simulated", "remixed", "staged"):
             at_least(f"beat.{name}", getattr(self, name), 0)
         one_of("beat.adversary", self.adversary, ADVERSARIES)
         positive("beat.ectopic_weight", self.ectopic_weight)
@@ -85,9 +89,11 @@ class BeatDataModule(SampledDataModule):
         settings: BeatSettings | None = None,
         preparation: Preparation | None = None,
         name: str = "beat",
+        stager: Stager | None = None,
     ) -> None:
         super().__init__(batch_size, steps_per_epoch)
-        self.wave_train, self.wave_val = train, val
+        self.stager = stager or Stager(train, (), preparation or Preparation())
+        self.wave_val = val
         train, val = ([record for record in records if record.beats] for records in (train, val))
         if not (train and val):
             raise InputError("The beat stage needs training and validation records with beats.")
@@ -97,6 +103,8 @@ class BeatDataModule(SampledDataModule):
 
     def build(self) -> tuple[Sampler, list[Batch]]:
         settings, preparation = self.settings, self.preparation
+        if self.network.rows != self.network.beat_rows:
+            return self._build_with_waves()
         usual = preparation.leads(hosts := usual_leads(self.train))
         mixes = mixed_excerpts(self.train, settings.lead_mixes, preparation.rng(self.name))
         mixed = [lead for lead in preparation.leads(mixes) if shows_its_beats(lead)]
@@ -126,12 +134,44 @@ class BeatDataModule(SampledDataModule):
             clean_share=settings.clean_share,
         )
         unseen: Sampler = strips(preparation.leads(usual_leads(self.val)))
-        if self.network.rows != self.network.beat_rows:
-            sampler = self._with_waves(sampler, self.wave_train, noise)
-            unseen = self._with_waves(unseen, usual_leads(self.wave_val), None)
         return sampler, [unseen.draw(self.batch_size) for _ in range(_VALIDATION_BATCHES)]
 
-    def _with_waves(self, beats: Any, records: Sequence[Record], noise: Any) -> Sampler:
-        leads, settings = self.preparation.leads(records), self.settings
-        waves = WaveStrips(leads, beats.n_samples, noise, settings.staged_share)
-        return BeatAndWaveStrips(beats, waves, settings.wave_share)
+    def _build_with_waves(self) -> tuple[Sampler, list[Batch]]:
+        settings, preparation, stager = self.settings, self.preparation, self.stager
+        rng, leads = preparation.rng(self.name), []
+        for own in stager.records:
+            first, *others = preparation.leads(
+                own if len(own) < 3 else own[:1] + _one_of(own[1:], rng)
+            )
+            leads += [first, *(lead for lead in others if _may_teach(lead))]
+        long = [record for record in self.train if record.recording.duration_s > _LONG_S]
+        for record in mixed_excerpts(long, settings.lead_mixes, rng):
+            if shows_its_beats(preparation.leads([record])[0]):
+                leads += preparation.leads([stager.through_device(record, rng)])
+        leads += preparation.leads(
+            preparation.synthesise(settings.simulated, settings.remixed, usual_leads(long))
+        )
+        n_staged = settings.schedule.at_most(settings.staged)
+        leads += preparation.leads(own[0] for own in stager.stage(n_staged, [20], 0, "beat"))
+        sampler = WaveStrips(
+            leads,
+            self.network,
+            self.patients,
+            settings.balance,
+            settings.simulated_share,
+            settings.moved_p_share,
+            noise=preparation.noise if settings.augment else None,
+            tall_t_share=settings.tall_t_share,
+            strip_s=settings.strip_s,
+            clean_share=settings.clean_share,
+        )
+        unseen = WaveStrips(preparation.leads(usual_leads(self.wave_val)), self.network)
+        return sampler, [unseen.draw(self.batch_size) for _ in range(_VALIDATION_BATCHES)]
+
+
+def _one_of(leads: list[Record], rng: np.random.Generator) -> list[Record]:
+    return [leads[rng.integers(len(leads))]]
+
+
+def _may_teach(lead: Lead) -> bool:
+    return not lead.record.beats or shows_its_beats(lead)

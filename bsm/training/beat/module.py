@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from bsm.checks import one_of
-from bsm.labels import BEAT_CLASS, NO_BEAT, VF, WAVE_ROWS
+from bsm.labels import BEAT_CLASS, NO_BEAT
 from bsm.nets.beat.adversary import PATCH_RADIUS, FeatureAdversary, MapAdversary, patch_features
 from bsm.nets.beat.base import BeatNetwork
 from bsm.training.sampling import Batch
@@ -16,7 +16,8 @@ from bsm.training.stage import StageModule, Step
 ADVERSARIES = ("features", "map")
 
 _BEATS_PER_STRIP = 8
-_P_WAVE_WEIGHT = 5
+# For each of WAVE_ROWS. P waves fill a tenth of the columns, and the beat loss counts beats.
+_WAVE_WEIGHTS = (7.0, 4.0, 1.0, 0.5, 1.5)
 
 
 class BeatModule(StageModule):
@@ -31,6 +32,7 @@ class BeatModule(StageModule):
     network: BeatNetwork
     same_class: Tensor
     row_weights: Tensor
+    wave_weights: Tensor
 
     def __init__(
         self,
@@ -58,13 +60,17 @@ class BeatModule(StageModule):
         self.register_buffer("same_class", same, persistent=False)
         weights = [float(ectopic_weight) if name in ("S", "V") else 1.0 for name in classes]
         self.register_buffer("row_weights", torch.tensor(weights), persistent=False)
+        self.register_buffer("wave_weights", torch.tensor(_WAVE_WEIGHTS), persistent=False)
 
     def model_step(self, batch: Batch) -> Step:
-        target, n_strips = batch["target"], len(batch["target"])
+        target = batch["target"]
         features = self.network.features(batch["signal"])
         logits, n_rows = self.network.head(features).float(), len(self.labels)
-        wave_loss = self._wave_loss(logits[n_strips:], batch["waves"]) if "waves" in batch else 0.0
-        features, log_scores = features[:n_strips], logits[:n_strips, :, :n_rows].log_softmax(-1)
+        log_scores = logits[..., :n_rows].log_softmax(-1)
+        wave_loss: Tensor | float = 0.0
+        if "waves" in batch:
+            wave_loss = self._wave_loss(logits[..., n_rows:], batch["waves"])
+            wave_loss += self._weak_loss(log_scores, batch["readable"], batch["ventricular"])
         truth = torch.where(target.sum(-1) > 0, target.argmax(-1), -1)
         if not self.training:
             # A few validation patients cannot judge N against L or R, so judge the classes.
@@ -97,15 +103,20 @@ class BeatModule(StageModule):
 
     def _wave_loss(self, logits: Tensor, target: Tensor) -> Tensor:
         """Each wave row's mean cross-entropy, over the columns where its target is known."""
-        beat_logits, logits = logits.tensor_split([len(self.labels)], dim=-1)
         known, target = ~target.isnan(), target.nan_to_num()
         losses = F.binary_cross_entropy_with_logits(logits, target, reduction="none")
-        # VF holds no beats, and must not be taken for noise.
-        no_beat = -beat_logits.log_softmax(-1)[..., self.labels.index(NO_BEAT)]
-        in_vf = (no_beat * target[..., WAVE_ROWS.index(VF)]).mean()
-        p_wave, f_waves, vf = (losses * known).sum((0, 1)) / known.sum((0, 1)).clamp(min=1)
-        # P waves fill a tenth of the columns, and the beat loss counts beats, not columns.
-        return _P_WAVE_WEIGHT * p_wave + f_waves + vf + in_vf
+        losses = (losses * known).sum((0, 1)) / known.sum((0, 1)).clamp(min=1)
+        return (losses * self.wave_weights).sum()
+
+    def _weak_loss(self, log_scores: Tensor, readable: Tensor, ventricular: Tensor) -> Tensor:
+        """Where no beat is marked: the ECG can be read, and any beat that is found in VT is V."""
+        log_beat = log_scores[..., : self.n_beat_rows].logsumexp(-1)
+        loss = -(log_beat.logaddexp(log_scores[..., self.labels.index(NO_BEAT)]) * readable).mean()
+        if "V" not in self.labels:
+            return loss
+        # With no gradient through the weight, finding fewer beats is no way out.
+        weight = log_beat.detach().exp() * ventricular
+        return loss + 5 * (weight * (log_beat - log_scores[..., self.labels.index("V")])).mean()
 
     def _patient_loss(
         self, features: Tensor, log_scores: Tensor, target: Tensor, patient: Tensor, lambda2: float

@@ -13,20 +13,21 @@ from bsm.recording import FloatArray
 from bsm.training.leads import Lead
 from bsm.training.sampling import Sampler
 
-_GAP = 20 * FS
 _STRETCH = 1.25
 
 
 class SignalSampler(Sampler):
     """The leads are joined in ``signal``, with silence between. ``noise`` turns augmentation on."""
 
+    gap_samples = 20 * FS
     signal: Tensor
     noise: Tensor
 
     def __init__(self, leads: Sequence[Lead], n_samples: int, noise: FloatArray | None) -> None:
         super().__init__()
         self.n_samples, self.augmented = n_samples, noise is not None
-        *self.starts, end = _GAP + np.cumsum([0] + [len(lead.signal) + _GAP for lead in leads])
+        gap = max(self.gap_samples, n_samples)
+        *self.starts, end = gap + np.cumsum([0] + [len(lead.signal) + gap for lead in leads])
         self.register_buffer("signal", torch.zeros(int(end)))
         for lead, start in zip(leads, self.starts, strict=True):
             self.signal[start : start + len(lead.signal)] = lead.signal

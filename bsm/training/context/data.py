@@ -1,6 +1,6 @@
 """The context stage's settings and data: tables of the beat network's candidate beats."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +24,7 @@ from bsm.training.rhythm.table_windows import flip_some
 from bsm.training.sampling import Batch, SampledDataModule, SequenceSampler
 from bsm.training.settings import StageSettings
 
-_VALIDATION_BATCHES = 16
+VALIDATION_BATCHES = 16
 # Mostly full windows; the short ones teach it to manage on 30 s and on 10 s.
 _WIDTHS = (CONTEXT_BEATS, CONTEXT_BEATS, CONTEXT_BEATS, 36, 12)
 
@@ -37,12 +37,13 @@ class ContextSettings(StageSettings):
     lead_mixes: int = 4
     simulated: int = 0
     remixed: int = 0
+    staged: int = 0
     simulated_share: float = 0.3
 
     def __post_init__(self) -> None:
         for name in ("balance", "simulated_share"):
             within(f"context.{name}", getattr(self, name), high=1)
-        for name in ("lead_mixes", "simulated", "remixed"):
+        for name in ("lead_mixes", "simulated", "remixed", "staged"):
             at_least(f"context.{name}", getattr(self, name), 0)
 
 
@@ -74,10 +75,10 @@ class ContextDataModule(SampledDataModule):
         sampler = ContextWindows(
             *self._tables(usual_leads(self.train) + copies, settings.simulated_share),
             settings.balance,
-            augmented=True,
+            augment=_augment,
         )
         unseen = ContextWindows(*self._tables(usual_leads(self.val), None))
-        return sampler, [unseen.draw(self.batch_size) for _ in range(_VALIDATION_BATCHES)]
+        return sampler, [unseen.draw(self.batch_size) for _ in range(VALIDATION_BATCHES)]
 
     def _tables(
         self, records: Sequence[Record], simulated_share: float | None
@@ -89,11 +90,11 @@ class ContextDataModule(SampledDataModule):
 
         leads = self.preparation.leads(records)
         tables = self.preparation.read_maps(self.beat_network, leads, read)
-        truths = list(map(_true_labels, tables, leads))
+        truths = list(map(true_labels, tables, leads))
         return tables, truths, lead_shares(leads, simulated_share).tolist()
 
 
-def _true_labels(table: Tensor, lead: Lead) -> Tensor:
+def true_labels(table: Tensor, lead: Lead) -> Tensor:
     """The index in ``LABELS`` of each row of the lead's beat table, and -1 where none is known."""
     assert lead.record.beats is not None
     time_s = table[:, columns.TIME].cpu().numpy()
@@ -102,6 +103,9 @@ def _true_labels(table: Tensor, lead: Lead) -> Tensor:
     truth[found] = rows_of(lead.record.beats.labels[reference], LABELS)
     for span in lead.record.flutter:
         truth[(time_s >= span.start_s) & (time_s <= span.end_s)] = -1
+    for span in lead.record.unreadable:
+        buried = (time_s >= span.start_s) & (time_s <= span.end_s) & (span.score == 1)
+        truth[buried] = LABELS.index(NO_BEAT)
     return torch.from_numpy(truth)
 
 
@@ -116,10 +120,10 @@ class ContextWindows(SequenceSampler):
         truths: Sequence[Tensor],
         shares: Sequence[float],
         balance: float = 0.0,
-        augmented: bool = False,
+        augment: Callable[[Tensor], Tensor] | None = None,
     ) -> None:
         super().__init__(tables)
-        self.augmented = augmented
+        self.augment = augment
         self.register_buffer("truth", torch.cat([*truths, torch.tensor([-1])]))
         weights = [
             share * rarity(truth.numpy(), balance)
@@ -129,7 +133,7 @@ class ContextWindows(SequenceSampler):
 
     def draw(self, n: int) -> Batch:
         """``n`` full windows, or as many beats in short ones."""
-        width = self.choose(_WIDTHS) if self.augmented else CONTEXT_BEATS
+        width = self.choose(_WIDTHS) if self.augment else CONTEXT_BEATS
         beats = self.pick(n * CONTEXT_BEATS // width)
         lead = torch.searchsorted(self.starts, beats, right=True) - 1
         start, length = self.starts[lead], self.lengths[lead]
@@ -137,7 +141,10 @@ class ContextWindows(SequenceSampler):
         first = (first - start).clamp(max=length - width).clamp(min=0)
         rows = self.index(lead, first[:, None] + torch.arange(width, device=beats.device))
         tables = self.values[rows]
-        return {"input": _augment(tables) if self.augmented else tables, "truth": self.truth[rows]}
+        return {
+            "input": self.augment(tables) if self.augment else tables,
+            "truth": self.truth[rows],
+        }
 
 
 def _augment(tables: Tensor) -> Tensor:

@@ -10,13 +10,13 @@ import numpy as np
 import torch
 
 from bsm.checks import at_least, list_of, mapping_of, one_of, within
-from bsm.datasets.record import Record, is_simulated
+from bsm.datasets.record import Record, is_simulated, leads_by_record
 from bsm.datasets.synthetic.rhythms import RHYTHMS
 from bsm.errors import InputError
 from bsm.nets.batching import batches_by_length
 from bsm.nets.beat.base import BeatNetwork
 from bsm.nets.catalog import TABLE_NETWORK
-from bsm.training.leads import augment_record, leads_by_record, mix_leads, usual_leads
+from bsm.training.leads import augment_record, mix_leads, usual_leads
 from bsm.training.preparation import Preparation
 from bsm.training.rhythm.examples import Example, Windowing
 from bsm.training.rhythm.map_windows import MapWindows
@@ -47,6 +47,7 @@ class RhythmSettings(StageSettings):
     vary: Variation = field(default_factory=Variation)
     simulated: int = 0
     remixed: int = 0
+    staged: int = 0
     simulated_share: float = 0.2
     simulated_rhythms: list[str] = field(default_factory=list)
 
@@ -56,7 +57,7 @@ class RhythmSettings(StageSettings):
         for name in ("balance", "stretch", "simulated_share"):
             within(f"rhythm.{name}", getattr(self, name), high=1)
         within("rhythm.val_fraction", self.val_fraction, 0.01, 0.9)
-        for name in ("copies", "simulated", "remixed"):
+        for name in ("copies", "simulated", "remixed", "staged"):
             at_least(f"rhythm.{name}", getattr(self, name), 0)
         list_of("rhythm.crops", self.crops, partial(at_least, least=1))
         list_of(

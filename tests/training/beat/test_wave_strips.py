@@ -4,11 +4,11 @@ import torch
 
 from bsm.datasets.record import Record, Wave
 from bsm.datasets.synthetic.simulator import simulate_record
-from bsm.errors import InputError
+from bsm.labels import WAVE_ROWS
 from bsm.maps.build import build_maps
 from bsm.nets.beat.folded import for_scoring
 from bsm.nets.catalog import build_network
-from bsm.recording import Episode, Recording
+from bsm.recording import Beats, Episode, Recording
 from bsm.training import BeatDataModule, BeatModule
 from bsm.training.beat.wave_strips import WaveStrips
 from bsm.training.leads import Lead, noise_bank
@@ -26,16 +26,27 @@ def lead(name, **labels):
 
 WAVES = tuple(Wave("P", t - 0.08, t, t + 0.08) for t in np.arange(60) + 0.5)
 LEADS = [
-    lead("sinus", waves=WAVES, marked=(Episode(0, 60, "marked"),)),
+    lead(
+        "sinus",
+        beats=Beats(360 * np.arange(60), np.full(60, "N")),
+        waves=WAVES,
+        marked=(Episode(0, 60, "marked"),),
+    ),
     lead("af", label="AFIB"),
     lead("vf", flutter=(Episode(0, 60, "VF"),)),
 ]
 
 
-@pytest.mark.parametrize("staged_share", [0, 1])
-def test_the_target_follows_a_p_wave_wherever_it_is_put(staged_share):
+@pytest.mark.parametrize("moved_share", [0, 1])
+def test_the_target_follows_a_p_wave_wherever_it_is_put(moved_share):
     torch.manual_seed(0)
-    strips = WaveStrips(LEADS, 2160, noise_bank([], "db4", 0), staged_share)
+    strips = WaveStrips(
+        LEADS[:1],
+        build_network(NETWORK, "NSV"),
+        moved_p_share=moved_share,
+        noise=noise_bank([], "db4", 0),
+        strip_s=6,
+    )
     strips._add_noise = strips._reshape = lambda signal: signal
     batch = strips.draw(200)
     signal, target = batch["signal"][:, ::10], batch["waves"][..., 0]
@@ -43,14 +54,18 @@ def test_the_target_follows_a_p_wave_wherever_it_is_put(staged_share):
     assert signal[target == 1].abs().quantile(0.03) > 0.01  # An inverted copy can cancel one.
     assert signal[target == 1].abs().mean() > 0.1
     assert signal[target == 0].abs().max() < 0.06
-    is_sinus = batch["waves"][..., 1].isnan().all(1)
     inverted, removed = signal.amin(1) < -0.1, signal.abs().amax(1) < 0.01
-    assert (inverted.any(), (removed & is_sinus).any()) == (bool(staged_share),) * 2
+    assert (inverted.any(), removed.any()) == (bool(moved_share),) * 2
+    assert (batch["waves"][..., 1] == 1).any(1).sum() >= inverted.sum()
 
 
-def test_a_row_with_no_example_is_refused():
-    with pytest.raises(InputError, match="no vf"):
-        WaveStrips(LEADS[:2], 720, None, 0)
+def test_vf_holds_no_beats_and_a_record_with_no_beat_labels_teaches_none():
+    torch.manual_seed(0)
+    network = build_network(NETWORK, "NSV")
+    batch = WaveStrips(LEADS, network).draw(40)
+    in_af, in_vf = (batch["waves"][..., row] == 1 for row in (2, 4))
+    assert batch["target"][in_vf].mean(0).tolist() == [0, 0, 0, 1, 0]
+    assert (batch["target"][in_af].sum(), batch["readable"][in_af].all()) == (0, True)
 
 
 def stage():
@@ -64,7 +79,7 @@ def test_a_step_teaches_every_row_and_stays_on_cuda():
     torch.manual_seed(0)
     module, sampler = stage()
     module.model_step(sampler.draw(32)).loss.backward()
-    assert module.network.head.bias.grad.ne(0).tolist() == [True] * 8
+    assert module.network.head.bias.grad.ne(0).tolist() == [True] * 10
     module, sampler = stage()
     with fake_cuda():
         assert to_fake_cuda(module).model_step(to_fake_cuda(sampler).draw(4)).loss.is_cuda
@@ -75,6 +90,6 @@ def test_the_wave_rows_stand_beside_beat_rows_that_sum_to_one():
     (scores,), (folded,) = (
         build_maps(n, [LEADS[0].signal]) for n in (network, for_scoring(network))
     )
-    assert network.rows[5:] == ("p_wave", "f_waves", "vf")
+    assert network.rows[5:] == WAVE_ROWS
     torch.testing.assert_close(scores[:5].sum(0), torch.ones(2160))
     torch.testing.assert_close(folded, scores, atol=1e-4, rtol=0)

@@ -1,0 +1,316 @@
+"""Written scripts: when the atria and the ventricles beat, in each rhythm and its look-alikes."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bsm.datasets.synthetic.rhythms import log_uniform, sometimes
+from bsm.recording import Episode
+
+# How often a script is built around each rhythm; and for how long that lasts when it does not
+# fill the script, with the chance that it does.
+_RHYTHMS = {
+    "sinus": (0.31, None),
+    "atrial_bigeminy": (0.035, (5, 60, 0.3)),
+    "sick_sinus": (0.025, (10, 60, 0.6)),
+    "bigeminy": (0.04, (5, 40, 0.3)),
+    "trigeminy": (0.035, (7, 40, 0.3)),
+    "af": (0.07, (6, 60, 0.7)),
+    "flutter": (0.035, (6, 60, 0.8)),
+    "svt": (0.085, (1.2, 40, 0.1)),
+    "ectopic_atrial": (0.06, (2, 30, 0.3)),
+    "junctional": (0.08, (3, 30, 0.4)),
+    "wenckebach": (0.075, (5, 40, 0.5)),
+    "av_block": (0.085, (4, 40, 0.6)),
+    "idioventricular": (0.04, (2, 20, 0.15)),
+    "vt": (0.05, (0.8, 15, 0.15)),
+    "vf": (0.015, (4, 40, 0.4)),
+    "paced": (0.008, (5, 40, 0.7)),
+}
+_SINUS_PATTERNS = ("atrial_bigeminy", "sick_sinus", "bigeminy", "trigeminy")
+
+
+class Beat(NamedTuple):
+    """``shape`` is ``own``, ``aberrant``, ``focus``, ``other focus``, ``fusion`` or ``paced``."""
+
+    time_s: float
+    symbol: str
+    shape: str = "own"
+
+
+@dataclass
+class Script:
+    """A P wave is ``sinus``, ``ectopic`` or ``inverted``. Episodes are named by their detail."""
+
+    duration_s: float
+    beats: list[Beat] = field(default_factory=list)
+    p_waves: list[tuple[float, str]] = field(default_factory=list)
+    episodes: list[Episode] = field(default_factory=list)
+    flutter_s: float = 0.2
+    """From one flutter wave to the next."""
+
+
+def draw_pr_s(rng: np.random.Generator) -> float:
+    """From the P wave's peak to the QRS. One heart in ten has first-degree block."""
+    return rng.uniform(0.2, 0.36) if rng.random() < 0.1 else rng.uniform(0.11, 0.2)
+
+
+def write_script(duration_s: float, rng: np.random.Generator, rhythm: str | None = None) -> Script:
+    """Sinus rhythm that gives way, once or more or throughout, to ``rhythm`` or a drawn one."""
+    shares = np.array([share for share, _ in _RHYTHMS.values()])
+    rhythm = rhythm or str(rng.choice(list(_RHYTHMS), p=shares / shares.sum()))
+    heart, (_, lengths) = _Heart(duration_s, rng, rhythm == "sinus"), _RHYTHMS[rhythm]
+    if lengths is None or rng.random() < lengths[2]:
+        heart.play(rhythm, math.inf, throughout=True)
+        return heart.script
+    heart.play("sinus", rng.uniform(-5, min(duration_s / 2, 25)))
+    while heart.now_s < duration_s:
+        heart.play(rhythm, log_uniform(rng, *lengths[:2]))
+        heart.play("sinus", log_uniform(rng, 3, 40))
+    return heart.script
+
+
+class _Heart:
+    """Each rhythm's method writes beats from ``now_s``, the time of the last one, to ``end_s``."""
+
+    def __init__(self, duration_s: float, rng: np.random.Generator, may_exercise: bool) -> None:
+        self.rng, self.script = rng, Script(duration_s, flutter_s=rng.uniform(0.17, 0.28))
+        self.now_s, self.end_s, self.throughout = -rng.uniform(1, 2), 0.0, False
+        exercising = may_exercise and rng.random() < 0.25
+        bpm = rng.uniform(105, 190) if exercising else rng.lognormal(math.log(70), 0.25)
+        self.rr_s = 60 / float(np.clip(bpm, 33, 190))
+        self.pr_s = min(draw_pr_s(rng), 0.06 + 0.2 * self.rr_s + (self.rr_s > 0.7))
+        self.swing = log_uniform(rng, 0.004, 0.2 if may_exercise else 0.08) * min(self.rr_s, 1) ** 2
+        self.breath_s, self.breath, self.drift = rng.uniform(2.8, 10), rng.uniform(0, 7), 0.0
+        # Recovery from exercise, or its start.
+        self.trend = sometimes(rng, 0.3, rng.uniform(-0.3, 0.6 if exercising else 0.3)) / duration_s
+        healthy = may_exercise and rng.random() < (0.8 if exercising else 0.35)
+        self.atrial_rate = sometimes(rng, 0.5 * (not healthy), log_uniform(rng, 0.02, 0.35))
+        self.ventricular_rate = sometimes(rng, 0.4 * (not healthy), log_uniform(rng, 0.02, 0.25))
+        self.pause_rate = sometimes(rng, 0.12 * (not healthy), 0.04)
+        self.atrial_coupling, self.ventricular_coupling = rng.uniform(0.5, 0.9, 2)
+        self.ectopic_p = "inverted" if rng.random() < 0.45 else "ectopic"
+        self.aberrancy, self.repeats = sometimes(rng, 0.2, rng.random()), rng.choice([0, 0.1, 0.5])
+        self.escape_s, self.style, self.pace = rng.uniform(1, 2.1), rng.random(), rng.random()
+        self.next_s = 0.0
+
+    def play(self, rhythm: str, length_s: float, throughout: bool = False) -> None:
+        start_s, self.throughout = self.now_s, throughout
+        self.end_s = min(start_s + length_s, self.script.duration_s + 1)
+        if self.end_s > start_s:
+            getattr(self, f"_{rhythm}")()
+            detail = "sinus" if rhythm in _SINUS_PATTERNS else rhythm
+            self.script.episodes.append(Episode(start_s + 0.3, self.now_s + 0.3, detail))
+
+    def _going(self, first: int = 0) -> bool:
+        """Whether the rhythm goes on. One that began at beat ``first`` has at least three."""
+        return self.now_s < self.end_s or len(self.script.beats) < first + 3
+
+    def _interval_s(self) -> float:
+        rng = self.rng
+        self.drift = 0.95 * self.drift + rng.normal(0, 0.004 + self.swing / 7)
+        rr_s = self.rr_s * math.exp(self.trend * self.now_s + self.drift)
+        swing = min(self.swing * (rr_s / self.rr_s) ** 3, 0.22)
+        rr_s *= math.exp(swing * (math.sin(self.breath) + rng.normal(0, 0.25)))
+        self.breath += 2 * math.pi * rr_s / self.breath_s * rng.lognormal(0, 0.2)
+        return max(rr_s, 0.3)
+
+    def _early_s(self, coupling: float, usual_s: float) -> float:
+        return max(min(usual_s, usual_s**0.6) * coupling * self.rng.lognormal(0, 0.05), 0.28)
+
+    def _beat(self, rr_s: float, symbol: str, shape: str = "own", p_wave: str = "") -> None:
+        self.now_s += rr_s
+        self.script.beats.append(Beat(self.now_s, symbol, shape))
+        if p_wave:
+            pr_s = self.pr_s if p_wave == "sinus" else self.pr_s * (0.75 + 0.35 * self.style)
+            self.script.p_waves.append((self.now_s - pr_s, p_wave))
+
+    def _atria_alone(self, start_s: float, rr_s: float) -> None:
+        """Sinus P waves since ``start_s`` that the ventricles do not follow."""
+        while (start_s := start_s + rr_s * self.rng.lognormal(0, 0.02)) < self.now_s + 0.2:
+            self.script.p_waves.append((start_s, "sinus"))
+
+    def _sinus_beat(self) -> None:
+        self._beat(self.next_s or self._interval_s(), "N", p_wave="sinus")
+        self.next_s = 0.0
+
+    def _atrial_beat(self, rr_s: float) -> None:
+        aberrant = rr_s < 0.55 and self.rng.random() < self.aberrancy
+        self._beat(rr_s, "A", "aberrant" if aberrant else "own", self.ectopic_p)
+        self.next_s = self._interval_s() * self.rng.uniform(1, 1.3)
+
+    def _ventricular_beat(self, may_vary: bool) -> None:
+        rng, usual_s = self.rng, self._interval_s()
+        if may_vary and rng.random() < 0.06:
+            self._beat(usual_s * rng.uniform(0.92, 1), "F", "fusion", "sinus")
+            return
+        coupling_s = self._early_s(self.ventricular_coupling, usual_s)
+        self.script.p_waves.append((self.now_s + usual_s - self.pr_s, "sinus"))
+        self._beat(coupling_s, "V", "other focus" if rng.random() < self.style - 0.7 else "focus")
+        interpolated = may_vary and usual_s - coupling_s > 0.42 and rng.random() < 0.4
+        self.next_s = (1.08 if interpolated else 2) * usual_s - coupling_s
+        if may_vary and not interpolated and rng.random() < self.repeats / 2:
+            self._beat(coupling_s * rng.uniform(0.8, 1.15), "V", "focus")
+
+    def _sinus(self) -> None:
+        rng = self.rng
+        while self.now_s < self.end_s:
+            self._sinus_beat()
+            if rng.random() < self.pause_rate:
+                self._pause()
+            elif rng.random() < self.ventricular_rate:
+                self._ventricular_beat(may_vary=True)
+            elif rng.random() < self.atrial_rate:
+                usual_s = self._interval_s()
+                self._atrial_beat(
+                    self._early_s(self.atrial_coupling + rng.normal(0, 0.04), usual_s)
+                )
+                while rng.random() < self.repeats:
+                    self._atrial_beat(self._early_s(0.9 * self.atrial_coupling, usual_s))
+
+    def _pause(self) -> None:
+        """A blocked atrial beat, or a sinus pause that an escape beat may end. Neither is block."""
+        rng, usual_s = self.rng, self._interval_s()
+        if self.style < 0.3:
+            self.script.p_waves.append((self.now_s + rng.uniform(0.22, 0.36), self.ectopic_p))
+            self.next_s = usual_s * rng.uniform(1.35, 1.8)
+        elif self.style < 0.5:
+            self._beat(usual_s * rng.uniform(1.3, 2), "j")
+        else:
+            self.next_s = min(usual_s * rng.choice([2, log_uniform(rng, 1.5, 20)]), 16)
+
+    def _atrial_bigeminy(self) -> None:
+        while self.now_s < self.end_s:
+            for _ in range(1 + (self.pace > 0.7)):
+                self._sinus_beat()
+            self._atrial_beat(self._early_s(self.atrial_coupling, self._interval_s()))
+
+    def _sick_sinus(self) -> None:
+        """A slow sinus node, overtaken again and again by an atrial focus."""
+        rng, fast_s = self.rng, self.escape_s * (0.3 + 0.35 * self.pace)
+        while self.now_s < self.end_s:
+            self._beat(self.escape_s * rng.lognormal(0, 0.12), "N", p_wave="sinus")
+            while rng.random() < 0.35 + 0.55 * self.style:
+                self._beat(fast_s * rng.lognormal(0, 0.04), "A", p_wave=self.ectopic_p)
+
+    def _bigeminy(self, n_normal: int = 1) -> None:
+        while self.now_s < self.end_s:
+            for _ in range(n_normal):
+                self._sinus_beat()
+            self._ventricular_beat(may_vary=False)
+
+    def _trigeminy(self) -> None:
+        self._bigeminy(2)
+
+    def _conducted_beat(self, rr_s: float) -> None:
+        if self.rng.random() < self.ventricular_rate / 2:
+            self._beat(self._early_s(self.ventricular_coupling, min(rr_s, 0.8)), "V", "focus")
+        self._beat(rr_s, "N")
+
+    def _af(self) -> None:
+        rng, mean_s, spread = self.rng, 0.36 * 3.6**self.pace, 0.1 + 0.18 * self.style
+        while self.now_s < self.end_s:
+            self._conducted_beat(max(mean_s * rng.lognormal(0, spread), rng.uniform(0.27, 0.33)))
+
+    def _flutter(self) -> None:
+        ratios = ([2], [2, 2, 2, 3, 4], [4], [3], [2, 3, 4], [3, 4, 4, 5])[int(6 * self.pace)]
+        while self.now_s < self.end_s:
+            self._beat(self.script.flutter_s * self.rng.choice(ratios), "N")
+
+    def _svt(self) -> None:
+        rng, first = self.rng, len(self.script.beats)
+        # With no onset in view, only a rate or an atrium unlike the sinus node's can tell it.
+        rr_s = 0.27 + 0.17 * self.pace if self.throughout else 0.29 + 0.29 * self.pace
+        rr_s = rr_s if self.throughout else max(min(rr_s, 0.78 * self.rr_s), 0.27)
+        unsteady = 0.008 if self.end_s - self.now_s > 8 else log_uniform(rng, 0.01, 0.1)
+        while self._going(first):
+            own_p = self.ectopic_p if self.style > 0.45 else ""
+            self._beat(rr_s * rng.lognormal(0, unsteady), "A", p_wave=own_p)
+            if self.style < 0.2:
+                self.script.p_waves.append((self.now_s + 0.08 + self.style / 3, "inverted"))
+        self.next_s = self.rr_s * rng.uniform(1, 1.6)
+
+    def _ectopic_atrial(self) -> None:
+        rng, first = self.rng, len(self.script.beats)
+        rr_s = max(self.rr_s * (0.62 + 0.45 * self.pace), 0.63)
+        # A beat is called S only where it can be seen to be early.
+        symbol = "A" if rr_s < 0.88 * self.rr_s and not self.throughout else "e"
+        p_wave = "inverted" if symbol == "e" or self.style < 0.4 else self.ectopic_p
+        while self._going(first):
+            self._beat(rr_s * rng.lognormal(0, 0.005 + 0.03 * self.style), symbol, p_wave=p_wave)
+        self.next_s = self.rr_s * rng.uniform(1, 1.3)
+
+    def _junctional(self) -> None:
+        rng, first, start_s = self.rng, len(self.script.beats), self.now_s
+        rr_s = 0.9 + 0.8 * self.pace if self.throughout else self.rr_s * (0.85 + 0.7 * self.pace)
+        rr_s, drift = float(np.clip(rr_s * rng.choice([1, 0.75], p=[0.85, 0.15]), 0.62, 1.9)), 0.0
+        lag_s = -0.08 + 0.02 * self.pace if self.style < 0.1 else 0.06 + 0.1 * self.pace
+        while self._going(first):
+            drift = 0.8 * drift + rng.normal(0, 0.008)
+            self._beat(rr_s * math.exp(drift), "j")
+            if self.style < 0.35:
+                self.script.p_waves.append((self.now_s + lag_s, "inverted"))
+        if self.style > 0.85:  # The sinus node keeps nearly the same pace, hidden by the QRS.
+            self._atria_alone(start_s - 0.08, rr_s * (1 + 0.15 / (len(self.script.beats) - first)))
+
+    def _wenckebach(self) -> None:
+        rng, p_s = self.rng, self.now_s - self.pr_s
+        growth_s, usual = 0.07 + 0.17 * self.style, 2 + int(5 * self.pace**2)
+        while self.now_s < self.end_s:
+            n_conducted = max(usual + rng.integers(-1, 2), 1 if self.throughout else 2)
+            for i in range(n_conducted + 1):
+                p_s += float(np.clip(self._interval_s(), 0.5, 1.3))
+                self.script.p_waves.append((p_s, "sinus"))
+                if i < n_conducted:
+                    pr_s = self.pr_s + growth_s * (i / max(n_conducted - 1, 1)) ** 0.7
+                    self._beat(p_s + pr_s - self.now_s, "N")
+        p_s += float(np.clip(self._interval_s(), 0.5, 1.3))
+        self._beat(p_s + self.pr_s - self.now_s, "N", p_wave="sinus")
+
+    def _av_block(self) -> None:
+        rng, start_s, first = self.rng, self.now_s, len(self.script.beats)
+        if self.style < 0.4:  # Complete.
+            symbol, shape = ("E", "focus") if self.pace < 0.4 else ("j", "own")
+            atrial_s = min(self.rr_s, 0.75 * self.escape_s)
+            while self._going(first):
+                self._beat(self.escape_s * rng.lognormal(0, 0.012), symbol, shape)
+            self._atria_alone(start_s - self.pr_s, atrial_s)
+            return
+        while self.now_s < self.end_s:
+            n_blocked = 1 if self.style < 0.85 else rng.integers(1, 3 if self.throughout else 7)
+            rr_s = 0.0
+            for _ in range(n_blocked):
+                rr_s += min(self._interval_s(), 1.2)
+                self.script.p_waves.append((self.now_s + rr_s - self.pr_s, "sinus"))
+            self._beat(rr_s + min(self._interval_s(), 1.2), "N", p_wave="sinus")
+            for _ in range(rng.integers(4) if 0.72 < self.style < 0.85 else 0):  # Mobitz II.
+                self._sinus_beat()
+
+    def _ventricular_run(self, rr_s: float, unsteady: float) -> None:
+        rng, first, start_s = self.rng, len(self.script.beats), self.now_s
+        while self._going(first):
+            shape = "other focus" if rng.random() < self.style - 0.6 else "focus"
+            self._beat(rr_s * rng.lognormal(0, unsteady), "V", shape)
+        if self.style < 0.6:
+            self._atria_alone(start_s - self.pr_s, max(self.rr_s, rr_s * 1.05))
+        self.next_s = self.rr_s * rng.uniform(0.9, 1.6)
+
+    def _idioventricular(self) -> None:
+        self._ventricular_run(0.64 * 2.3**self.pace**1.5, 0.01 + 0.05 * self.style)
+
+    def _vt(self) -> None:
+        self._ventricular_run(
+            0.27 + 0.3 * self.pace, 0.01 + 0.08 * self.style * (not self.throughout)
+        )
+
+    def _vf(self) -> None:
+        self.now_s = self.end_s
+
+    def _paced(self) -> None:
+        while self.now_s < self.end_s:
+            if self.style < 0.4:
+                self._beat(self._interval_s(), "/", "paced", "sinus")
+            else:
+                self._beat(0.7 + 0.35 * self.pace, "/", "paced")

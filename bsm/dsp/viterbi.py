@@ -1,0 +1,25 @@
+"""Choose a label for each step, when every change of label has a cost."""
+
+import numpy as np
+
+from bsm.recording import FloatArray, IntArray
+
+_FLOOR = 1e-3
+
+
+def likeliest_path(scores: FloatArray, change_cost: float) -> IntArray:
+    """``(steps,)`` labels for ``(steps, labels)`` probabilities. The cost is in nats.
+
+    A change comes only where the top label changes, so a day takes few turns of the loop.
+    """
+    firsts = np.flatnonzero(np.diff(scores.argmax(1), prepend=-1))
+    gains = np.add.reduceat(np.log(scores + _FLOOR, dtype=float), firsts)
+    totals, came_from, own = gains[0], [], np.arange(scores.shape[1])
+    for gain in gains[1:]:
+        changed = totals.max() - change_cost
+        came_from.append(np.where(totals >= changed, own, totals.argmax()))
+        totals = np.maximum(totals, changed) + gain
+    path = [totals.argmax()]
+    for previous in reversed(came_from):
+        path.append(previous[path[-1]])
+    return np.repeat(path[::-1], np.diff(firsts, append=len(scores)))

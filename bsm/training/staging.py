@@ -1,0 +1,70 @@
+"""A fold's training records with their programmed marks, and staged ECG made of their waves."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from bsm.datasets.delineate import delineate
+from bsm.datasets.record import Record, leads_by_record
+from bsm.datasets.staging.devices import through_device
+from bsm.datasets.staging.donors import Donors
+from bsm.datasets.staging.real_scripts import RealScripts
+from bsm.datasets.staging.render import render
+from bsm.datasets.staging.scripts import write_script
+from bsm.datasets.timing import Timing
+from bsm.training.preparation import Preparation
+
+STAGED_ID = "simulated/staged"
+
+_REAL_SCRIPT_SHARE = 0.3
+_FEWEST_HOSTS = 20
+_ARTEFACT_SHARE = 0.25
+
+
+class Stager:
+    """``records`` and ``timings`` must all be of training patients."""
+
+    def __init__(
+        self, records: Sequence[Record], timings: Sequence[Timing], preparation: Preparation
+    ) -> None:
+        self._records, self._timings, self.preparation = records, timings, preparation
+
+    @cached_property
+    def records(self) -> list[list[Record]]:
+        """The leads of each record."""
+        return [delineate(leads) for leads in leads_by_record(self._records)]
+
+    @cached_property
+    def _scripts(self) -> RealScripts:
+        return RealScripts(self._timings)
+
+    @cached_property
+    def donors(self) -> Donors:
+        donors = Donors()
+        for leads in self.records:
+            donors.add(leads)
+        for record in self.preparation.synthesise(max(_FEWEST_HOSTS - len(donors.hosts), 0), 0, []):
+            donors.add([record])
+        return donors
+
+    def stage(
+        self, n_records: int, durations_s: Sequence[float], paired_share: float, purpose: str
+    ) -> Iterator[list[Record]]:
+        """The leads of staged records. ``paired_share`` of them have two."""
+        rng = self.preparation.rng("staging", purpose)
+        self.preparation.simulated_ids |= dict.fromkeys([STAGED_ID] if n_records else [])
+        for number in range(n_records):
+            duration_s = rng.choice(durations_s)
+            real = (
+                self._scripts.draw(duration_s, rng) if rng.random() < _REAL_SCRIPT_SHARE else None
+            )
+            script, n_leads = (
+                real or write_script(duration_s, rng),
+                1 + (rng.random() < paired_share),
+            )
+            leads = render(f"{STAGED_ID}{number}", script, self.donors, n_leads, rng)
+            yield [self.through_device(lead, rng) for lead in leads]
+
+    def through_device(self, record: Record, rng: np.random.Generator) -> Record:
+        return through_device(record, self.preparation.noise, rng, _ARTEFACT_SHARE)

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bsm.datasets.details import second_targets
+from bsm.datasets.staging.devices import through_device
+from bsm.datasets.staging.real_scripts import RealScripts
+from bsm.datasets.staging.render import render
+from bsm.datasets.staging.scripts import write_script
+from bsm.datasets.timing import Timing
+from bsm.dsp.preprocess import prepare
+from bsm.labels import DETAILS
+from bsm.recording import Episode
+from bsm.training import Preparation
+from bsm.training.staging import Stager
+
+STAGER = Stager([], (), Preparation())
+
+
+def scripts(rhythm):
+    return [write_script(40, np.random.default_rng(seed), rhythm) for seed in range(20)]
+
+
+@pytest.mark.parametrize("rhythm", [name for name in DETAILS if name != "noise"])
+def test_each_rhythm_is_staged_under_its_name(rhythm):
+    rng, found = np.random.default_rng(0), []
+    for script in scripts(rhythm)[:8]:
+        (record,) = render("simulated/a", script, STAGER.donors, 1, rng)
+        found.append(DETAILS.index(rhythm) in second_targets(record, 40)[0].argmax(1))
+    assert np.mean(found) > 0.7
+
+
+@pytest.mark.parametrize("rhythm", ["wenckebach", "av_block"])
+def test_in_block_some_p_waves_have_no_qrs(rhythm):
+    for script in scripts(rhythm):
+        for episode in (e for e in script.episodes if e.label == rhythm and e.duration_s > 10):
+            n_p = sum(episode.start_s < at_s < episode.end_s for at_s, _ in script.p_waves)
+            assert n_p > sum(episode.start_s < b.time_s < episode.end_s for b in script.beats)
+
+
+@given(st.integers(0, 10**6))
+def test_any_script_gives_ordered_beats_where_the_signal_has_them(seed):
+    rng = np.random.default_rng(seed)
+    first, second = render("simulated/a", write_script(20, rng), STAGER.donors, 2, rng)
+    samples, signal = first.beats.samples, first.recording.signal
+    assert np.isfinite([signal, second.recording.signal]).all()
+    assert (np.diff(samples) > 0.15 * 360).all()
+    around = signal.take(samples[:, None] + np.arange(-25, 26), mode="clip")
+    assert (np.ptp(around, axis=1) > 0.05).all()
+
+
+def test_whatever_buries_a_beat_is_marked_unreadable():
+    rng = np.random.default_rng(0)
+    (clean,) = render("simulated/a", write_script(30, rng, "sinus"), STAGER.donors, 1, rng)
+    heights, shares = [], []
+    for _ in range(40):
+        record = through_device(clean, STAGER.preparation.noise, rng, artefact_share=1)
+        prepared = prepare(record.recording.signal, 360, "bandpass_dropouts")
+        marked = np.zeros(len(prepared.signal), bool)
+        for episode in record.unreadable:
+            marked[round(episode.start_s * 360) : round(episode.end_s * 360)] = True
+        assert (prepared.dead & ~marked).sum() < 10
+        heights.append(np.abs(record.recording.signal).max())
+        shares.append(marked.mean())
+    assert max(heights) > 10
+    assert 0.02 < np.mean(shares) < 0.5
+
+
+def test_a_real_script_keeps_its_times_and_has_no_p_waves_in_af():
+    beats_s = np.cumsum(np.random.default_rng(0).uniform(0.4, 1.1, 300))
+    timing = Timing("a", "a", beats_s, np.full(300, "N"), (Episode(0, beats_s[-1], "AFIB"),))
+    script = RealScripts([timing]).draw(30, np.random.default_rng(0))
+    found = np.diff([beat.time_s for beat in script.beats])
+    assert np.isin(found.round(6), np.diff(beats_s).round(6)).all()
+    assert (script.p_waves, {e.label for e in script.episodes}) == ([], {"af"})
