@@ -25,5 +25,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/extras: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -e ".[backbones,baselines,cluster,onnx,sweep,dev]"
+	$(BIN)/python -m pip install -e ".[backbones,baselines,cluster,formats,onnx,sweep,dev]"
 	touch $@ .venv/core

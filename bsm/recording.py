@@ -1,15 +1,20 @@
 """One lead of ECG, and what can be said about it."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from datetime import datetime, time
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+from bsm.errors import InputError
 
 FloatArray = NDArray[np.floating]
 IntArray = NDArray[np.integer]
 BoolArray = NDArray[np.bool_]
 StrArray = NDArray[np.str_]
+StartTime = datetime | time | None
+"""When a recording began: with its date, by the clock alone, or unknown."""
 
 
 class Samples(Protocol):
@@ -32,6 +37,22 @@ class Recording:
     fs: float
     lead: str = "ECG"
     name: str = "recording"
+    other_leads: tuple["Recording", ...] = ()
+    """Further leads of the same rate and length, where ``bsm.read`` was asked for them."""
+    start_time: StartTime = None
+
+    def __post_init__(self) -> None:
+        for other in self.other_leads:
+            if (other.fs, len(other.signal)) != (self.fs, len(self.signal)):
+                raise InputError(
+                    f"{self.name}: leads {self.lead} and {other.lead} differ in rate or length. "
+                    "Annotate them one by one."
+                )
+
+    @property
+    def leads(self) -> tuple["Recording", ...]:
+        """Each lead alone, this one first."""
+        return (replace(self, other_leads=()), *self.other_leads) if self.other_leads else (self,)
 
     @property
     def duration_s(self) -> float:
@@ -45,6 +66,8 @@ class Beats:
     samples: IntArray
     labels: StrArray
     scores: FloatArray | None = None
+    times_s: FloatArray | None = None
+    """Their times, between the samples."""
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -58,6 +81,8 @@ class Episode:
     end_s: float
     label: str
     score: float = 1.0
+    detail: str = ""
+    """A rhythm's finer name, one of ``bsm.labels.DETAILS``; empty where it is not known."""
 
     @property
     def duration_s(self) -> float:
@@ -79,6 +104,31 @@ class Summary:
     max_heart_rate_bpm: float | None
     model: str
     warnings: tuple[str, ...] = ()
+    detail: str = ""
+    """The longest detail within ``rhythm``."""
+    leads: tuple[str, ...] = ()
+    """All that were used. ``lead`` is the first."""
+    start_time: str | None = None
+    """ISO 8601: a date with a time, or the time alone."""
+    hrv: dict[str, float | None] = field(default_factory=dict)
+
+
+class Hour(NamedTuple):
+    """An hour's figures. ``clock`` is its start in ISO 8601, or empty. ``runs`` are ventricular."""
+
+    start_s: float
+    end_s: float
+    clock: str
+    beats: int
+    min_heart_rate_bpm: float | None
+    mean_heart_rate_bpm: float | None
+    max_heart_rate_bpm: float | None
+    s_beats: int
+    v_beats: int
+    runs: int
+    pauses: int
+    af_s: float
+    unreadable_s: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +139,7 @@ class Annotation:
     rhythms: tuple[Episode, ...]
     events: tuple[Episode, ...]
     summary: Summary
+    hours: tuple[Hour, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,3 +157,5 @@ class Strip:
     scores: FloatArray
     rows: tuple[str, ...]
     columns_per_s: float
+    other_signals: tuple[FloatArray, ...] = ()
+    """The further leads that were used. The map is that of all together."""

@@ -190,7 +190,7 @@ def test_fine_tuning_starts_from_the_shipped_weights(tmp_path, has_beats):
         (data := tmp_path / "labels.csv").write_text("\n".join(lines))
     words = ["+experiment=finetune", f"task.data={data}", "task={folds:2,fs:360}", "logger=none"]
     words += ["trainer={max_epochs:1,limit_train_batches:2,limit_val_batches:1}"]
-    words += [f"{stage}.simulated=0" for stage in ("beat", "context", "rhythm")]
+    words += [f"{stage}={{simulated:0,staged:4}}" for stage in ("beat", "context", "rhythm")]
     stored = run(tmp_path / "run", *words)
     shipped, tuned = Model.load(), Model.load(tmp_path / "run")
     for stage, network in tuned.networks().items():

@@ -319,14 +319,16 @@ def test_own_records_train_both_stages_and_a_csv_reuses_the_beat_network(tmp_pat
     assert set(first["splits"][0]["train"]) <= set(second["splits"][0]["train"])
 
 
-def test_the_release_recipe_makes_a_model_that_annotates(tmp_path):
+@pytest.mark.parametrize("recipe", ["fast", "beat_table"])
+def test_the_release_recipe_makes_a_model_that_annotates(tmp_path, recipe):
     few = "{epochs:1,steps_per_epoch:2,batch_size:2}"
     stored = run(
         tmp_path / "run",
         "+experiment=release",
-        "beat.data=simulated:0-9:120",
+        f"recipe={recipe}",
+        "beat.data=simulated:0-9:60",
         "noise=[]",
-        "method={rhythm_data:[],folds:2}",
+        "method={rhythm_data:[],scripts:[],folds:2}",
         "method.stress_snr_db=[]",
         "beat={simulated:0,lead_mixes:1,network:{channels:8}}",
         "context={simulated:1,remixed:1,lead_mixes:1}",
@@ -338,7 +340,9 @@ def test_the_release_recipe_makes_a_model_that_annotates(tmp_path):
         f"simulated/{i}" for i in range(10)
     ]
     model = Model.load(tmp_path / "run")
-    assert {f"simulated/{i}" for i in range(10)} | {"simulated/remix0"} <= set(model.trained_on)
+    made = "simulated/staged" if recipe == "fast" else "simulated/remix0"
+    assert {f"simulated/{i}" for i in range(10)} | {made} <= set(model.trained_on)
+    assert model.reads_waves == (recipe == "fast")
     assert (
         bsm.annotate(simulate_record(10).recording, model=tmp_path / "run").summary.model
         == model.id

@@ -9,11 +9,21 @@ from typer import Argument, Option
 
 def annotate(
     inputs: Annotated[
-        list[Path], Argument(metavar="FILE_OR_FOLDER...", help="WFDB, EDF, BDF, .npy or text.")
+        list[Path], Argument(metavar="FILE_OR_FOLDER...", help="See docs/formats.md for the kinds.")
     ],
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("annotations"),
-    lead: Annotated[str | None, Option(help="A lead's name, or its number from 0.")] = None,
+    lead: Annotated[
+        list[str] | None,
+        Option(help="Names or numbers from 0, such as II,V5; or all. Default: up to 3 ECG leads."),
+    ] = None,
     fs: Annotated[float | None, Option(help="The sampling rate in Hz, if a file has none.")] = None,
+    true_fs: Annotated[float | None, Option(help="The rate in Hz, whatever a file says.")] = None,
+    start: Annotated[
+        str | None, Option(help="When the recording began, as 2025-03-04T09:30 or 09:30.")
+    ] = None,
+    no_date: Annotated[
+        bool, Option("--no-date", help="Show clock times without the date, for sharing.")
+    ] = False,
     model: Annotated[Path | None, Option(help="A run folder, in place of our weights.")] = None,
     report: Annotated[bool, Option("--report", help="Also write an HTML page.")] = False,
     device: Annotated[str, Option(help="auto, cpu, cuda or cuda:N.")] = "auto",
@@ -23,7 +33,11 @@ def annotate(
     """Find the beats, rhythms and events in ECG recordings."""
     from bsm.cli.batch import annotate_files
     from bsm.cli.jobs import Options
+    from bsm.io.start_times import given_start
 
-    options = Options(out, lead, fs, model, report, device)
+    start_time = None if start is None else given_start(start)
+    options = Options(
+        out, tuple(lead or ()), fs, model, report, device, true_fs, start_time, no_date
+    )
     if not annotate_files(inputs, options, jobs, force):
         raise typer.Exit(2)

@@ -15,7 +15,8 @@ from bsm.errors import InputError
 from bsm.inference.weights import read_model
 from bsm.io.cache import digest
 from bsm.io.outputs import output_paths, unique_names
-from bsm.io.reading import find_recordings, source_files
+from bsm.io.reading import count_parts, find_recordings, source_files
+from bsm.labels import rhythm_in_words
 from bsm.recording import Summary
 from bsm.report.batch import BATCH_NAME, BatchRow, write_batch_table
 
@@ -30,10 +31,23 @@ def annotate_files(
     model_id = read_model(options.model)[1]["id"]
     paths = find_recordings(inputs)
     sources = [source_files(path) for path in paths]
-    settings = (__version__, model_id, options.lead, options.fs, options.device)
+    settings: tuple[object, ...] = (
+        __version__,
+        model_id,
+        options.leads,
+        options.fs,
+        options.device,
+    )
+    settings += (options.true_fs, options.start, options.no_date)
+    parts = [
+        (path, part if n_parts > 1 else None, files)
+        for path, files, n_parts in zip(paths, sources, map(count_parts, paths), strict=True)
+        for part in range(1, n_parts + 1)
+    ]
+    named = [p if part is None else p.with_stem(f"{p.stem}_{part}") for p, part, _ in parts]
     jobs = [
-        Job(path, name, digest([settings, [_file_state(file) for file in files]]))
-        for path, name, files in zip(paths, unique_names(paths, [BATCH_NAME]), sources, strict=True)
+        Job(path, name, digest([settings, part, [_file_state(file) for file in files]]), part)
+        for (path, part, files), name in zip(parts, unique_names(named, [BATCH_NAME]), strict=True)
     ]
     results = {} if force else {job: done for job in jobs if (done := _stored_result(job, options))}
     for result in results.values():
@@ -110,7 +124,9 @@ def _print_result(result: Result) -> None:
     counts = summary.beat_counts
     ectopic = ", ".join(f"{n} {label}" for label, n in counts.items() if n and label != "N")
     beats = f"{sum(counts.values())} beats"
-    parts = [f"lead {summary.lead}", summary.rhythm, f"{beats} ({ectopic})" if ectopic else beats]
+    leads = f"leads {' + '.join(summary.leads)}" if summary.leads[1:] else f"lead {summary.lead}"
+    rhythm = f"{summary.rhythm} ({rhythm_in_words(summary.rhythm, summary.detail)})"
+    parts = [leads, rhythm, f"{beats} ({ectopic})" if ectopic else beats]
     if summary.mean_heart_rate_bpm is not None:
         parts.append(f"{summary.mean_heart_rate_bpm:.0f} a minute")
     if summary.af_burden:

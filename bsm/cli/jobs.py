@@ -4,7 +4,7 @@ import gc
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,7 +13,8 @@ from bsm.batches import fill_batches
 from bsm.errors import InputError, InputWarning
 from bsm.io.outputs import check_replaceable, write_annotation
 from bsm.io.reading import read
-from bsm.recording import Annotation, Recording, Summary
+from bsm.io.start_times import without_date
+from bsm.recording import Annotation, Recording, StartTime, Summary
 
 if TYPE_CHECKING:
     from bsm.inference.annotator import Annotator
@@ -25,11 +26,14 @@ _BATCH_S = 3600
 @dataclass(frozen=True)
 class Options:
     out: Path
-    lead: str | None
+    leads: tuple[str, ...]
     fs: float | None
     model: Path | None
     report: bool
     device: str
+    true_fs: float | None = None
+    start: StartTime = None
+    no_date: bool = False
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Job:
     name: str
     fingerprint: str
     """Changes when the input, the options, the model or the program does."""
+    part: int | None = None
+    """Its number, in a file that holds several recordings."""
 
 
 @dataclass(frozen=True)
@@ -96,13 +102,23 @@ class Worker:
                 yield from self._annotate(opened)
 
     def _open(self, job: Job) -> _Opened | Result:
+        options = self.options
         try:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", InputWarning)
-                recording = read(job.path, lead=self.options.lead, fs=self.options.fs)
+                recording = read(
+                    job.path,
+                    leads=options.leads or "auto",
+                    fs=options.fs,
+                    true_fs=options.true_fs,
+                    start=options.start,
+                    part=job.part,
+                )
         except (InputError, MemoryError) as error:
             return _refusal(job, error)
-        notes = tuple(str(w.message) for w in caught if issubclass(w.category, InputWarning))
+        if options.no_date:
+            recording = replace(recording, start_time=without_date(recording.start_time))
+        notes = tuple({str(w.message): 0 for w in caught if issubclass(w.category, InputWarning)})
         return _Opened(job, recording, notes)
 
     def _annotate(self, batch: Sequence[_Opened]) -> Iterator[Result]:
@@ -133,7 +149,7 @@ class Worker:
             from bsm.report.page import write_report
 
             check_replaceable(page := out / f"{job.name}.html", self.protected)
-            write_report(page, job.name, annotation, partial(annotator.strip, recording))
+            write_report(page, job.name, annotation, partial(annotator.strip, recording), recording)
         extra = {"fingerprint": job.fingerprint, "report": self.options.report}
         write_annotation(annotation, out, job.name, extra_summary=extra, protected=self.protected)
 

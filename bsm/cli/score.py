@@ -39,7 +39,7 @@ def score(
         Path | None, typer.Option("--json", metavar="FILE", help="Also write every figure here.")
     ] = None,
 ) -> None:
-    """Score beats and AF episodes of any WFDB annotator against a reference."""
+    """Score the beats, AF episodes and rhythms of any WFDB annotator against a reference."""
     from bsm.evaluation.annotator import score_annotator
     from bsm.io.atomic import write_text
     from bsm.io.json_files import to_json

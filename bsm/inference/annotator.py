@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -16,12 +17,16 @@ from bsm.batches import fill_batches
 from bsm.dsp.preprocess import FS, filter_lead, prepare
 from bsm.dsp.spans import true_spans
 from bsm.errors import InputError
-from bsm.inference.conclusions import Findings, conclude
-from bsm.inference.evidence import CELL_S, Evidence, gather_evidence
+from bsm.inference.conclusions import conclude, with_warning
+from bsm.inference.evidence import gather_evidence
+from bsm.inference.findings import Evidence, Findings
 from bsm.inference.mapping import as_recording
 from bsm.inference.model import Model
+from bsm.inference.rules import conclusions as rules
+from bsm.inference.rules import evidence as windows
 from bsm.labels import NO_BEAT
-from bsm.maps.build import COLUMNS_PER_S, build_maps
+from bsm.maps.build import COLUMNS_PER_S
+from bsm.maps.fuse import fused_map
 from bsm.nets.beat.base import HOP
 from bsm.nets.beat.folded import for_scoring
 from bsm.nets.catalog import blueprint
@@ -33,9 +38,10 @@ CHUNK_S = 1800.0
 BFLOAT16_AFTER_S = 2 * 3600.0
 """Longer recordings are mapped in bfloat16 where that is fast. Shorter ones have little to gain."""
 
-# Covers the reach of the gain control and of the rhythm windows. A whole number of cells.
-_MARGIN_S = 6 * CELL_S
+# Covers the reach of the gain control and of the rhythm networks. A whole number of cells.
+_MARGIN_S = 6 * windows.CELL_S
 _SEAM_S = 0.05
+_NO_RHYTHM_NETWORK = "This model has no rhythm network, so readable stretches are all OTHER."
 
 
 @dataclass(frozen=True)
@@ -79,54 +85,78 @@ class Annotator:
         self, recordings: Sequence[Recording], chunk_s: float = CHUNK_S
     ) -> list[Annotation]:
         """Memory grows with ``chunk_s``, a multiple of 5 s, and hardly with the recordings."""
+        if not self.model.reads_waves:
+            recordings = [recording.leads[0] for recording in recordings]
         chunks = [_chunks(recording, chunk_s) for recording in recordings]
         parts = iter(list(self._findings([chunk for own in chunks for chunk in own], chunk_s)))
         return [
-            conclude(
-                recording, _join([next(parts) for _ in own]), self._rhythm_labels, self.model_id
-            )
+            self._conclude(recording, _join([next(parts) for _ in own]))
             for recording, own in zip(recordings, chunks, strict=True)
         ]
+
+    def _conclude(self, recording: Recording, findings: Findings) -> Annotation:
+        rhythm: Any = self.model.rhythm
+        if self.model.reads_waves:
+            found = conclude(
+                recording, findings, rhythm and float(rhythm.change_cost), self.model_id
+            )
+        else:
+            found = rules.conclude(recording, findings, self._rhythm_labels, self.model_id)
+        return found if rhythm else with_warning(found, _NO_RHYTHM_NETWORK)
 
     def _findings(self, chunks: Sequence[_Chunk], batch_s: float) -> Iterator[Findings]:
         """Each chunk's findings in order. Few batches are read ahead, which bounds the memory."""
         with ThreadPoolExecutor(self._n_threads) as pool:
             pending: deque[Future[list[Findings]]] = deque()
             for batch in _batches(chunks, batch_s):
-                signals = [chunk.recording.signal[chunk.samples] for chunk in batch]
+                signals = [[lead.signal[c.samples] for lead in c.recording.leads] for c in batch]
                 pending.append(pool.submit(self._run_batch, batch, signals))
                 if len(pending) > self._n_threads:
                     yield from pending.popleft().result()
             for future in pending:
                 yield from future.result()
 
-    def _run_batch(self, chunks: Sequence[_Chunk], signals: Sequence[FloatArray]) -> list[Findings]:
+    def _run_batch(
+        self, chunks: Sequence[_Chunk], signals: Sequence[Sequence[FloatArray]]
+    ) -> list[Findings]:
         stretches = [
-            prepare(signal, chunk.recording.fs, self.model.denoise)
-            for chunk, signal in zip(chunks, signals, strict=True)
+            [prepare(signal, chunk.recording.fs, self.model.denoise) for signal in leads]
+            for chunk, leads in zip(chunks, signals, strict=True)
         ]
         model = self._bfloat16 if chunks[0].bfloat16 else self._float32
         try:
-            return list(map(_own_part, chunks, gather_evidence(model, stretches)))
+            if model.reads_waves:
+                evidence, cell_s = gather_evidence(model, stretches), 1.0
+            else:
+                evidence = windows.gather_evidence(model, [leads[0] for leads in stretches])
+                cell_s = windows.CELL_S
+            return [_own_part(*both, cell_s) for both in zip(chunks, evidence, strict=True)]
         except torch.OutOfMemoryError as error:
             raise MemoryError(str(error)) from None
 
     def strip(self, recording: Recording, start_s: float, end_s: float) -> Strip:
         """The filtered ECG and the map between two times, for display."""
         span = _Chunk(recording, start_s, end_s).samples
-        raw, offset_s = recording.signal[span], span.start / recording.fs
-        signal, dead = filter_lead(raw, recording.fs, self.model.denoise)
-        signal[dead] = np.nan
-        prepared = torch.from_numpy(prepare(raw, recording.fs, self.model.denoise).signal)
-        (scores,) = build_maps(self._float32.beat, [prepared])
+        offset_s, denoise = span.start / recording.fs, self.model.denoise
+        raws = [
+            lead.signal[span] for lead in recording.leads[: None if self.model.reads_waves else 1]
+        ]
+        signals = [
+            np.where(dead, np.nan, signal)
+            for signal, dead in (filter_lead(raw, recording.fs, denoise) for raw in raws)
+        ]
+        scores = fused_map(
+            self._float32.beat, [prepare(raw, recording.fs, denoise) for raw in raws]
+        )
         first, last = (round((time_s - offset_s) * COLUMNS_PER_S) for time_s in (start_s, end_s))
         return Strip(
             offset_s + first / COLUMNS_PER_S,
-            signal[first * HOP : last * HOP],
+            signals[0][first * HOP : last * HOP],
             FS,
             scores[:, first:last].cpu().numpy(),
             self.model.beat.rows,
             COLUMNS_PER_S,
+            tuple(signal[first * HOP : last * HOP] for signal in signals[1:]),
         )
 
 
@@ -142,7 +172,7 @@ def _batches(chunks: Sequence[_Chunk], batch_s: float) -> Iterator[list[_Chunk]]
         yield from fill_batches(alike, lambda chunk: chunk.end_s - chunk.start_s, batch_s)
 
 
-def _own_part(chunk: _Chunk, evidence: Evidence) -> Findings:
+def _own_part(chunk: _Chunk, evidence: Evidence, cell_s: float) -> Findings:
     """The evidence without the chunk's margins, in the recording's time."""
     offset_s = chunk.samples.start / chunk.recording.fs
     beat_s = evidence.beat_s + offset_s
@@ -157,7 +187,7 @@ def _own_part(chunk: _Chunk, evidence: Evidence) -> Findings:
         beat_s[own],
         evidence.beat_scores[own],
         list(map(tuple, noise_s.tolist())),
-        evidence.cell_scores[round(first_s / CELL_S) : max(round(last_s / CELL_S), 1)],
+        evidence.cell_scores[round(first_s / cell_s) : max(round(last_s / cell_s), 1)],
         evidence.verdict if is_whole else None,
     )
 
@@ -184,7 +214,7 @@ def annotate(
     model: str | Path | None = None,
     device: str = "auto",
 ) -> Annotation:
-    """Find and type the beats of one lead, and name its rhythms.
+    """Find and type the beats of a recording, and name its rhythms.
 
     ``recording`` comes from ``bsm.read``, or is an array sampled at ``fs``, in any unit and
     polarity. ``model`` is a run folder; the default is the shipped weights.

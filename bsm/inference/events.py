@@ -6,18 +6,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from bsm.evaluation.episodes import Span
+from bsm.evaluation.episodes import Span, joined_spans
+from bsm.labels import BEAT_PATTERNS
 from bsm.recording import BoolArray, Episode, FloatArray, StrArray
 
 PAUSE_S = 2.0
 
 _RATE_BEATS = 8
-_PATTERNS = {
-    "couplet": re.compile(r"(?<!V)VV(?!V)"),
-    "run": re.compile(r"V{3,}"),
-    "bigeminy": re.compile(r"(?<!V)V(?:NV){2,}(?!V)"),
-    "trigeminy": re.compile(r"(?<!V)V(?:NNV){2,}(?!V)"),
-}
+_PATTERNS = {name: re.compile(pattern) for name, pattern in BEAT_PATTERNS.items()}
+
+
+def without_beats(rhythms: Sequence[Episode]) -> list[Span]:
+    """Noise and VF. No interval is measured across them."""
+    return joined_spans(
+        (e.start_s, e.end_s) for e in rhythms if e.label == "NOISE" or e.detail == "vf"
+    )
 
 
 def unbroken_intervals(beat_s: FloatArray, noise: Sequence[Span]) -> BoolArray:

@@ -20,7 +20,7 @@ from bsm.io.atomic import atomic_path
 from bsm.nets import beat_table
 from bsm.nets.beat.base import HOP, BeatNetwork
 from bsm.nets.beat.folded import for_scoring
-from bsm.nets.catalog import blueprint, reads_image
+from bsm.nets.catalog import LEAD_CONTEXT, PER_SECOND, blueprint, reads_image
 
 try:
     import onnx
@@ -33,7 +33,8 @@ except ImportError as error:
 FORMAT = 1
 
 _OPSET = 17
-_EXPORTABLE = ("one_pass", "context", "rhythm", "map_cnn")
+_EXAMPLE_SIZES = {"columns": 72, "leads": 2}
+_EXPORTABLE = ("one_pass", "context", "rhythm", "map_cnn", LEAD_CONTEXT, PER_SECOND)
 
 
 class _SignalToMap(nn.Module):
@@ -50,8 +51,19 @@ class _SignalToMap(nn.Module):
         return self.network(F.pad(signal, (radius, n_columns * HOP - n_samples + radius)))
 
 
+class _OneLead(nn.Module):
+    """A plain beat table as a table of one lead, with no atrial rows and no rhythm."""
+
+    def forward(self, table: Tensor) -> Tensor:
+        strength = table[..., beat_table.STRENGTH, None]
+        widened = torch.cat([table, (strength > 0).float(), strength], -1)
+        return F.pad(widened, (0, beat_table.LEAD_WIDTH - beat_table.ATRIA.start - 1))
+
+
 def export_model(source: str | Path | None, folder: Path) -> list[Path]:
     """Write ``beat.onnx``, and ``context.onnx`` and ``rhythm.onnx`` if the model has them.
+
+    A context network for several leads also gives ``context_leads.onnx``.
 
     ``source`` is a run folder or a weights file; ``None`` is the shipped weights.
     """
@@ -63,7 +75,11 @@ def export_model(source: str | Path | None, folder: Path) -> list[Path]:
                 "Use a run with the networks of recipe=fast."
             )
     # All before any is written, so that an interruption leaves no mix of two models.
-    files = {folder / f"{stage}.onnx": _convert(model, stage) for stage in model.networks()}
+    stages = [
+        *model.networks(),
+        *(["context_leads"] if model.reads_waves and model.context else []),
+    ]
+    files = {folder / f"{stage}.onnx": _convert(model, stage) for stage in stages}
     try:
         for path, content in files.items():
             with atomic_path(path) as temporary:
@@ -84,19 +100,24 @@ def _convert(model: Model, stage: str) -> bytes:
             ["batch", len(labels), "columns"],
         )
     else:
-        network = model.networks()[stage]
+        network = model.networks()[stage.removesuffix("_leads")]
         labels = blueprint(network)["labels"]
         name, length, n_features = (
             ("map", "columns", len(model.beat.rows))
             if reads_image(network)
             else ("table", "beats", beat_table.WAVE.stop)
         )
-        proto = _trace(
-            nn.Sequential(network, nn.Softmax(-1)),
-            name,
-            ["batch", length, n_features],
-            ["batch", "beats", len(labels)] if stage == "context" else ["batch", len(labels)],
-        )
+        module = nn.Sequential(network, nn.Softmax(-1))
+        shape: list[str | int] = ["batch", length, n_features]
+        steps = ["beats"] if stage.startswith("context") else []
+        if model.reads_waves and stage == "context":
+            module.insert(0, _OneLead())
+        elif stage == "context_leads":
+            module.insert(0, nn.Flatten(2))
+            shape = ["batch", "beats", "leads", beat_table.LEAD_WIDTH]
+        elif model.reads_waves:
+            steps = ["seconds"]
+        proto = _trace(module, name, shape, ["batch", *steps, len(labels)])
     description = {
         "format": FORMAT,
         "version": bsm.__version__,
@@ -116,7 +137,9 @@ def _trace(
     module: nn.Module, name: str, shape: list[str | int], scores_shape: list[str | int]
 ) -> onnx.ModelProto:
     """A graph from the input ``name`` to ``scores``. In a shape, a string names a free axis."""
-    example = torch.zeros([size if isinstance(size, int) else 17 for size in shape])
+    example = torch.zeros(
+        [size if isinstance(size, int) else _EXAMPLE_SIZES.get(size, 17) for size in shape]
+    )
     free = {axis: size for axis, size in enumerate(shape) if isinstance(size, str)}
     buffer = io.BytesIO()
     with warnings.catch_warnings(), _Rewriting():

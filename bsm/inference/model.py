@@ -15,7 +15,7 @@ from bsm.inference.weights import SHIPPED, read_model
 from bsm.io.cache import Arrays, digest
 from bsm.io.weights import write_weights
 from bsm.nets.beat.base import BeatNetwork
-from bsm.nets.catalog import NETWORKS, blueprint, build_network
+from bsm.nets.catalog import LEAD_CONTEXT, NETWORKS, PER_SECOND, blueprint, build_network
 
 _STAGES = ("beat", "context", "rhythm")
 
@@ -43,6 +43,16 @@ class Model:
     def id(self) -> str:
         return digest([self.arrays()])[:12]
 
+    @property
+    def reads_waves(self) -> bool:
+        """Whether its later networks read wave rows and several leads, and need no rules."""
+        names = {
+            blueprint(network)["settings"]["name"]
+            for network in (self.context, self.rhythm)
+            if network
+        }
+        return bool(names & {LEAD_CONTEXT, PER_SECOND})
+
     def networks(self) -> dict[str, nn.Module]:
         return {name: net for name in _STAGES if (net := getattr(self, name)) is not None}
 
@@ -64,7 +74,8 @@ class Model:
             "aligned": self.aligned,
             "rhythm_only": sorted(self.rhythm_only),
         }
-        write_weights(Path(path), self.arrays(), description)
+        has_waves = self.beat.rows != self.beat.beat_rows
+        write_weights(Path(path), self.arrays(), description, 2 if has_waves else 1)
 
     @classmethod
     def load(cls, path: str | Path | None = None, stages: Sequence[str] = _STAGES) -> Self:

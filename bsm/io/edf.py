@@ -1,4 +1,4 @@
-"""Read one lead of an EDF, EDF+ or BDF file, slice by slice.
+"""Read leads of an EDF, EDF+ or BDF file, slice by slice.
 
 edfio loads BDF whole and ignores the gaps of EDF+D, so it is given a few data records at a time.
 The patient and recording fields are blanked before it sees the header.
@@ -6,7 +6,9 @@ The patient and recording fields are blanked before it sees the header.
 
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date, datetime, time
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -17,13 +19,16 @@ import numpy as np
 from bsm.errors import InputError
 from bsm.io import limits
 from bsm.io.lazy import LazySamples, Piece, Reader, read_in_blocks
-from bsm.io.leads import choose_lead, describe, millivolts_per
-from bsm.recording import FloatArray, Recording
+from bsm.io.leads import Wanted, choose_leads, describe, millivolts_per, open_leads
+from bsm.io.problems import warn
+from bsm.recording import FloatArray, Recording, StartTime
 
 _BDF_MAGIC = b"\xffBIOSEMI"
 _ANNOTATION_LABELS = (b"EDF Annotations", b"BDF Annotations")
 _ONSET = re.compile(rb"[+-]\d+(?:\.\d*)?(?=[\x14\x15])")
 _BLOCK_BYTES = 1 << 23
+_LEAST_KEPT = 0.05
+"""With less than this share of the data that it claims, a header is not believed."""
 
 # Fields of the header's first 256 bytes.
 _HEADER_BYTES, _RESERVED = slice(184, 192), slice(192, 236)
@@ -38,6 +43,7 @@ class _Layout:
     record_s: float
     signal_bytes: tuple[int, ...]
     """Each signal's share of a data record, annotation signals included."""
+    start_time: StartTime
 
     @property
     def record_bytes(self) -> int:
@@ -51,8 +57,8 @@ def is_edf(start: bytes) -> bool:
     return start.startswith(_BDF_MAGIC) or (start.startswith(b"0       ") and bool(fixed_width))
 
 
-def read_edf(path: Path, lead: str | int | None) -> Recording:
-    """Open the file, and check that it holds every data record that it claims."""
+def read_edf(path: Path, lead: Wanted) -> Recording:
+    """Open the file, with as many of its data records as are whole."""
     try:
         layout = _read_layout(path)
         signals = _parse(layout, b"").signals
@@ -61,22 +67,35 @@ def read_edf(path: Path, lead: str | int | None) -> Recording:
             describe(signal.label.strip() or f"signal {index}", signal.physical_dimension)
             for index, signal in enumerate(signals)
         ]
-        index = choose_lead(path, channels, lead)
-        per_record = signals[index].samples_per_data_record
-        fs = round(per_record / layout.record_s, 9)
+        indices = choose_leads(path, channels, lead)
+        counts = {index: signals[index].samples_per_data_record for index in indices}
+        rates = {index: round(count / layout.record_s, 9) for index, count in counts.items()}
     except InputError:
         raise
     except (ValueError, ArithmeticError, UnboundLocalError):
         raise InputError(f"{path}: its EDF header is damaged. Export it again.") from None
-    limits.check_length(path, layout.n_records * per_record, fs)
+    return open_leads(
+        indices, lead, lambda i: _open_lead(path, layout, i, counts[i], rates[i], channels[i].name)
+    )
 
+
+def _open_lead(
+    path: Path, layout: _Layout, index: int, per_record: int, fs: float, name: str
+) -> Recording:
+    limits.check_length(path, layout.n_records * per_record, fs)
     block = _BLOCK_BYTES // layout.record_bytes
     read = partial(read_in_blocks, partial(_read_records, layout, index), per_record, block)
     if layout.header[_RESERVED].startswith((b"EDF+D", b"BDF+D")):
         pieces = _runs(path, layout, fs, per_record, read)
     else:
         pieces = [Piece(0, layout.n_records * per_record, read)]
-    return Recording(LazySamples(path, pieces[-1].stop, pieces), fs, channels[index].name)
+    return Recording(
+        LazySamples(path, pieces[-1].stop, pieces),
+        fs,
+        name,
+        path.name,
+        start_time=layout.start_time,
+    )
 
 
 def _read_layout(path: Path) -> _Layout:
@@ -91,6 +110,7 @@ def _read_layout(path: Path) -> _Layout:
         limits.check_size(path, "the file", 256 * (n_signals + 1), size)
         # Some writers pad with NUL instead of spaces.
         fields = file.read(256 * n_signals).replace(b"\0", b" ")
+    start_time = _start_time(header)
     header = header[:8] + b" " * 160 + header[168:].replace(b"\0", b" ") + fields
     sample_bytes = 3 if header.startswith(_BDF_MAGIC) else 2
     counts = fields[216 * n_signals : 224 * n_signals]
@@ -100,8 +120,28 @@ def _read_layout(path: Path) -> _Layout:
     n_records = int(header[_N_RECORDS])
     if n_records in (-1, 0):  # the recorder stopped before it could count them
         n_records = (size - len(header)) // sum(signal_bytes)
+    n_whole = (size - len(header)) // sum(signal_bytes)
+    if _LEAST_KEPT * n_records <= n_whole < n_records:
+        warn(f"{path}: is cut off. Its first {n_whole:,} data records of {n_records:,} were read.")
+        n_records = n_whole
     limits.check_size(path, "the file", len(header) + n_records * sum(signal_bytes), size)
-    return _Layout(path.absolute(), header, n_records, float(header[_RECORD_S]), signal_bytes)
+    return _Layout(
+        path.absolute(), header, n_records, float(header[_RECORD_S]), signal_bytes, start_time
+    )
+
+
+def _start_time(header: bytes) -> StartTime:
+    """Anonymisers leave ``Startdate X`` or the first day of 1985, and may zero the clock too."""
+    start: StartTime = None
+    with suppress(ValueError):
+        day, month, year, hour, minute, second = map(
+            int, re.findall(rb"\d+", header[168:176] + b" " + header[176:184])
+        )
+        start = time(hour, minute, second)
+        if (day, month, year) == (1, 1, 85) or header[88:].startswith(b"Startdate X"):
+            return start if start != time() else None
+        start = datetime.combine(date(year + (1900 if year >= 85 else 2000), month, day), start)
+    return start
 
 
 def _parse(layout: _Layout, records: bytes) -> Any:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,8 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bsm.errors import InputError
+from bsm.io.problems import warn
+from bsm.recording import Recording
 
 TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+
+USUAL_LEADS = 3
+# Beside a limb lead, these add most: they look along the heart's other two axes.
+_BEST_FURTHER = ("v1", "v5")
 
 ECG_WORD = re.compile(
     r"(?<![a-z])e[ck]g|e[ck]g(?![a-z])|ele[ck]tro[ck]ardio|экг|екг|心[电電]|심전도"
@@ -33,7 +40,9 @@ _OTHER_WORD = re.compile(
 _MILLIVOLTS = {
     **dict.fromkeys(("v", "volt", "volts", "в"), 1e3),
     **dict.fromkeys(("mv", "millivolt", "millivolts", "мв", "毫伏"), 1.0),
-    **dict.fromkeys(("uv", "μv", "microvolt", "microvolts", "mikrovolt", "мкв", "微伏"), 1e-3),
+    **dict.fromkeys(
+        ("uv", "mcv", "μv", "microvolt", "microvolts", "mikrovolt", "мкв", "微伏"), 1e-3
+    ),
     "nv": 1e-6,
 }
 _OTHER_UNITS = {"mmhg", "cmh2o", "%", "bpm", "ohm", "degc", "°c", "g", "mg", "l/min", "ms", "s"}
@@ -54,6 +63,17 @@ class Channel(NamedTuple):
     name: str
     kind: Kind
     aliases: tuple[str, ...] = ()
+
+
+class Leads(NamedTuple):
+    """Several leads: those ``named``, or else the usual one and others up to ``most`` in all."""
+
+    named: tuple[str | int, ...] = ()
+    most: int = USUAL_LEADS
+
+
+Wanted = str | int | Leads | None
+"""One lead by name or index, several, or ``None`` for the usual one."""
 
 
 def fold(text: str) -> str:
@@ -82,6 +102,8 @@ def standard_lead(name: str) -> str | None:
     folded = fold(name)
     if numbered := re.fullmatch(r"(?:e[ck]g\W?)?lead[ _-]?([1-3])\b.*", folded):
         return "i" * int(numbered[1])
+    if between := re.search(r"(?<![a-z])(la-ra|ll-ra|ll-la)(?![a-z])", folded):  # The electrodes.
+        return "i" * (1 + ("la-ra", "ll-ra", "ll-la").index(between[1]))
     parts = words(re.sub(r"e[ck]g|lead", " ", re.sub(r"[(\[]v[)\]]", "", folded)))
     for at, word in enumerate(parts):
         # A "V" after another word is the unit.
@@ -99,7 +121,8 @@ def describe(name: str, unit: str = "") -> Channel:
     if fold(unit) in _OTHER_UNITS or any(map(_OTHER_WORD.fullmatch, words(spaced))):
         # "ECG II off" and "ECG rate" are not ECG, but "ECG thorax" is.
         derived = {"hr", "rate", "rr", "off", "quality", "status", "peak", "peaks", "resp", "bpm"}
-        if not ECG_WORD.search(fold(name)) or derived & {*words(spaced), fold(unit)}:
+        said = {word.rstrip("0123456789") for word in (*words(spaced), fold(unit))}
+        if not ECG_WORD.search(fold(name)) or derived & said:
             return Channel(name, Kind.OTHER)
     if lead == "ii":
         return Channel(name, Kind.LEAD_II)
@@ -140,6 +163,52 @@ def choose_lead(
     return candidates[0]
 
 
+def choose_leads(
+    source: object,
+    channels: Sequence[Channel],
+    wanted: Wanted,
+    looks_like_ecg: Callable[[int], bool] | None = None,
+) -> list[int]:
+    """The indices of the ``wanted`` channels. Short of ``all``, further ones need a name."""
+    if not isinstance(wanted, Leads):
+        return [choose_lead(source, channels, wanted, looks_like_ecg)]
+    named = wanted.named
+    if len(named) == 1 and isinstance(named[0], str) and named[0] not in [c.name for c in channels]:
+        named = tuple(part.strip() for part in named[0].split(","))
+    if named and (named != ("all",) or any(channel.name == "all" for channel in channels)):
+        return list(dict.fromkeys(choose_lead(source, channels, name) for name in named))
+    most = len(channels) if named else wanted.most
+    first = choose_lead(source, channels, None, looks_like_ecg)
+    worst = Kind.UNKNOWN if named and channels[first].kind == Kind.UNKNOWN else Kind.ECG
+    others = [
+        index
+        for index, channel in enumerate(channels)
+        if index != first and channel.kind <= worst
+        if channel.kind <= Kind.ECG or looks_like_ecg is None or looks_like_ecg(index)
+    ]
+    others.sort(key=lambda index: standard_lead(channels[index].name) not in _BEST_FURTHER)
+    return [first, *others][:most]
+
+
+def open_leads(
+    indices: Sequence[int], wanted: Wanted, open_lead: Callable[[int], Recording]
+) -> Recording:
+    """The leads together. A further one that nobody named is left out if it does not fit."""
+    first, others = open_lead(indices[0]), []
+    is_named = isinstance(wanted, Leads) and wanted.named not in ((), ("all",))
+    for index in indices[1:]:
+        try:
+            other = open_lead(index)
+            replace(first, other_leads=(other,))
+        except InputError as error:
+            if is_named:
+                raise
+            warn(f"A further lead was left out. {error}")
+        else:
+            others.append(other)
+    return replace(first, other_leads=tuple(others))
+
+
 def _find(channels: Sequence[Channel], wanted: str | int) -> int | None:
     if isinstance(wanted, str):
         for key in (str, fold, lambda name: "".join(words(name)), standard_lead):
@@ -163,3 +232,17 @@ def is_counter(values: np.ndarray) -> bool:
         return False
     one_way = not 0.1 < rising < 0.9 and abs(steps.sum()) > 0.5 * np.abs(steps).sum()
     return bool(one_way or np.mean(np.isclose(steps, np.median(steps), rtol=1e-3, atol=0)) > 0.7)
+
+
+def has_spikes(values: np.ndarray) -> bool:
+    """Whether a column with no telling name has the rare steep slopes of QRS complexes."""
+    values = values[np.isfinite(values)][:50_000]
+    if len(np.unique(values)) < 10:
+        return False
+    slopes = (values[4:] - values[:-4]) / np.abs(values).max()
+    return bool(np.mean(slopes**4) > 6 * np.mean(slopes**2) ** 2)
+
+
+def lead_name(text: str) -> str | None:
+    """The standard lead that a text names, in its usual spelling."""
+    return next((name for name in TWELVE_LEADS if name.lower() == standard_lead(text)), None)

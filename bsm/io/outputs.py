@@ -18,14 +18,15 @@ import numpy as np
 from bsm.errors import InputError
 from bsm.io.json_files import plain
 from bsm.io.wfdb.annotations import encode_annotations
-from bsm.recording import Annotation
+from bsm.recording import Annotation, Hour
 
 FORMAT = 1
 
 TABLE_HEADERS = {
     ".beats.csv": "sample,time_s,label,score",
-    ".rhythms.csv": "start_s,end_s,label,score",
+    ".rhythms.csv": "start_s,end_s,label,score,detail",
     ".events.csv": "start_s,end_s,label",
+    ".hours.csv": ",".join(Hour._fields),
 }
 
 _MAX_NAME_BYTES = 230
@@ -38,6 +39,7 @@ class OutputPaths(NamedTuple):
     beats: Path
     rhythms: Path
     events: Path
+    hours: Path
     wfdb: Path
     summary: Path
 
@@ -50,7 +52,7 @@ def output_paths(folder: Path, name: str) -> OutputPaths:
 
 def output_name(path: Path) -> str:
     """The NAME of a recording's outputs when no other input competes for it."""
-    return _shortened(path.stem)
+    return _shortened(path.with_suffix("").stem if path.suffix.lower() == ".gz" else path.stem)
 
 
 def unique_names(paths: Sequence[Path], reserved: Collection[str] = ()) -> list[str]:
@@ -130,11 +132,25 @@ def _tables(annotation: Annotation) -> list[bytes]:
     columns = (beats.samples.tolist(), beats.labels.tolist(), scores.tolist())
     rows = (
         [f"{at},{at / fs:.4f},{label},{_score(p)}" for at, label, p in zip(*columns, strict=True)],
-        [f"{e.start_s:.4f},{e.end_s:.4f},{e.label},{_score(e.score)}" for e in annotation.rhythms],
+        [
+            f"{e.start_s:.4f},{e.end_s:.4f},{e.label},{_score(e.score)},{e.detail}"
+            for e in annotation.rhythms
+        ],
         [f"{e.start_s:.4f},{e.end_s:.4f},{e.label}" for e in annotation.events],
+        [",".join(map(_figure, hour)) for hour in annotation.hours],
     )
     tables = zip(TABLE_HEADERS.values(), rows, strict=True)
     return ["\n".join([header, *lines, ""]).encode() for header, lines in tables]
+
+
+def _figure(value: float | str | None) -> str:
+    return (
+        f"{value:.3f}".rstrip("0").rstrip(".")
+        if isinstance(value, float)
+        else ""
+        if value is None
+        else str(value)
+    )
 
 
 def _score(score: float) -> str:

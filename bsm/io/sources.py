@@ -8,15 +8,16 @@ from pathlib import Path
 from bsm.errors import InputError
 from bsm.io.arrays import NPY_MAGIC
 from bsm.io.edf import is_edf
+from bsm.io.names import RECORDING_SUFFIXES, is_documentation
 from bsm.io.outputs import TABLE_HEADERS
 from bsm.io.wfdb.header import is_header, read_header
 
-_RECORDING_SUFFIXES = {".edf", ".bdf", ".npy", ".csv", ".tsv", ".txt", ".dat", ".mat"}
-_NEVER_SUFFIXES = {".bsm", ".html", ".json", ".md", ".log", ".svg", ".py", ".bak"}
-_DOCUMENTATION = re.compile(
-    r"(?i:readme|licen[cs]e|copying|changelog|citation|(?:sha\d*|md5|check)sums?)(?:[-_.].*)?"
-    r"|(?:RECORDS|ANNOTATORS|REFERENCE|DOI)(?:[-_.].*)?"
-)
+_NEVER_SUFFIXES = {".bsm", ".html", ".md", ".log", ".svg", ".py", ".bak"}
+_SIGNS = {
+    ".xml": re.compile(rb"<(?:\w+:)?AnnotatedECG"),
+    ".json": re.compile(rb'(?:-?\d[\d.]*,\s*){64}|(?:"(?:voltage|ecg)": ?-?\d[^{]*\{[^{]*?){8}'),
+}
+"""In a folder, most files with these endings are something else."""
 _NUMBER_LINE = re.compile(rb"""[-+\d\s.,;:|"eETZ/]*\d[-+\d\s.,;:|"]*""")
 
 
@@ -99,16 +100,20 @@ def _search(folder: Path) -> Iterator[Path]:
 def _is_recording(path: Path, beside_header: bool) -> bool:
     """A usual extension is enough, so that a damaged recording is refused and not passed over."""
     suffix = path.suffix.lower()
-    if suffix in _NEVER_SUFFIXES or _DOCUMENTATION.fullmatch(path.name):
+    if suffix in _NEVER_SUFFIXES or is_documentation(path.name):
         return False
-    if beside_header and suffix in (".dat", ".mat"):
+    if beside_header and suffix in (".dat", ".mat", ".ecg"):
         return False
     for ending, header in TABLE_HEADERS.items():
-        if path.name.endswith(ending) and _start(path).startswith(header.encode()):
+        if path.name.endswith(ending) and _start(path).startswith(
+            header.removesuffix(",detail").encode()
+        ):
             return False
     if suffix == ".csv" and b"af_burden" in _start(path).partition(b"\n")[0]:  # a batch's table
         return False
-    if suffix in _RECORDING_SUFFIXES or _is_edf_or_npy(path):
+    if suffix in _SIGNS:
+        return bool(_SIGNS[suffix].search(_start(path).replace(b"\0", b"")))
+    if suffix in RECORDING_SUFFIXES or _is_edf_or_npy(path):
         return True
     lines = _start(path).replace(b"\0", b"").splitlines()
     numeric = sum(len(line) < 300 and bool(_NUMBER_LINE.fullmatch(line)) for line in lines)

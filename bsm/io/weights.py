@@ -11,13 +11,16 @@ from bsm.errors import InputError
 from bsm.io.atomic import atomic_path
 from bsm.io.cache import Arrays, digest
 
-FORMAT = 1
+FORMATS = (1, 2)
+"""A file has format 2 if its map has wave rows, which a reader of format 1 does not know."""
 FILE_NAME = "weights.safetensors"
 
 
-def write_weights(path: Path, arrays: Arrays, description: dict[str, Any]) -> None:
+def write_weights(
+    path: Path, arrays: Arrays, description: dict[str, Any], version: int = 1
+) -> None:
     """Store the arrays and the description, to which this adds ``format`` and an ``id``."""
-    stamped = {"format": FORMAT, "id": digest([arrays])[:12], **description}
+    stamped = {"format": version, "id": digest([arrays])[:12], **description}
     with atomic_path(path) as temporary:
         temporary.write_bytes(save(arrays, {"bsm": json.dumps(stamped, separators=(",", ":"))}))
 
@@ -37,7 +40,7 @@ def read_weights(path: Path) -> tuple[Arrays, dict[str, Any]]:
             f"{file}: damaged, or not the weights of a beat-score-map model. "
             "Copy it again, or choose another run."
         ) from None
-    if version != FORMAT:
+    if version not in FORMATS:
         raise InputError(f"{file}: format {version} is newer than this bsm reads. Upgrade bsm.")
     if description.get("id") != digest([arrays])[:12]:
         raise InputError(f"{file}: damaged (its checksum differs). Copy it again.")

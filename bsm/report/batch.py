@@ -22,6 +22,7 @@ _DECIMALS = {"duration_s": 3, "fs": 4, "af_burden": 6} | dict.fromkeys(_HEART_RA
 COLUMNS = (
     *("file", "name", "status", "duration_s", "fs", "lead", "rhythm", "af_burden", *_HEART_RATES),
     *("beats", *(f"beats_{label}" for label in BEAT_CLASSES), "model", "warnings", "error"),
+    *("detail", "leads"),
 )
 
 
@@ -66,7 +67,8 @@ def _cells(row: BatchRow) -> dict[str, object]:
     return {
         **names,
         "status": "annotated",
-        **{key: text_cell(getattr(summary, key)) for key in ("lead", "rhythm", "model")},
+        **{key: text_cell(getattr(summary, key)) for key in ("lead", "rhythm", "model", "detail")},
+        "leads": text_cell(" + ".join(summary.leads)),
         **{key: _rounded(getattr(summary, key), digits) for key, digits in _DECIMALS.items()},
         "beats": sum(summary.beat_counts.values()),
         **{f"beats_{label}": summary.beat_counts.get(label, 0) for label in BEAT_CLASSES},

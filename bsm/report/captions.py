@@ -1,19 +1,16 @@
 """How the pages name labels and spell figures."""
 
-from bsm.labels import NO_BEAT, UNREADABLE
+from datetime import date, time, timedelta
+from typing import NamedTuple
+
+from bsm.labels import NO_BEAT, UNREADABLE, rhythm_in_words
 
 EPISODE_NAMES = {
-    "SR": "Sinus rhythm",
-    "SB": "Sinus bradycardia",
-    "GSVT": "Sinus or SV tachycardia",
-    "AFIB": "Atrial fibrillation or flutter",
-    "OTHER": "Other rhythm",
-    "NOISE": "Unreadable",
     "pause": "Pause",
     "couplet": "Ventricular couplet",
     "run": "Ventricular run",
-    "bigeminy": "Ventricular bigeminy",
-    "trigeminy": "Ventricular trigeminy",
+    "bigeminy": "Bigeminy pattern",
+    "trigeminy": "Trigeminy pattern",
 }
 
 BEAT_NAMES = {
@@ -24,13 +21,46 @@ BEAT_NAMES = {
     "Q": "Paced or unclassified",
     NO_BEAT: "No beat here",
     UNREADABLE: "Unreadable",
+    "p_wave": "P wave",
+    "ectopic_p": "P wave that is not the sinus node’s",
+    "f_waves": "Waves of atrial fibrillation or flutter",
+    "flutter": "Waves of atrial flutter",
+    "vf": "Ventricular fibrillation or flutter",
 }
 
 UNDEFINED = "–"
 
 
-def episode_name(label: str) -> str:
-    return EPISODE_NAMES.get(label, label)
+def episode_name(label: str, detail: str = "") -> str:
+    words = EPISODE_NAMES.get(label) or rhythm_in_words(label, detail)
+    return words[:1].upper() + words[1:]
+
+
+def clock(time_s: float, start_time: str | None, with_seconds: bool = True) -> str:
+    """The time of day, after the day if that is not the first; or else the time since the start."""
+    start = parse_start(start_time)
+    days, day_s = divmod(int(start.day_s + time_s if start else time_s), 86400)
+    text = f"{day_s // 3600:02}:{day_s // 60 % 60:02}:{day_s % 60:02}"[: 8 if with_seconds else 5]
+    if start and start.day:
+        day = start.day + timedelta(days)
+        return f"{day.day} {day:%b} {text}" if days else text
+    return text if not days else f"day {days + 1} {text}" if start else f"{days} d {text}"
+
+
+class Start(NamedTuple):
+    day: date | None
+    day_s: float
+    caption: str
+
+
+def parse_start(start_time: str | None) -> Start | None:
+    if start_time is None:
+        return None
+    day_text, _, clock_text = start_time.rpartition("T")
+    day, at = date.fromisoformat(day_text) if day_text else None, time.fromisoformat(clock_text)
+    caption = f"{f'{day.day} {day:%b %Y}, ' if day else ''}{at:%H:%M:%S} {at.tzname() or ''}"
+    day_s = 3600 * at.hour + 60 * at.minute + at.second + at.microsecond / 1e6
+    return Start(day, day_s, caption.strip())
 
 
 def duration(time_s: float) -> str:

@@ -1,5 +1,6 @@
 """Write a recording's report: one HTML page that needs nothing else."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,10 +8,13 @@ from typing import Any
 
 from bsm.evaluation.episodes import Span
 from bsm.io.atomic import write_text
-from bsm.labels import BEAT_CLASS, EVENTS, RHYTHMS
-from bsm.recording import Annotation, Episode, Strip
-from bsm.report.captions import BEAT_NAMES, episode_name
+from bsm.labels import BEAT_CLASS, DETAILS, EVENTS, RHYTHMS
+from bsm.recording import Annotation, Episode, Recording, Strip
+from bsm.report.captions import BEAT_NAMES, episode_name, parse_start
 from bsm.report.excerpts import ROW_S, SHOWN_WHOLE_S, choose_spans, holds, view_of
+from bsm.report.extremes import find_extremes
+from bsm.report.families import HEIGHT, find_families
+from bsm.report.poincare import poincare
 from bsm.report.rendering import render
 from bsm.report.strips import choose_gain, pack, short_score
 from bsm.report.trend import Intervals, extreme_times_s, trend
@@ -23,6 +27,7 @@ class _Kind:
     """The episodes of one rhythm, or the events of one type. There is at least one."""
 
     label: str
+    name: str
     is_rhythm: bool
     episodes: list[Episode]
 
@@ -36,14 +41,33 @@ class _Kind:
 
 
 def write_report(
-    path: Path, name: str, annotation: Annotation, strip: Callable[[float, float], Strip]
+    path: Path,
+    name: str,
+    annotation: Annotation,
+    strip: Callable[[float, float], Strip],
+    recording: Recording | None = None,
 ) -> None:
-    """Write the page atomically. ``strip(start_s, end_s)`` is called 200 times at most."""
+    """Write the page atomically. ``strip(start_s, end_s)`` is called 200 times at most.
+
+    With the ``recording``, the page also shows the families of beats.
+    """
     summary, beats = annotation.summary, annotation.beats
     duration_s, beat_s = float(summary.duration_s), beats.samples / summary.fs
     kinds = _kinds(annotation.rhythms, RHYTHMS, True) + _kinds(annotation.events, EVENTS, False)
     intervals = Intervals.of(annotation)
     moments = [Episode(at_s, at_s, caption) for caption, at_s in extreme_times_s(intervals).items()]
+
+    extremes = find_extremes(annotation)
+    first_extreme, first_family = len(moments), len(moments) + len(extremes)
+    moments += [extreme.episode for extreme in extremes]
+    if recording is not None and len(summary.leads) == 1:
+        recording = recording.leads[0]
+    families = find_families(recording, beats) if recording else []
+    moments += [
+        Episode(f.example_s, f.example_s, f"A typical beat of this {f.label} family")
+        for f in families
+    ]
+    start = parse_start(summary.start_time)
 
     spans = choose_spans([kind.episodes for kind in kinds], moments, duration_s)
     strips = [strip(*span) for span in spans]
@@ -53,12 +77,18 @@ def write_report(
         "duration": duration_s,
         "rowS": ROW_S,
         "shownWhole": duration_s <= SHOWN_WHOLE_S,
-        "rhythm": summary.rhythm,
+        "rhythm": episode_name(summary.rhythm, summary.detail),
+        "leads": summary.leads or [summary.lead],
+        "start": start and {"day": start.day and start.day.isoformat(), "seconds": start.day_s},
+        "nPrinted": first_family,
         "beatClasses": BEAT_CLASS,
         "beatNames": BEAT_NAMES,
         "gain": {"mmPerUnit": gain.mm_per_unit, "millivolts": gain.millivolts},
         "trend": trend(intervals, duration_s),
-        "moments": [{"name": m.label, "view": view_of(m, duration_s)} for m in moments],
+        "moments": [
+            {"name": m.label, "view": view_of(m, duration_s), "span": (m.start_s, m.end_s)}
+            for m in moments
+        ],
         "kinds": packed_kinds,
         "clips": [
             {"span": span, **pack(one, gain, beats, beat_s)}
@@ -71,6 +101,12 @@ def write_report(
         name=name,
         summary=summary,
         kinds=kinds,
+        start=start,
+        hours=annotation.hours,
+        extremes=list(enumerate(extremes, first_extreme)),
+        families=list(enumerate(families, first_family)),
+        lead_height=HEIGHT,
+        poincare=poincare(annotation),
         content=content,
         held_s=sum(end_s - start_s for start_s, end_s in spans),
         n_episodes=sum(len(kind.episodes) for kind in kinds),
@@ -80,10 +116,17 @@ def write_report(
 
 
 def _kinds(episodes: Sequence[Episode], order: Sequence[str], is_rhythm: bool) -> list[_Kind]:
-    groups: dict[str, list[Episode]] = {label: [] for label in order}
+    groups: dict[tuple[str, str], list[Episode]] = defaultdict(list)
     for episode in episodes:
-        groups.setdefault(episode.label, []).append(episode)
-    return [_Kind(label, is_rhythm, group) for label, group in groups.items() if group]
+        # Bigeminy is one kind, at whatever rate.
+        label = "SR" if episode.detail in ("bigeminy", "trigeminy") else episode.label
+        groups[label, episode_name(label, episode.detail)].append(episode)
+    ranks = {label: rank for rank, label in enumerate(order)}
+    details = {detail: rank for rank, detail in enumerate(DETAILS)}
+    kinds = [_Kind(*key, is_rhythm, group) for key, group in groups.items()]
+    return sorted(
+        kinds, key=lambda k: (ranks.get(k.label, len(order)), details.get(k.episodes[0].detail, 0))
+    )
 
 
 def _pack_kind(kind: _Kind, spans: Sequence[Span], duration_s: float) -> dict[str, Any]:
@@ -91,7 +134,8 @@ def _pack_kind(kind: _Kind, spans: Sequence[Span], duration_s: float) -> dict[st
     views = (view_of(episode, duration_s) for episode in kind.episodes)
     return {
         "label": kind.label,
-        "name": episode_name(kind.label),
+        "name": kind.name,
+        "hasBeats": kind.label != "NOISE" and kind.episodes[0].detail != "vf",
         "isRhythm": kind.is_rhythm,
         "starts": [round(float(episode.start_s), 2) for episode in kind.episodes],
         "ends": [round(float(episode.end_s), 2) for episode in kind.episodes],

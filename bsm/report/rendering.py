@@ -43,7 +43,13 @@ def _environment() -> Environment:
         keep_trailing_newline=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    for spell in (captions.duration, captions.episode_name, captions.percent, captions.whole):
+    for spell in (
+        captions.clock,
+        captions.duration,
+        captions.episode_name,
+        captions.percent,
+        captions.whole,
+    ):
         environment.filters[spell.__name__] = spell
     return environment
 

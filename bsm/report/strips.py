@@ -42,8 +42,9 @@ def choose_gain(strips: Sequence[Strip], beat_s: FloatArray, labels: StrArray) -
 
 
 def pack(strip: Strip, gain: Gain, beats: Beats, beat_s: FloatArray) -> dict[str, Any]:
-    """A strip and its beats as JSON: the trace in int16 and the map in uint8, both in base64."""
-    steps = (_centred(strip) * gain.mm_per_unit * _STEPS_PER_MM).round()
+    """A strip and its beats as JSON: the leads in int16 and the map in uint8, both in base64."""
+    signals = np.stack([_centred(signal) for signal in (strip.signal, *strip.other_signals)])
+    steps = (signals * gain.mm_per_unit * _STEPS_PER_MM).round()
     steps = np.nan_to_num(steps.clip(_MISSING + 1, -_MISSING - 1), nan=_MISSING).astype("<i2")
     levels = (np.nan_to_num(strip.scores).clip(0, 1) * 255).round().astype(np.uint8)
     own = _beats_in(strip, beat_s)
@@ -53,6 +54,7 @@ def pack(strip: Strip, gain: Gain, beats: Beats, beat_s: FloatArray) -> dict[str
         "start": float(strip.start_s),
         "fs": float(strip.fs),
         "trace": base64.b64encode(steps.tobytes()).decode(),
+        "nLeads": len(signals),
         "rows": strip.rows,
         "columnsPerS": float(strip.columns_per_s),
         "map": base64.b64encode(levels.tobytes()).decode(),
@@ -95,7 +97,7 @@ def _beat_height(strips: Sequence[Strip], beat_s: FloatArray, labels: StrArray) 
 
 def _extents(strip: Strip, centres_s: FloatArray) -> FloatArray:
     """``(centres, 2)``: the lowest and highest values around each, from the strip's baseline."""
-    signal = _centred(strip)
+    signal = _centred(strip.signal)
     if not len(signal):
         return np.full((len(centres_s), 2), np.nan)
     reach = round(_BEAT_REACH_S * strip.fs)
@@ -104,7 +106,7 @@ def _extents(strip: Strip, centres_s: FloatArray) -> FloatArray:
     return np.column_stack([np.fmin.reduce(windows, axis=1), np.fmax.reduce(windows, axis=1)])
 
 
-def _centred(strip: Strip) -> FloatArray:
-    signal = strip.signal.astype(np.float64)
+def _centred(signal: FloatArray) -> FloatArray:
+    signal = signal.astype(np.float64)
     known = np.isfinite(signal)
     return signal - np.median(signal[known]) if known.any() else signal

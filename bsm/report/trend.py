@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bsm.evaluation.episodes import spans_of
-from bsm.inference.events import running_rates, unbroken_intervals
+from bsm.inference.events import running_rates, unbroken_intervals, without_beats
 from bsm.recording import Annotation, FloatArray, IntArray, StrArray
 
 _N_BINS = 600
@@ -26,7 +25,7 @@ class Intervals:
     @classmethod
     def of(cls, annotation: Annotation) -> "Intervals":
         beat_s = annotation.beats.samples / annotation.summary.fs
-        unbroken = unbroken_intervals(beat_s, spans_of(annotation.rhythms, ["NOISE"]))
+        unbroken = unbroken_intervals(beat_s, without_beats(annotation.rhythms))
         length_s, stretches = np.diff(beat_s), np.cumsum(~unbroken, dtype=np.int64)
         kept = unbroken & (length_s > 0)
         labels = annotation.beats.labels[1:]

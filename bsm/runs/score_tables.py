@@ -78,7 +78,22 @@ def print_annotator_scores(report: dict[str, Any]) -> None:
         tables.append(Table(title, _af_rows(af, with_af)))
         if n_clear := len(af["records"]) - len(with_af):
             notes.append(f"Records with no AF on either side: {n_clear}.")
+    if rhythms := report.get("rhythms"):
+        tables.append(step_table(rhythms))
     print_tables(tables, notes)
+
+
+def step_table(steps: dict[str, Any]) -> Table:
+    """Each rhythm that either side names, from the result of ``step_scores``."""
+    rows = [
+        {"rhythm": name, "records": str(own["patients"])}
+        | {"seconds": "{reference_s:,} / {called_s:,}".format_map(own)}
+        | {title: number(own[key]) for title, key in (("Se", "se"), ("+P", "ppv"), ("F1", "f1"))}
+        for name, own in steps["details"].items()
+        if own["reference_s"] or own["called_s"]
+    ]
+    rows.append({"rhythm": "weighted", "F1": number(steps["weighted_f1"])})
+    return Table("Rhythms by the second, in % (reference / detected)", rows)
 
 
 def _beat_rows(beat: dict[str, Any]) -> list[Row]:

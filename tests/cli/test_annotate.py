@@ -169,3 +169,13 @@ def test_a_simulated_file_is_annotated_and_overwrites_nothing(tmp_path):
     assert "exists" in str(
         CliRunner().invoke(app, ["simulate", str(file), "--seed", "1"]).exception
     )
+
+
+def test_the_date_can_be_left_out_of_every_output(tmp_path):
+    np.save(tmp_path / "a.npy", simulate_record(0, 20).recording.signal)
+    words = ["annotate", str(tmp_path / "a.npy"), "--fs", "360", "--report", "--out", str(tmp_path)]
+    for flags, expected in (([], "1999-03-04T09:30:00"), (["--no-date"], "09:30:00")):
+        app([*words, "--start", "1999-03-04 09:30", *flags], standalone_mode=False)
+        assert json.loads((tmp_path / "a.summary.json").read_text())["start_time"] == expected
+        for name in ("a.html", "a.hours.csv"):
+            assert ("1999-" in (tmp_path / name).read_text()) != bool(flags)

@@ -14,7 +14,7 @@ from bsm.inference.annotator import Annotator
 from bsm.inference.model import Model
 from bsm.inference.weights import SHIPPED, training_records
 from bsm.io.weights import read_weights, write_weights
-from bsm.labels import RHYTHMS
+from bsm.labels import DETAILS
 
 FS = 360
 TIME_S = np.arange(60 * FS) / FS
@@ -46,9 +46,9 @@ def noise(size, spread=1.0):
 
 def test_the_shipped_weights_are_small_and_describe_themselves():
     model, (_, description) = Model.load(), read_weights(SHIPPED)
-    assert SHIPPED.stat().st_size <= 5e6
-    assert (description["format"], description["id"]) == (1, model.id)
-    assert description["networks"]["rhythm"]["labels"] == list(RHYTHMS)
+    assert SHIPPED.stat().st_size <= 10e6
+    assert (description["format"], description["id"]) == (2, model.id)
+    assert description["networks"]["rhythm"]["labels"] == list(DETAILS)
     assert {"mitdb/100", "nstdb/em"} <= set(training_records(model.id, None))
     assert training_records("another", None) is None
 
@@ -214,7 +214,7 @@ def test_bad_weights_are_refused(tmp_path):
     (tmp_path / "cut").write_bytes(whole[:-10])
     (tmp_path / "flipped").write_bytes(whole[:-4] + b"\x01\x02\x03\x04")
     save_file({"a": np.ones(1)}, tmp_path / "foreign")
-    write_weights(tmp_path / "newer", arrays, description | {"format": 2})
+    write_weights(tmp_path / "newer", arrays, description | {"format": 3})
     causes = {
         "cut": "damaged",
         "flipped": "checksum",

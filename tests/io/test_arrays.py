@@ -42,7 +42,7 @@ def test_a_large_offset_costs_no_precision(ecg):
     ("values", "fs", "cause"),
     [
         (np.zeros(500), None, "--fs"),
-        (np.zeros(500), 50, "too low"),
+        (np.zeros(500), 40, "too low"),
         (np.zeros(500), np.nan, "not a sampling rate"),
         (np.zeros(500), 1e6, "above the limit"),
         (np.zeros(0), 250, "empty"),

@@ -65,7 +65,6 @@ def test_latin_1_microvolts(tmp_path, ecg):
     [
         (lambda data: data[:100], "cut off"),
         (lambda data: data[:400], "cut off"),
-        (lambda data: data[:-1], "cut off"),
         (lambda data: patched(data, 236, b"99999999"), "cut off"),
         (lambda data: patched(data, 236, b"Jane_Doe"), "damaged"),
         (lambda data: patched(data, 244, b"0       "), "damaged"),

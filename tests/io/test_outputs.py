@@ -39,7 +39,7 @@ def test_contents(tmp_path):
         b"sample,time_s,label,score\n125,0.5000,N,0.900\n500,2.0000,V,0.900\n"
     )
     assert files["a.b.rhythms.csv"] == (
-        b"start_s,end_s,label,score\n0.0000,1.0000,SR,0.750\n1.0000,3.0000,AFIB,1.000\n"
+        b"start_s,end_s,label,score,detail\n0.0000,1.0000,SR,0.750,\n1.0000,3.0000,AFIB,1.000,\n"
     )
     assert files["a.b.events.csv"] == b"start_s,end_s,label\n0.5000,2.0000,pause\n"
     summary = json.loads(files["a.b.summary.json"])

@@ -4,10 +4,12 @@ import os
 import subprocess
 import sys
 import warnings
+from datetime import datetime
 
 import edfio
 import numpy as np
 import pytest
+import wfdb
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -54,9 +56,9 @@ def test_every_export_holds_the_same_ecg(real_data, name):
         (bytes(5000), "no table"),
         (np.random.default_rng(0).bytes(5000), "not an ECG file"),
         (b"%PDF-1.7", "PDF"),
-        (b"PK\x03\x04", "save the sheet as CSV"),
-        (b"MATLAB 5.0 MAT-file", "no WFDB header"),
-        (b'{"name": "Jane Doe", "born": 1970}', "no ECG"),
+        (b"PK\x03\x04", "not a zip file"),
+        (b"MATLAB 5.0 MAT-file", "not a MATLAB file"),
+        (b'{"name": "Jane Doe", "born": 1970}', "no list of ECG"),
         (b"1," * 300 + b"\n" + (b"2," * 300 + b"\n") * 50, "limit of 256"),
     ],
     ids=range(9),
@@ -136,3 +138,50 @@ def test_common_files_need_no_slow_library(tmp_path, ecg):
     )
     paths = [tmp_path / name for name in ("a.hea", "a.edf", "a.csv")]
     assert subprocess.check_output([sys.executable, "-c", script, *paths], text=True) == "[]\n"
+
+
+@pytest.mark.parametrize("name", ["a.edf", "a.dat"])
+def test_a_file_that_is_a_little_short_is_read_as_far_as_it_goes(tmp_path, ecg, name):
+    signal, start = ecg(250, 20), datetime(2025, 3, 4, 9, 30)
+    recording = edfio.Recording(startdate=start.date())
+    edf = edfio.Edf(
+        [edfio.EdfSignal(signal, 250, label="ECG")], recording=recording, starttime=start.time()
+    )
+    edf.write(tmp_path / "a.edf")
+    wfdb.wrsamp(
+        "a",
+        250,
+        ["mV"],
+        ["II"],
+        signal[:, None],
+        fmt=["16"],
+        write_dir=str(tmp_path),
+        base_datetime=start,
+    )
+    path = tmp_path / name
+    path.write_bytes(path.read_bytes()[:-500])
+    with pytest.warns(InputWarning, match="cut off"):
+        found = read(path)
+    np.testing.assert_allclose(found.signal[:], signal[:4750], atol=1e-3)
+    assert found.start_time == start
+
+
+@pytest.mark.parametrize(
+    ("leads", "expected"),
+    [
+        ("auto", "II V1 V5"),
+        ("all", "II V1 V5 I V2"),
+        (["v2", 0], "V2 I"),
+        ("V5,II", "V5 II"),
+        ("I", "I"),
+    ],
+)
+def test_several_leads_come_only_when_asked_for(tmp_path, ecg, leads, expected):
+    names = ["I", "II", "Resp", "V1", "V2", "V5"]
+    table = np.outer(ecg(), np.arange(1, 7))
+    np.savetxt(path := tmp_path / "a.csv", table, delimiter=",", header=",".join(names))
+    assert read(path, fs=250).other_leads == ()
+    found = read(path, fs=250, leads=leads).leads
+    assert [lead.lead for lead in found] == expected.split()
+    for lead in found:
+        np.testing.assert_allclose(lead.signal[:], table[:, names.index(lead.lead)])

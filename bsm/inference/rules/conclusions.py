@@ -1,19 +1,18 @@
-"""Weigh a recording's evidence into beats, episodes, events and a summary."""
+"""Weigh a recording's findings into beats and episodes, by rules."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from bsm.evaluation.episodes import Span, joined_spans, spans_of
-from bsm.inference.episodes import as_rhythms, cover, inside, smooth
-from bsm.inference.events import find_events, heart_rates, unbroken_intervals
-from bsm.inference.evidence import CELL_S
-from bsm.inference.plausibility import rate_warning
-from bsm.inference.tachycardia import paroxysms
+from bsm.inference.conclusions import annotation, nearest_samples, readable_beats, seconds_by
+from bsm.inference.events import unbroken_intervals
+from bsm.inference.findings import Findings, inside
+from bsm.inference.rules.episodes import as_rhythms, cover, smooth
+from bsm.inference.rules.evidence import CELL_S
+from bsm.inference.rules.tachycardia import paroxysms
 from bsm.labels import BEAT_CLASSES, NO_BEAT, RHYTHMS
-from bsm.recording import Annotation, Beats, BoolArray, Episode, FloatArray, Recording, Summary
+from bsm.recording import Annotation, BoolArray, Episode, FloatArray, Recording
 
 _N, _S, _NO_BEAT = map((*BEAT_CLASSES, NO_BEAT).index, ("N", "S", NO_BEAT))
 _AFIB, _NOISE, _OTHER = map(RHYTHMS.index, ("AFIB", "NOISE", "OTHER"))
@@ -28,23 +27,12 @@ _LONG_ENOUGH_FOR_S = 20.0
 _S_AGAINST_AF = 15.0
 
 
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """``Evidence`` for a whole recording, with its unreadable columns as spans."""
-
-    beat_s: FloatArray
-    beat_scores: FloatArray
-    unreadable: list[Span]
-    cell_scores: FloatArray
-    verdict: FloatArray | None
-
-
 def conclude(
     recording: Recording, findings: Findings, rhythm_labels: Sequence[str], model_id: str
 ) -> Annotation:
     """``rhythm_labels`` name the columns of the cell scores; none if there is no rhythm network."""
     duration_s, fs = recording.duration_s, recording.fs
-    beat_s, scores = _accept_beats(findings)
+    beat_s, scores = findings.beats()
     noise = joined_spans(findings.unreadable, _SHORTEST_READABLE_S)
     silences = _silences(beat_s[~inside(beat_s, noise)], noise, duration_s)
     noise = joined_spans(noise + silences, _SHORTEST_READABLE_S)
@@ -52,33 +40,12 @@ def conclude(
     confidence = cell_scores if rhythm_labels else np.zeros_like(cell_scores)
     rhythms = cover(smooth(cell_scores), confidence, noise, duration_s)
 
-    noise = spans_of(rhythms, ["NOISE"])
-    samples = np.minimum(np.round(beat_s * fs), len(recording.signal) - 1).astype(np.int64)
-    readable = ~inside(samples / fs, noise)
-    samples, beat_s = samples[readable], samples[readable] / fs
-    unbroken = unbroken_intervals(beat_s, noise)
-    scores = _in_rhythm_context(scores[readable], beat_s, unbroken, rhythms)
-    beats = Beats(samples, np.array(BEAT_CLASSES)[scores.argmax(1)], scores.max(1).clip(max=1))
-
-    warnings = [text] if (text := rate_warning(recording, np.diff(beat_s)[unbroken])) else []
-    if not rhythm_labels:
-        warnings.append("This model has no rhythm network, so readable stretches are all OTHER.")
-    rhythm, af_burden = _main_rhythm_and_af_burden(rhythms, verdict, duration_s)
-    mean_bpm, min_bpm, max_bpm = heart_rates(beat_s, unbroken)
-    summary = Summary(
-        duration_s,
-        fs,
-        recording.lead,
-        rhythm,
-        af_burden,
-        {label: int((beats.labels == label).sum()) for label in BEAT_CLASSES},
-        mean_bpm,
-        min_bpm,
-        max_bpm,
-        model_id,
-        tuple(warnings),
-    )
-    return Annotation(beats, rhythms, find_events(beat_s, beats.labels, unbroken), summary)
+    times_s, scores = readable_beats(recording, beat_s, scores, rhythms)
+    beat_s = nearest_samples(recording, times_s) / fs
+    unbroken = unbroken_intervals(beat_s, spans_of(rhythms, ["NOISE"]))
+    scores = _in_rhythm_context(scores, beat_s, unbroken, rhythms)
+    rhythm = _main_rhythm(rhythms, verdict, duration_s)
+    return annotation(recording, times_s, scores, rhythms, rhythm, model_id)
 
 
 def _in_rhythm_context(
@@ -95,31 +62,15 @@ def _in_rhythm_context(
     return scores
 
 
-def _main_rhythm_and_af_burden(
-    rhythms: Sequence[Episode], verdict: FloatArray | None, duration_s: float
-) -> tuple[str, float]:
-    """The longest rhythm, or a short strip's likeliest; and AF's share of the readable time."""
-    time_in: dict[str, float] = defaultdict(float)
-    for episode in rhythms:
-        time_in[episode.label] += episode.duration_s
+def _main_rhythm(rhythms: Sequence[Episode], verdict: FloatArray | None, duration_s: float) -> str:
+    """The longest rhythm, or a short strip's likeliest."""
+    time_in = seconds_by(rhythms, lambda episode: episode.label)
     noise_s = time_in.pop("NOISE", 0)
-    if not time_in:
-        return "NOISE", 0.0
-    af_burden = time_in.get("AFIB", 0) / sum(time_in.values())
+    if not time_in or (verdict is not None and noise_s > duration_s / 2):
+        return "NOISE"
     if verdict is None:
-        return max(time_in, key=time_in.__getitem__), af_burden
-    if noise_s > duration_s / 2:
-        return "NOISE", af_burden
-    return max(time_in, key=lambda label: verdict[RHYTHMS.index(label)]), af_burden
-
-
-def _accept_beats(findings: Findings) -> tuple[FloatArray, FloatArray]:
-    """The times and ``(beats, 5)`` class scores of the candidates that are probably beats."""
-    real = findings.beat_scores[:, _NO_BEAT] < 0.5
-    beat_s, scores = findings.beat_s[real], findings.beat_scores[real, :_NO_BEAT]
-    # Two chunks can both report a beat at their seam.
-    first = np.diff(beat_s, prepend=-np.inf) > _REFRACTORY_S / 2
-    return beat_s[first], scores[first]
+        return max(time_in, key=time_in.__getitem__)
+    return max(time_in, key=lambda label: verdict[RHYTHMS.index(label)])
 
 
 def _silences(beat_s: FloatArray, noise: Sequence[Span], duration_s: float) -> list[Span]:

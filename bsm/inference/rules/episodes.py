@@ -5,13 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from bsm.evaluation.episodes import Span
-from bsm.inference.evidence import CELL_S
+from bsm.inference.findings import inside
+from bsm.inference.rules.evidence import CELL_S
 from bsm.labels import FAST_BPM, RHYTHMS, RHYTHMS_OF, SINUS_RHYTHMS, SLOW_BPM
-from bsm.recording import BoolArray, Episode, FloatArray, IntArray
+from bsm.recording import Episode, FloatArray, IntArray
 
 # The evidence, in nats, that a change of rhythm must bring. Neighbouring windows overlap.
 _CHANGE_COST = 4.0
 _FLOOR = 0.01
+# The other labels each cover several details, which these models cannot tell apart.
+_DETAILS = [{"SR": "sinus", "SB": "sinus", "NOISE": "noise"}.get(label, "") for label in RHYTHMS]
 
 
 def _sinus_label(rate_bpm: float) -> str:
@@ -66,13 +69,10 @@ def cover(
     bounds_s = np.append(edges_s[firsts], duration_s)
     means = np.add.reduceat(confidence * np.diff(edges_s), firsts) / np.diff(bounds_s)
     return tuple(
-        Episode(float(start_s), float(end_s), RHYTHMS[label], min(float(mean), 1.0))
+        Episode(
+            float(start_s), float(end_s), RHYTHMS[label], min(float(mean), 1.0), _DETAILS[label]
+        )
         for start_s, end_s, label, mean in zip(
             bounds_s, bounds_s[1:], labels[firsts], means, strict=False
         )
     )
-
-
-def inside(times_s: FloatArray, spans: Sequence[Span]) -> BoolArray:
-    """Whether each time lies in one of the spans, which are in order and do not overlap."""
-    return np.searchsorted(np.ravel(spans), times_s, side="right") % 2 == 1

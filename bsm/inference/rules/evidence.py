@@ -1,23 +1,22 @@
 """Run the networks over stretches of ECG, many at once. What they say is combined elsewhere."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from bsm.dsp.preprocess import Prepared
+from bsm.inference.findings import Evidence, type_beats
 from bsm.inference.model import Model
-from bsm.inference.readability import unreadable_columns
+from bsm.inference.rules.readability import unreadable_columns
 from bsm.maps.beats import class_scores, find_peaks, tabulate, unreadable_scores
 from bsm.maps.build import COLUMNS_PER_S, build_maps, keep_columns_at
 from bsm.nets import beat_table as columns
 from bsm.nets.batching import score_windows
 from bsm.nets.beat.base import HOP
-from bsm.nets.beat_sequence import CONTEXT_BEATS
 from bsm.nets.catalog import reads_image
-from bsm.recording import BoolArray, FloatArray
+from bsm.recording import FloatArray
 
 CELL_S = 5.0
 """The rhythm is read once for each cell of this length, from a window centred on it."""
@@ -27,24 +26,7 @@ SHORT_S = 65.0
 
 _TABLE_WINDOW_S = 15.0
 _IMAGE_WINDOW_S = 10.0
-_CONTEXT_MARGIN = 16
 _MAP_CHUNK_S = 312
-
-
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """The networks' output for one stretch, with times counted from its start."""
-
-    beat_s: FloatArray
-    """``(candidates,)``"""
-    beat_scores: FloatArray
-    """``(candidates, 6)``: the five AAMI classes, and "not a beat"."""
-    unreadable: BoolArray
-    """``(columns,)``"""
-    cell_scores: FloatArray
-    """``(cells, the rhythm network's labels)``"""
-    verdict: FloatArray | None
-    """``(labels,)`` for the whole of a short strip."""
 
 
 @torch.inference_mode()
@@ -77,28 +59,6 @@ def gather_evidence(model: Model, stretches: Sequence[Prepared]) -> list[Evidenc
             tables, beat_scores, unreadable, rhythms, strict=True
         )
     ]
-
-
-def type_beats(context: nn.Module | None, tables: Sequence[Tensor]) -> list[Tensor]:
-    """``(candidates, 6)`` probabilities for each table; the map's own if there is no context."""
-    if context is None:
-        strengths = [table[:, columns.STRENGTH, None] for table in tables]
-        return [
-            torch.cat([table[:, columns.CLASSES] * strength, 1 - strength], 1)
-            for table, strength in zip(tables, strengths, strict=True)
-        ]
-    windows, kept = [], []
-    for index, table in enumerate(tables):
-        n_beats, hop = len(table), CONTEXT_BEATS - 2 * _CONTEXT_MARGIN
-        hop = CONTEXT_BEATS if n_beats <= CONTEXT_BEATS else hop
-        for start in range(0, max(n_beats, 1), hop):
-            first = max(min(start - _CONTEXT_MARGIN, n_beats - CONTEXT_BEATS), 0)
-            windows.append(table[first : first + CONTEXT_BEATS])
-            kept.append((index, slice(start - first, min(start + hop, n_beats) - first)))
-    parts: list[list[Tensor]] = [[] for _ in tables]
-    for (index, middle), scores in zip(kept, score_windows(context, windows), strict=True):
-        parts[index].append(scores[middle])
-    return [torch.cat(own) for own in parts]
 
 
 def _read_rhythms(

@@ -14,23 +14,40 @@ from typing import NamedTuple
 from bsm.io.leads import (
     ECG_WORD,
     LEAD_WORD,
-    TWELVE_LEADS,
     Channel,
     Kind,
     describe,
     fold,
+    lead_name,
     millivolts_per,
     split_camel_case,
     standard_lead,
     words,
 )
+from bsm.io.start_times import from_text, stated_start
+from bsm.recording import StartTime
 
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "sekunden", "с", "秒"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds", "мс", "毫秒"), 1e-3),
-    **dict.fromkeys(("us", "μs", "usec", "micros", "microsecond", "microseconds", "мкс"), 1e-6),
+    **dict.fromkeys(
+        (
+            "ms",
+            "msec",
+            "millisec",
+            "millisecs",
+            "millis",
+            "millisecond",
+            "milliseconds",
+            "мс",
+            "毫秒",
+        ),
+        1e-3,
+    ),
+    **dict.fromkeys(
+        ("us", "μs", "microsec", "usec", "micros", "microsecond", "microseconds", "мкс"), 1e-6
+    ),
     **dict.fromkeys(("ns", "nsec", "nanos", "nanosecond", "nanoseconds"), 1e-9),
-    **dict.fromkeys(("min", "minutes"), 60.0),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
 }
 _TIME_WORD = re.compile(
     r"t|ts|.*time|time.*|elapsed|clock|date|datum|(?:uhr)?zeit.*|temps|t[ie]+mpo|tijd|tid|aika"
@@ -64,6 +81,7 @@ _RATE_WITHOUT_UNIT = re.compile(
 _INTERVAL = re.compile(
     rf"(?:sampl\w*[ _-]?(?:interval|period)|^\W*interval)[ :=,;\t]*{_FIGURE} ?([mμu]?s)(?:ec\w*)?\b"
 )
+_PER_SAMPLE = re.compile(rf"{_FIGURE} ?(\w*s\w*) ?(?:/|per) ?sample\b")
 _DATE = re.compile(r"(?:19|20)\d\d|\d+[./-]\d+[./-]\d+")
 _BRACKETED = re.compile(r"[ _]*[(\[（]([^()\[\]（）]*)[)\]）]")
 _ENCODINGS = ("cp1252", "cp1251", "cp932", "gbk", "cp949", "big5", "cp1250")
@@ -92,6 +110,7 @@ class Preamble(NamedTuple):
     fs: float | None
     millivolts: float | None
     lead: str | None
+    start: StartTime = None
 
 
 def legacy_encoding(sample: bytes) -> str:
@@ -137,7 +156,12 @@ def name_columns(names: tuple[str, ...], units: tuple[str, ...]) -> tuple[Column
         personal = _DATE.search(name) or sum(not word.islower() for word in unknown) > 1
         kind = column.channel.kind
         if not bare[index] or personal or not (is_header or known):
-            shown = _lead_name(name) or ("ECG" if kind == Kind.ECG else f"column {index + 1}")
+            electrodes = re.search(r"(?<![A-Za-z])(?:L[AL]|Vx)-[RL][AL](?![A-Za-z])", name)
+            shown = (
+                (electrodes and f"ECG {electrodes[0]}")
+                or lead_name(name)
+                or ("ECG" if kind == Kind.ECG else f"column {index + 1}")
+            )
         else:
             # The unit stays where nothing else tells two columns apart.
             shown = bare[index] if bare.count(bare[index]) == 1 else column.channel.name
@@ -174,13 +198,32 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
         _stated_rate(folded),
         units.pop() if len(units) == 1 else None,
         leads.pop() if len(leads) == 1 else None,
+        _stated_start(lines),
     )
+
+
+def _stated_start(lines: Sequence[str]) -> StartTime:
+    """From a key and its value, or from the ``date`` and ``time`` of an OpenSignals header."""
+    for line in lines:
+        day, clock = (re.search(rf'"{key}"+: ?"+([\d:.-]+)', line) for key in ("date", "time"))
+        if day and clock:
+            return from_text(f"{day[1]} {clock[1]}")
+        if (found := re.match(r"(\D+?)[,;\t:=](.+)", line[:200])) and (
+            start := stated_start(found[1], found[2])
+        ):
+            return start
+    return None
+
+
+def seconds_per(unit: str) -> float | None:
+    return _SECONDS.get(fold(unit))
 
 
 def _column(name: str, unit: str) -> Column:
     parts = words(split_camel_case(re.sub(r"\b(\w) V", r"\1V", name)))
     stated = words(unit) + parts[::-1]
-    seconds = next(filter(None, map(_SECONDS.get, stated)), None)
+    # "milliSec" is one word.
+    seconds = next(filter(None, map(_SECONDS.get, words(unit) + words(name)[::-1] + stated)), None)
     # "V" alone is a lead.
     volts = stated[:-1] if parts[:1] == ["v"] or LEAD_WORD.search(fold(name)) else stated
     millivolts = next(filter(None, map(millivolts_per, volts)), None)
@@ -235,15 +278,11 @@ def _device_columns(device: dict, suffix: str) -> list[Column]:
     return columns
 
 
-def _lead_name(text: str) -> str | None:
-    return next((name for name in TWELVE_LEADS if name.lower() == standard_lead(text)), None)
-
-
 def _stated_lead(cells: list[str]) -> str | None:
     """The lead in ``Lead,Lead I``: by a word that we know, or by a value that repeats its key."""
     filled = [cell for cell in cells if cell]
     for key, value in permutations(filled[:3], 2):
-        if (LEAD_WORD.search(key) or key in value) and (lead := _lead_name(value)):
+        if (LEAD_WORD.search(key) or key in value) and (lead := lead_name(value)):
             return lead
     return None
 
@@ -258,7 +297,10 @@ def _stated_rate(lines: Sequence[str]) -> float | None:
         # An unquoted decimal comma splits "513,625 Hertz" into two cells.
         line = re.sub(r"([,;\t] ?\d+)[;\t,] ?(\d+ ?[^\W\d])", r"\1,\2", line)
         keyword = _RATE_WORD.search(line)
-        if keyword and (match := _RATE_WITHOUT_UNIT.search(line)):
+        if (match := _PER_SAMPLE.search(line)) and match[2] in _SECONDS:
+            interval_s = float(match[1].replace(",", ".")) * _SECONDS[match[2]]
+            called.update([round(1 / interval_s, 6)] if interval_s else [])
+        elif keyword and (match := _RATE_WITHOUT_UNIT.search(line)):
             called.add(_hertz(match[2], match[1] or ""))
         elif keyword and (match := _RATE_WITH_UNIT.search(line, keyword.start())):
             called.add(_hertz(*match.groups()))

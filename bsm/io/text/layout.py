@@ -6,19 +6,26 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import pairwise
 
 import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
-from bsm.io.leads import LEAD_WORD, fold, is_counter
+from bsm.io.leads import LEAD_WORD, fold, is_counter, millivolts_per
+from bsm.io.problems import warn
 from bsm.io.text.clock_times import is_clock_time
-from bsm.io.text.header import Column, is_unit, name_columns, opensignals_columns
+from bsm.io.text.header import Column, is_unit, name_columns, opensignals_columns, seconds_per
+from bsm.io.text.listed_channels import lists_channels, with_listed_names
 from bsm.io.text.numbers import MISSING, TEXT, parse_number, unit_beside
 
 COMMENT = re.compile(r"""\s*"?(?:#(?![A-Z/0]+[!?]|N/[AV]\b|NV\b)|%|//|```)""")
 
 _MAX_PREAMBLE_LINES = 2000
+_NAMES_KEY = re.compile(
+    r"(?i)\W*(?:channel[ _]?(?:title|name)s?|channels|labels|columns|signals)\s*[:=]+[\s,;]*(\D.*)"
+)
+_UNITS_KEY = re.compile(r"(?i)\W*(?:unit[ _]?names?|units)\s*[:=]+[\s,;]*(.*)")
 _DIGIT = re.compile(r"\d")
 _BARE_NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
@@ -51,6 +58,8 @@ class Layout:
     columns: tuple[Column, ...]
     preamble: tuple[str, ...]
     split_decimals: bool = False
+    only: tuple[int, str] | None = None
+    """A column, and what it says in the rows that hold the ECG."""
 
     def holding(self, *contents: Content) -> list[int]:
         """The indices of the columns that hold any of these."""
@@ -79,6 +88,9 @@ def find_layout(source: object, text: str) -> Layout:
     """Work out the layout from ``text``, the first whole lines of the file."""
     samples = _sample_lines(text)
     delimiter = _delimiter(samples)
+    if delimiter == "\t" and _is_ragged(samples):
+        delimiter = " "
+        warn(f"{source}: its columns are parted by tabs and spaces alike. Check the lead.")
     rows = [split_line(line, delimiter) for line in samples]
     contents = _contents(rows)
     if Content.NUMBER not in contents:
@@ -89,6 +101,11 @@ def find_layout(source: object, text: str) -> Layout:
     limits.check_channels(source, contents.count(Content.NUMBER))
     preamble = _preamble(source, text, delimiter, contents)
     columns = _columns(preamble, delimiter, contents, rows[len(rows) // 2])
+    columns = with_listed_names(columns, preamble)
+    # Biopac puts each channel's number of samples between its name and its first one.
+    counts = text.split("\n", len(preamble) + 1)[len(preamble)]
+    if lists_channels(preamble) and re.fullmatch(r"\W*(?:[1-9]\d{2,}[\s,;]*)+", counts):
+        preamble = (*preamble, counts)
 
     numeric = [index for index, content in enumerate(contents) if content == Content.NUMBER]
     named = any(column.named for column in columns[1:])
@@ -153,6 +170,16 @@ def _delimiter(samples: Sequence[str]) -> str | None:
     return None if all(unit_beside(line) for line in samples) else " "
 
 
+def _is_ragged(samples: Sequence[str]) -> bool:
+    """Whether the lines are numbers in equal count, which tabs alone do not part."""
+    if not all(_BARE_NUMBER.fullmatch(cell) for line in samples for cell in line.split()):
+        return False
+    unparted = any(Content.WORDS in map(_content, line.split("\t")) for line in samples)
+    widths, by_tabs = (Counter(len(line.split(mark)) for line in samples) for mark in (None, "\t"))
+    is_even = widths.most_common(1)[0][1] > 0.9 * len(samples)
+    return is_even and (unparted or by_tabs.most_common(1)[0][1] < 0.9 * len(samples))
+
+
 def _contents(rows: Sequence[list[str]]) -> tuple[Content, ...]:
     widths = Counter(map(len, rows))
     width = max((width for width, n in widths.items() if n >= len(rows) / 5), default=0)
@@ -212,11 +239,19 @@ def _columns(
         return (*devices, *name_columns(("",) * width, ("",) * width)[len(devices) :])
     names: list[str] = []
     units = [unit_beside(cell) for cell in row]
-    for line in [line for line in preamble if re.search(r"\w", line)][:-7:-1]:
-        cells = _header_cells(line, delimiter, filled)
-        if cells is None:
-            continue
-        if all(map(is_unit, cells)) and not any(units):
+    lines = [line for line in preamble if re.search(r"\w", line)]
+    # LabChart and others give the names and the units each behind a key, above further lines.
+    keyed = [[m[1] for line in lines if (m := key.match(line))] for key in (_UNITS_KEY, _NAMES_KEY)]
+    for offset in (0, 1):
+        found = [
+            _header_cells(own[-1], delimiter, filled - offset) if own else None for own in keyed
+        ]
+        if found[1]:
+            cells_of = ([""] * offset + (cells or []) + [""] * width for cells in found[::-1])
+            return name_columns(*(tuple(cells[:width]) for cells in cells_of))
+    rows = [cells for line in lines[:-7:-1] if (cells := _header_cells(line, delimiter, filled))]
+    for cells, above in pairwise([*rows, []]):
+        if _is_row_of_units(cells, above) and not any(units):
             units = cells
         # A damaged row of data, or a key and its value, is passed over.
         elif not any(_content(c) in _DATA and len(c) > 2 for c in cells):
@@ -224,6 +259,21 @@ def _columns(
             break
     width = max(width, len(names))
     return name_columns(*(tuple((cells + [""] * width)[:width]) for cells in (names, units)))
+
+
+def _is_row_of_units(cells: list[str], above: list[str]) -> bool:
+    """Under a row of names, one unit that we know is enough."""
+    if all(map(is_unit, cells)):
+        return True
+    known = any(millivolts_per(c.strip("()[] ")) or seconds_per(c.strip("()[] ")) for c in cells)
+    n_named, n_above = (
+        sum(
+            column.named and not is_unit(cell)
+            for cell, column in zip(row, name_columns(tuple(row), ("",) * len(row)), strict=True)
+        )
+        for row in (cells, above)
+    )
+    return known and n_above > n_named
 
 
 def _header_cells(line: str, delimiter: str | None, width: int) -> list[str] | None:

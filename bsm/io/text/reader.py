@@ -1,8 +1,10 @@
 """Read one lead from delimited text: choose its columns, and find its rate."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import closing
+from datetime import datetime, time
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -11,48 +13,59 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
-from bsm.io.leads import TWELVE_LEADS, Channel, Kind, choose_lead, describe, is_counter
+from bsm.io.leads import (
+    TWELVE_LEADS,
+    Channel,
+    Kind,
+    Wanted,
+    choose_leads,
+    describe,
+    has_spikes,
+    is_counter,
+    open_leads,
+)
 from bsm.io.problems import warn
+from bsm.io.start_times import from_text, from_unix_time
 from bsm.io.text.clock_times import clock_seconds
 from bsm.io.text.header import Column, Preamble, Role, read_preamble
+from bsm.io.text.kinds_of_rows import with_one_kind
 from bsm.io.text.layout import Content, Layout, find_layout, split_line
 from bsm.io.text.numbers import TEXT, settle_thousands
+from bsm.io.text.serial_logs import as_table
 from bsm.io.text.table import Rows, column_cells, join_rows, parse_rows, text_blocks
 from bsm.io.text.timestamps import (
     ContraryTimes,
     UnusableTimes,
     place_by_counter,
-    place_by_time,
-    typical_step,
+    place_by_stamps,
 )
-from bsm.recording import BoolArray, FloatArray, Recording, Samples
+from bsm.recording import BoolArray, FloatArray, Recording, Samples, StartTime
 
-_TIME_UNITS = {"seconds": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "days": 86400.0}
 _MAX_UNREADABLE = 0.05
 
 
 class _Choice(NamedTuple):
     """The columns to use. ``times`` are in order of preference."""
 
-    signal: int
-    name: str
+    signals: dict[int, str]
     times: list[int]
     counter: int | None
 
 
-def read_text(path: Path, lead: str | int | None, fs: float | None) -> Recording:
+def read_text(path: Path, lead: Wanted, fs: float | None) -> Recording:
     """Read the lead into memory. Its rate comes from the times, else the header, else ``fs``."""
-    with closing(text_blocks(path)) as blocks:
+    with closing(as_table(path, text_blocks(path))) as blocks:
         text = next(blocks, "")
         layout = find_layout(path, text)
         stated = read_preamble(layout.preamble)
         text = _below_preamble(text, layout)
+        layout = with_one_kind(path, layout, text, lead)
         numeric = layout.holding(Content.NUMBER, Content.NOTHING)
         parsed = [parse_rows(text, layout, numeric)]
-        following = next(blocks, None)
+        following, first_text = next(blocks, None), text
         choice = _choose(path, layout, stated, parsed[0], lead, is_whole=following is None)
         # The first column is where a totals row has its label.
-        used = {choice.signal, choice.counter, 0, *choice.times}
+        used = {*choice.signals, choice.counter, 0, *choice.times}
         wanted = [at for at in numeric if at in used]
         for text in chain([following] if following else [], blocks):
             parsed.append(parse_rows(text, layout, wanted))
@@ -61,17 +74,49 @@ def read_text(path: Path, lead: str | int | None, fs: float | None) -> Recording
         warn(f"{path}: its last line is cut off and was left out. Check that the file is whole.")
         rows.comment[-1] = True
 
-    values = settle_thousands(rows.columns[choice.signal])
-    column = layout.columns[choice.signal]
-    millivolts = column.scale if column.role == Role.SIGNAL else None
-    values *= millivolts or stated.millivolts or 1.0
-    signal, own_fs = _place(path, layout, rows, choice, values, stated.fs, fs)
-    _check_unreadable(path, layout, rows, choice.signal)
-    return Recording(signal, own_fs, choice.name)
+    start = _start_time(layout, rows, choice, first_text, text) or stated.start
+
+    def open_lead(at: int) -> Recording:
+        values, column = settle_thousands(rows.columns[at]), layout.columns[at]
+        millivolts = column.scale if column.role == Role.SIGNAL else None
+        values *= millivolts or stated.millivolts or 1.0
+        signal, own_fs = _place(path, layout, rows, choice, values, stated.fs, fs)
+        _check_unreadable(path, layout, rows, at)
+        return Recording(signal, own_fs, choice.signals[at], path.name, start_time=start)
+
+    return open_leads([*choice.signals], lead, open_lead)
+
+
+def _start_time(
+    layout: Layout, rows: Rows, choice: _Choice, first_text: str, last_text: str
+) -> StartTime:
+    """From the earliest clock time or Unix time. A clock that starts at zero is a stopwatch."""
+    for at in layout.holding(Content.CLOCK):
+        ends = []
+        for lines in (first_text[:20_000].split("\n"), last_text[-20_000:].split("\n")[::-1]):
+            for cells in (split_line(line, layout.delimiter) for line in lines):
+                if len(cells) > at and re.search(r"\d:\d\d:\d", cells[at]):
+                    # The date may have a column of its own.
+                    day = cells[at - 1] if at and layout.contents[at - 1] == Content.WORDS else ""
+                    ends.append(f"{day} {cells[at]}")
+                    break
+        if len(ends) == 2:
+            newest_first = np.diff(clock_seconds(ends))[0] < 0
+            start = from_text(ends[int(newest_first)])
+            if isinstance(start, datetime) and start.year > 1970:
+                return start
+            if isinstance(start, time) and start.hour:
+                return start
+    for at in choice.times:
+        if at in rows.columns and np.isfinite(times := rows.columns[at].values).any():
+            ends_of = times[np.isfinite(times)][[0, -1]]
+            if start := from_unix_time(float(ends_of.min())):
+                return start
+    return None
 
 
 def _choose(
-    path: Path, layout: Layout, stated: Preamble, rows: Rows, lead: str | int | None, is_whole: bool
+    path: Path, layout: Layout, stated: Preamble, rows: Rows, lead: Wanted, is_whole: bool
 ) -> _Choice:
     """Give each column its role, and choose the lead among the signals."""
     samples = {at: settle_thousands(column) for at, column in rows.columns.items()}
@@ -91,14 +136,14 @@ def _choose(
             f"{path}: holds only times, counters or text, no ECG. Export the signal itself."
         )
     channels, places = _channels(list(signals.values()), stated.lead), list(signals)
-    index = choose_lead(path, channels, lead, lambda at: _has_spikes(samples[places[at]]))
+    chosen = choose_leads(path, channels, lead, lambda at: has_spikes(samples[places[at]]))
 
     # Of several time columns, the finest is best, and numbers are quicker than clock times.
     if len(times) > 1:
         times.sort(key=lambda at: -round(np.mean(np.diff(samples[at]) != 0), 2))
     named = [at for at in times if layout.columns[at].role == Role.TIME]
     times = named + layout.holding(Content.CLOCK) + [at for at in times if at not in named]
-    return _Choice(places[index], channels[index].name, times, counter)
+    return _Choice({places[index]: channels[index].name for index in chosen}, times, counter)
 
 
 def _role(layout: Layout, at: int, values: FloatArray, is_whole: bool) -> Role | None:
@@ -130,15 +175,6 @@ def _channels(signals: list[Column], stated_lead: str | None) -> list[Channel]:
     return channels
 
 
-def _has_spikes(values: FloatArray) -> bool:
-    """Whether a column with no telling name has the rare steep slopes of QRS complexes."""
-    values = values[np.isfinite(values)][:50_000]
-    if len(np.unique(values)) < 10:
-        return False
-    slopes = (values[4:] - values[:-4]) / np.abs(values).max()
-    return bool(np.mean(slopes**4) > 6 * np.mean(slopes**2) ** 2)
-
-
 def _place(
     path: Path,
     layout: Layout,
@@ -159,7 +195,9 @@ def _place(
         keep = _timed_rows(rows, values, times)
         try:
             times, named = _kept(times, keep), layout.columns[at].role == Role.TIME
-            signal, fs = _by_time(path, _kept(values, keep), times, unit_s, named, nominal_fs)
+            signal, fs = place_by_stamps(
+                path, _kept(values, keep), times, unit_s, named, nominal_fs
+            )
         except UnusableTimes as failure:
             failures.append(failure)
             if counter is None and at in rows.columns:
@@ -191,60 +229,6 @@ def _place(
     return place_by_counter(path, values, counts, nominal_fs), nominal_fs
 
 
-def _by_time(
-    path: Path,
-    values: FloatArray,
-    times: FloatArray,
-    unit_s: float | None,
-    named: bool,
-    nominal_fs: float | None,
-) -> tuple[Samples, float]:
-    step = typical_step(times)
-    if step < 0:  # newest first
-        values, times, step = values[::-1], times[::-1], -step
-    if not 0 < step < math.inf:
-        raise UnusableTimes(f"{path}: its times are too few or too coarse to give a sampling rate.")
-    matching = [s for s in _TIME_UNITS.values() if abs(step * s * (nominal_fs or 0) - 1) < 0.05]
-    unit_s = next(iter(matching), unit_s) or _unit_of(path, times, step, named, nominal_fs)
-    if step * unit_s > 2 / limits.MIN_FS:
-        limits.check_rate(path, 1 / (step * unit_s))
-    times_s = times if unit_s == 1 else (times - np.nanmin(times)) * unit_s
-    return place_by_time(path, values, times_s, step * unit_s, nominal_fs)
-
-
-def _unit_of(
-    path: Path, times: FloatArray, step: float, named: bool, nominal_fs: float | None
-) -> float:
-    """Seconds per unit of times that state none, if only one unit makes sense."""
-    slowest = limits.MIN_FS * (1 - limits.RATE_TOLERANCE)
-    start = np.nanmin(times)
-    for unit_s in _TIME_UNITS.values():
-        # Counted from 1970, a date between 2001 and 2065 shows its own unit.
-        if 1e9 < start * unit_s < 3e9 and unit_s <= 1:
-            return unit_s
-    if slowest <= 1 / step <= limits.MAX_FS:
-        return 1.0
-    # 0, 4, 8 are milliseconds only under a name that says time.
-    could_count = not named and step.is_integer()
-    for name, unit_s in _TIME_UNITS.items():
-        # At 1000 Hz, a step in one unit is a step of one in the next: a counter, perhaps.
-        if not could_count and slowest <= (fs := 1 / (step * unit_s)) < 950:
-            if nominal_fs is not None:
-                raise ContraryTimes(
-                    f"{path}: its times have no unit; as {name} they give {fs:.4g} Hz."
-                )
-            warn(f"{path}: its times have no unit, and were read as {name}. If wrong, pass --fs.")
-            return unit_s
-    if 1 / slowest < step < 0.99:
-        raise ContraryTimes(
-            f"{path}: its times have no unit; as seconds they give {1 / step:.3g} Hz, "
-            "which is too low for ECG."
-        )
-    raise UnusableTimes(
-        f"{path}: no sampling rate found: its rising column has no unit and could be a counter."
-    )
-
-
 def _body(rows: Rows) -> BoolArray:
     """All rows but comments, and the blank lines, totals and remarks below the table."""
     keep = ~rows.comment
@@ -264,6 +248,12 @@ def _timed_rows(rows: Rows, values: FloatArray, times: FloatArray) -> BoolArray:
     # Where nearly every row has a time, those after the last one are a footer.
     if np.count_nonzero(stamped) > 0.9 * np.count_nonzero(keep):
         keep[len(keep) - stamped[::-1].argmax() :] = False
+    # A row of another measurement has no sample, and its neighbours leave no room for one.
+    rows_at = np.flatnonzero(keep & stamped & np.isfinite(values))
+    if len(rows_at) > 20 and len(before := np.flatnonzero(np.diff(rows_at) > 1)):
+        steps = np.abs(np.diff(times[rows_at]))
+        if np.mean(steps[before] < 1.5 * np.median(steps)) > 0.8:
+            keep &= np.isfinite(values)
     return keep
 
 
@@ -308,7 +298,8 @@ def _below_preamble(text: str, layout: Layout) -> str:
 
 
 def _cells(path: Path, layout: Layout, index: int) -> Iterator[str]:
-    for number, text in enumerate(text_blocks(path)):
-        if text:
-            body = text if number else _below_preamble(text, layout)
-            yield from column_cells(body, layout, index)
+    with closing(as_table(None, text_blocks(path))) as blocks:
+        for number, text in enumerate(blocks):
+            if text:
+                body = text if number else _below_preamble(text, layout)
+                yield from column_cells(body, layout, index)

@@ -29,7 +29,7 @@ _CONTROLS = bytes({*range(32)} - {*b"\t\n\r\0"})
 
 
 class Rows(NamedTuple):
-    """Some columns, with a row for each line. ``comment`` also marks a row of totals."""
+    """Some columns, with a row for each line. ``comment`` also marks totals and other kinds."""
 
     columns: dict[int, Numbers]
     blank: BoolArray
@@ -43,7 +43,7 @@ def text_blocks(path: Path) -> Generator[str, None, None]:
             f"{path}: is above the limit of {limits.MAX_TEXT_BYTES >> 30} GB for text. "
             "Split it, or convert it to EDF or WFDB."
         )
-    with path.open(encoding=_encoding(path), errors="replace") as file:
+    with path.open(encoding=text_encoding(path), errors="replace") as file:
         first = True
         while block := file.read(_BLOCK_CHARS):
             rest = file.readline(_MAX_LINE_CHARS)
@@ -63,7 +63,7 @@ def parse_rows(text: str, layout: Layout, wanted: Iterable[int]) -> Rows:
         text = join_decimals(text)
     if not text.endswith("\n"):
         text += "\n"
-    if plain := parse_plain(text, layout.delimiter, len(layout.contents)):
+    if not layout.only and (plain := parse_plain(text, layout.delimiter, len(layout.contents))):
         values, spellings = plain
         columns = {at: Numbers(values[:, at].copy(), spellings[:, at].copy()) for at in wanted}
         blank = spellings[:, 0] == MISSING
@@ -71,6 +71,11 @@ def parse_rows(text: str, layout: Layout, wanted: Iterable[int]) -> Rows:
         return Rows(columns, blank, np.zeros_like(blank))
     lines = text.split("\n")[:-1]
     rows = _split(lines, layout)
+    other_kind = np.zeros(len(rows), bool)
+    if layout.only:
+        other_kind[:] = [row[layout.only[0]].strip() not in (layout.only[1], "") for row in rows]
+        for at in np.flatnonzero(other_kind).tolist():
+            rows[at] = [""] * len(layout.contents)
     columns = {at: parse_column([row[at] for row in rows]) for at in wanted}
     blank, comment = np.zeros((2, len(lines)), bool)
     unread = np.logical_or.reduce([column.spellings >= MISSING for column in columns.values()])
@@ -79,7 +84,7 @@ def parse_rows(text: str, layout: Layout, wanted: Iterable[int]) -> Rows:
         comment[at] = COMMENT.match(lines[at]) is not None
     for at in range(len(lines))[-10:]:
         comment[at] |= any(_TOTAL.fullmatch(cell.strip()) for cell in rows[at])
-    return Rows(columns, blank, comment)
+    return Rows(columns, blank, comment | other_kind)
 
 
 def column_cells(text: str, layout: Layout, index: int) -> list[str]:
@@ -118,7 +123,7 @@ def _split(lines: list[str], layout: Layout) -> list[list[str]]:
     return rows
 
 
-def _encoding(path: Path) -> str:
+def text_encoding(path: Path) -> str:
     with path.open("rb") as file:
         sample = file.read(1 << 16)
     if encoding := marked_encoding(sample):
@@ -126,8 +131,8 @@ def _encoding(path: Path) -> str:
     start = sample[:2048]
     if len(start) - len(start.translate(None, _CONTROLS)) > max(2, len(start) / 50):
         raise InputError(
-            f"{path}: is not an ECG file that can be read. Pass WFDB (with its .hea header), "
-            "EDF, BDF, .npy or delimited text."
+            f"{path}: is not an ECG file that can be read. Export the ECG as CSV, "
+            "EDF or WFDB (with its .hea header)."
         )
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:

@@ -4,16 +4,21 @@ Real stamps are rounded, jitter, or repeat for a whole packet, so no single step
 the rate is the slope of a line through all of them, and a gap is a jump well beyond their scatter.
 """
 
+import math
 from functools import partial
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
 from bsm.io.lazy import LazySamples, Piece
+from bsm.io.problems import warn
 from bsm.recording import FloatArray, IntArray, Samples
 
+_TIME_UNITS = {"seconds": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "days": 86400.0}
+_WILD_S, _MOST_WILD = 0.25, 0.1
 _TOLERANCE_S = 0.025
 """How far a sample may lie from its stamp before the signal is interpolated instead."""
 
@@ -37,6 +42,61 @@ def typical_step(times: FloatArray) -> float:
     return float(np.median(spans / (rows[lag::stride] - rows[:-lag:stride])))
 
 
+def place_by_stamps(
+    path: Path,
+    values: FloatArray,
+    times: FloatArray,
+    unit_s: float | None,
+    named: bool,
+    nominal_fs: float | None,
+) -> tuple[Samples, float]:
+    """Samples and their rate, from times whose unit may be unknown or not ``named``."""
+    step = typical_step(times)
+    if step < 0:  # newest first
+        values, times, step = values[::-1], times[::-1], -step
+    if not 0 < step < math.inf:
+        raise UnusableTimes(f"{path}: its times are too few or too coarse to give a sampling rate.")
+    matching = [s for s in _TIME_UNITS.values() if abs(step * s * (nominal_fs or 0) - 1) < 0.05]
+    unit_s = next(iter(matching), unit_s) or _unit_of(path, times, step, named, nominal_fs)
+    if step * unit_s > 2 / limits.MIN_FS:
+        limits.check_rate(path, 1 / (step * unit_s))
+    times_s = times if unit_s == 1 else (times - np.nanmin(times)) * unit_s
+    return place_by_time(path, values, times_s, step * unit_s, nominal_fs)
+
+
+def _unit_of(
+    path: Path, times: FloatArray, step: float, named: bool, nominal_fs: float | None
+) -> float:
+    """Seconds per unit of times that state none, if only one unit makes sense."""
+    slowest = limits.USUAL_FS * (1 - limits.RATE_TOLERANCE)
+    start = np.nanmin(times)
+    for unit_s in _TIME_UNITS.values():
+        # Counted from 1970, a date between 2001 and 2065 shows its own unit.
+        if 1e9 < start * unit_s < 3e9 and unit_s <= 1:
+            return unit_s
+    if limits.MIN_FS <= 1 / step <= limits.MAX_FS:
+        return 1.0
+    # 0, 4, 8 are milliseconds only under a name that says time.
+    could_count = not named and step.is_integer()
+    for name, unit_s in _TIME_UNITS.items():
+        # At 1000 Hz, a step in one unit is a step of one in the next: a counter, perhaps.
+        if not could_count and slowest <= (fs := 1 / (step * unit_s)) < 950:
+            if nominal_fs is not None:
+                raise ContraryTimes(
+                    f"{path}: its times have no unit; as {name} they give {fs:.4g} Hz."
+                )
+            warn(f"{path}: its times have no unit, and were read as {name}. If wrong, pass --fs.")
+            return unit_s
+    if 1 / limits.MIN_FS < step < 0.99:
+        raise ContraryTimes(
+            f"{path}: its times have no unit; as seconds they give {1 / step:.3g} Hz, "
+            "which is too low for ECG."
+        )
+    raise UnusableTimes(
+        f"{path}: no sampling rate found: its rising column has no unit and could be a counter."
+    )
+
+
 def place_by_time(
     source: object, values: FloatArray, times_s: FloatArray, step_s: float, nominal_fs: float | None
 ) -> tuple[Samples, float]:
@@ -51,7 +111,7 @@ def place_by_time(
         limits.check_length(source, len(values), fs)
         return values, fs
 
-    rows, stamps = _changes(times_s)
+    rows, stamps = _without_wild(source, *_changes(times_s), step_s)
     stamps = stamps - stamps[0]
     if np.median(np.diff(stamps) / np.diff(rows)) < step_s / 2:
         # Stamped on arrival, in bursts: only the first of each burst tells the time.
@@ -129,6 +189,29 @@ def _changes(times: FloatArray) -> tuple[IntArray, FloatArray]:
     new = np.ones(len(rows), bool)
     new[1:] = stamps[1:] != stamps[:-1]
     return rows[new], stamps[new]
+
+
+def _without_wild(
+    source: object, rows: IntArray, stamps: FloatArray, step_s: float
+) -> tuple[IntArray, FloatArray]:
+    """Leave out stamps that stray far from those around them, if a few do and time runs backwards.
+
+    True gaps only ever add to the delay, and a running median follows such steps exactly.
+    """
+    if len(rows) < 20 or np.diff(stamps).min() > -_WILD_S:
+        return rows, stamps
+    from scipy.ndimage import median_filter
+
+    delays_s = stamps - rows * step_s
+    stride = max(len(rows) // (int(rows[-1]) // 16 + 1), 1)
+    usual_s = median_filter(delays_s[::stride], min(129, len(rows) // stride | 1), mode="mirror")
+    nearest = np.arange(len(rows)) // stride
+    sides = usual_s[[nearest, np.minimum(nearest + 1, len(usual_s) - 1)],]
+    wild = np.abs(delays_s - sides).min(0) > _WILD_S / 2
+    if not 0 < wild.mean() < _MOST_WILD or np.diff(stamps[~wild]).min() <= -_WILD_S:
+        return rows, stamps
+    warn(f"{source}: {wild.sum():,} of its times are wild. Their samples were read in their order.")
+    return rows[~wild], stamps[~wild]
 
 
 def _is_steady(times_s: FloatArray) -> bool:

@@ -8,7 +8,7 @@ its parser takes ten times as long on a day of beats.
 import re
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 
@@ -16,6 +16,7 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io.problems import read_bytes
+from bsm.labels import DETAILS
 from bsm.recording import Beats, Episode, IntArray, StrArray
 
 _BEAT_CODES = dict(zip("NLRaVFJASEj/Q", range(1, 14), strict=True)) | {
@@ -27,6 +28,8 @@ _BEAT_CODES = dict(zip("NLRaVFJASEj/Q", range(1, 14), strict=True)) | {
     "r": 41,
 }
 _NOTE, _RHYTHM, _SKIP, _AUX = 22, 28, 59, 63
+_PLAIN_DETAILS = {"SR": "sinus", "SB": "sinus", "GSVT": "sinus", "AFIB": "af", "NOISE": "noise"}
+"""What a rhythm note means when no comment follows it."""
 _MAX_STEP = 2**10 - 1
 _MAX_SKIP = 2**31 - 1
 _RATE = re.compile(r"## time resolution: *(\d+\.?\d*)")
@@ -47,6 +50,17 @@ class AnnotationFile:
         """Each rhythm note, such as ``(AFIB``, lasts until the next one or the end."""
         marks = [i for i in np.flatnonzero(self.symbols == "+") if self.notes[i].startswith("(")]
         return self._stretches(marks, [self.notes[i][1:] for i in marks], fs, duration_s)
+
+    def detailed_rhythms(self, fs: float, duration_s: float) -> list[Episode]:
+        """The same, each with the detail that our comment after its note gives, if there is one."""
+        comments = np.flatnonzero(self.symbols == '"')
+        details = {
+            int(self.samples[i]) - 1: self.notes[i] for i in comments if self.notes[i] in DETAILS
+        }
+        return [
+            replace(e, detail=details.get(round(e.start_s * fs), _PLAIN_DETAILS.get(e.label, "")))
+            for e in self.rhythms(fs, duration_s)
+        ]
 
     def ventricular_flutter(self, fs: float, duration_s: float) -> list[Episode]:
         """The stretches from each ``[`` to its ``]``, or to the end."""
@@ -121,8 +135,17 @@ def _own_symbols(notes: list[str]) -> dict[int, str]:
 
 
 def encode_annotations(beats: Beats, rhythms: Sequence[Episode], fs: float) -> bytes:
-    """The file's content: the rate, then beats and a ``+`` at each rhythm's start, in order."""
+    """The file's content: the rate, then beats and a ``+`` at each rhythm's start, in order.
+
+    Programs compare a rhythm note with ``(AFIB``, so a detail that it does not imply goes in a
+    comment. That comes one sample later, as wfdb drops the comments at sample 0.
+    """
     marks = [(round(e.start_s * fs), _RHYTHM, _aux(f"({e.label}")) for e in rhythms]
+    marks += [
+        (round(e.start_s * fs) + 1, _NOTE, _aux(e.detail))
+        for e in rhythms
+        if e.detail not in ("", _PLAIN_DETAILS.get(e.label))
+    ]
     labelled = zip(beats.samples.tolist(), beats.labels.tolist(), strict=True)
     marks += [(sample, _BEAT_CODES[label], b"") for sample, label in labelled]
     marks.sort(key=lambda mark: mark[0])

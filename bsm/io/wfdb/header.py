@@ -1,18 +1,21 @@
 """Parse a WFDB header without importing wfdb, which brings pandas with it.
 
-Comments, start times and dates are dropped here, so they cannot reach an output.
+Comments are dropped here, so they cannot reach an output.
 """
 
 import math
 import re
 from codecs import BOM_UTF8
 from dataclasses import dataclass
+from datetime import time
 from pathlib import Path
 from typing import NamedTuple
 
 from bsm.errors import InputError
 from bsm.io import limits
 from bsm.io.problems import read_bytes
+from bsm.io.start_times import from_text
+from bsm.recording import StartTime
 
 NO_FILE = "~"
 """In place of a segment or a signal file: nothing was recorded."""
@@ -27,7 +30,7 @@ _COUNT = r"\d{1,30}"
 _FILE = r"[^\s/\\\0]+"
 _RECORD_LINE = re.compile(
     rf"[^\s/]+(?:/(?P<n_segments>{_COUNT}))?\s+(?P<n_signals>{_COUNT})"
-    rf"(?:\s+(?P<fs>{_NUMBER})(?:/\S*)?(?:\s+(?P<n_frames>{_COUNT})(?:\s.*)?)?)?"
+    rf"(?:\s+(?P<fs>{_NUMBER})(?:/\S*)?(?:\s+(?P<n_frames>{_COUNT})(?P<start>\s.*)?)?)?"
 )
 _SEGMENT_LINE = re.compile(rf"({_FILE})\s+({_COUNT})")
 _SIGNAL_LINE = re.compile(
@@ -63,6 +66,7 @@ class Header:
     n_frames: int | None
     signals: tuple[Signal, ...] = ()
     segments: tuple[tuple[str, int], ...] = ()
+    start_time: StartTime = None
 
     @property
     def named_files(self) -> set[str]:
@@ -95,12 +99,13 @@ def read_header(path: Path) -> Header:
     body = lines[1 : n_lines + 1]
     frames_per_s = float(record["fs"]) if record["fs"] else None
     n_frames = int(record["n_frames"] or 0) or None
+    start_time = _start_time(record["start"] or "")
     if record["n_segments"]:
         matches = (_match(path, _SEGMENT_LINE, *line) for line in body)
         segments = tuple((match[1], int(match[2])) for match in matches)
-        return Header(path, frames_per_s, n_frames, segments=segments)
+        return Header(path, frames_per_s, n_frames, segments=segments, start_time=start_time)
     signals = tuple(_signal(path, index, *line) for index, line in enumerate(body))
-    return Header(path, frames_per_s, n_frames, signals)
+    return Header(path, frames_per_s, n_frames, signals, start_time=start_time)
 
 
 def rate_and_duration(annotation_path: Path) -> tuple[float | None, float | None]:
@@ -119,6 +124,15 @@ def rate_and_duration(annotation_path: Path) -> tuple[float | None, float | None
     if not 0 < fs < math.inf:
         raise _damaged(path, f"line {number} has an impossible rate")
     return fs, int(record["n_frames"] or 0) / fs or None
+
+
+def _start_time(text: str) -> StartTime:
+    """``H:M:S DD/MM/YYYY``. Many writers put zeros for a time that they do not know."""
+    if not (found := re.match(r"\s*(\d+):(\d+):(\d+)(\.\d+)?(?:\s+(\d+)/(\d+)/(\d+))?", text[:60])):
+        return None
+    hours, minutes, seconds, fraction, day, month, year = found.groups("")
+    start = from_text(f"{year}-{month}-{day} {hours}:{minutes:0>2}:{seconds}{fraction}")
+    return None if start == time() else start
 
 
 def _lines(path: Path) -> list[tuple[int, str]]:

@@ -1,4 +1,4 @@
-"""Read a WFDB record: one lead slice by slice, or all of them whole."""
+"""Read a WFDB record: some leads slice by slice, or all of them whole."""
 
 from functools import partial
 from pathlib import Path
@@ -9,7 +9,7 @@ import numpy as np
 from bsm.errors import InputError
 from bsm.io import limits
 from bsm.io.lazy import LazySamples, Piece, read_in_blocks
-from bsm.io.leads import choose_lead, describe
+from bsm.io.leads import Wanted, choose_leads, describe, open_leads
 from bsm.io.wfdb.header import DEFAULT_FRAMES_PER_S, NO_FILE, Header, Signal, existing, read_header
 from bsm.io.wfdb.signal_file import FLAC_FORMATS, StoredSignal, to_millivolts
 from bsm.recording import FloatArray, Recording
@@ -23,13 +23,28 @@ class _Segment(NamedTuple):
     header: Header
 
 
-def read_wfdb(header: Header, lead: str | int | None, fs: float | None) -> Recording:
-    """Open one lead of the record, and check that its signal files are whole."""
+def read_wfdb(
+    header: Header, lead: Wanted, fs: float | None, least_share: float = 0.9
+) -> Recording:
+    """Open leads of the record, and check that their signal files hold ``least_share`` or more."""
     path = header.path
     segments, n_frames = _segments(header)
     offered = _offered_signals(path, segments)
     channels = [describe(signal.name, signal.unit) for signal in offered]
-    chosen = choose_lead(path, channels, lead)
+    open_lead = partial(_open_lead, header, segments, n_frames, offered, fs, least_share)
+    return open_leads(choose_leads(path, channels, lead), lead, open_lead)
+
+
+def _open_lead(
+    header: Header,
+    segments: list[_Segment],
+    n_frames: int,
+    offered: list[Signal],
+    fs: float | None,
+    least_share: float,
+    chosen: int,
+) -> Recording:
+    path = header.path
     wanted, per_frame = offered[chosen], offered[chosen].per_frame
 
     if header.frames_per_s is None:
@@ -51,8 +66,8 @@ def read_wfdb(header: Header, lead: str | int | None, fs: float | None) -> Recor
         if signal.per_frame != per_frame or segment.frames_per_s not in (None, header.frames_per_s):
             raise InputError(f"{path}: its segments differ in rate. Pass them one by one.")
         stored = StoredSignal(path, segment, index)
-        end = first_frame + stored.count_frames(length)
-        n_frames = max(n_frames, end)
+        end = first_frame + stored.count_frames(length, least_share)
+        n_frames = max(n_frames, end) if header.segments else end
         # A skewed signal is stored late, so its last frames are not in the file.
         if (stop := end - signal.skew) > first_frame:
             read = partial(read_in_blocks, stored.read, per_frame, _BLOCK_SAMPLES // stored.width)
@@ -62,7 +77,13 @@ def read_wfdb(header: Header, lead: str | int | None, fs: float | None) -> Recor
     if pieces and wanted.format in FLAC_FORMATS:
         # A FLAC file's size proves nothing; decoding its end does.
         samples[pieces[-1].stop - 1 : pieces[-1].stop]
-    return Recording(samples, own_fs, channels[chosen].name)
+    return Recording(
+        samples,
+        own_fs,
+        describe(wanted.name, wanted.unit).name,
+        path.name,
+        start_time=header.start_time,
+    )
 
 
 def read_all_leads(header: Header) -> FloatArray:

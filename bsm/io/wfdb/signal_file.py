@@ -13,6 +13,7 @@ import numpy as np
 from bsm.errors import InputError
 from bsm.io import limits
 from bsm.io.leads import millivolts_per
+from bsm.io.problems import warn
 from bsm.io.wfdb.header import Header, Signal, existing
 from bsm.recording import FloatArray, IntArray
 
@@ -93,8 +94,8 @@ class StoredSignal:
         column = sum(other.per_frame for other in header.signals[:index] if other.file == file)
         self.columns = slice(column, column + self.signal.per_frame)
 
-    def count_frames(self, claimed: int | None) -> int:
-        """The claimed length if the file bears it out, or with no claim the file's length."""
+    def count_frames(self, claimed: int | None, least_share: float = 1.0) -> int:
+        """The claimed length; or the file's, with no claim or with ``least_share`` of it."""
         if self.signal.format in FLAC_FORMATS and claimed:
             return claimed
         if self.signal.format not in _PACKINGS:
@@ -104,8 +105,12 @@ class StoredSignal:
             )
         n_samples, n_bytes, _ = _PACKINGS[self.signal.format]
         size = self.path.stat().st_size
+        n_whole = max(size - self.offset, 0) * n_samples // (n_bytes * self.width)
         if claimed is None:
-            return max(size - self.offset, 0) * n_samples // (n_bytes * self.width)
+            return n_whole
+        if least_share * claimed <= n_whole < claimed:
+            warn(f"{self.source}: is cut off. {n_whole:,} of its {claimed:,} samples were read.")
+            return n_whole
         needed = self.offset - (-claimed * self.width * n_bytes // n_samples)
         limits.check_size(self.source, self.signal.file, needed, size)
         return claimed

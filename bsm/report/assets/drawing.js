@@ -18,9 +18,28 @@ const box = (x, y, width, height) =>
 const count = (n) => n.toLocaleString("en");
 const classOf = (symbol) => content.beatClasses[symbol] ?? symbol;
 
-/** Time since the start, as m:ss or h:mm:ss, with days in a recording of several. */
+const two = (n) => String(n).padStart(2, "0");
+
+/** The day of a time, as a date if the page knows it. */
+function dayOf(time) {
+  const days = Math.floor((content.start.seconds + time) / 86400);
+  if (!content.start.day) return `day ${days + 1}`;
+  const day = new Date(Date.parse(content.start.day) + days * 864e5);
+  return `${day.getUTCDate()} ${day.toLocaleString("en", { month: "short", timeZone: "UTC" })}`;
+}
+
+function timeOfDay(time, withSeconds = true) {
+  const at = Math.floor(content.start.seconds + time + 1e-6) % 86400;
+  const minutes = `${two(Math.floor(at / 3600))}:${two(Math.floor(at / 60) % 60)}`;
+  return withSeconds ? `${minutes}:${two(at % 60)}` : minutes;
+}
+
+/** By the clock if there is one, as captions.clock does; else m:ss or h:mm:ss since the start. */
 function clock(time, withSeconds = true) {
-  const two = (n) => String(n).padStart(2, "0");
+  if (content.start) {
+    const later = content.start.seconds + time >= 86400;
+    return (later ? `${dayOf(time)} ` : "") + timeOfDay(time, withSeconds);
+  }
   const minutes = Math.floor(time / 60);
   const hours = Math.floor(minutes / 60);
   const seconds = two(Math.floor(time) % 60);

@@ -1,6 +1,6 @@
 // The heart-rate trend above the timeline, which has a lane for each kind of episode.
 
-const CHART = { width: 1240, left: 170, right: 1216, top: 8, bottom: 138, lanes: 150, lane: 19 };
+const CHART = { width: 1240, left: 215, right: 1216, top: 8, bottom: 138, lanes: 150, lane: 19 };
 const LANES_END = CHART.lanes + kinds.length * CHART.lane;
 const MAX_MARKS = 200;
 const N_BARS = 260;
@@ -122,13 +122,16 @@ function drawTimeAxis(svg) {
   const steps = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, ...hours];
   const step =
     steps.find((own) => duration / own <= 13) ?? Math.ceil(duration / 13 / 86400) * 86400;
-  for (let time = 0; time <= duration; time += step) {
+  const first = content.start ? (step - (content.start.seconds % step)) % step : 0;
+  for (let time = first; time <= duration; time += step) {
     const x = timeX(time);
     draw(svg, "path", {
       class: "rule",
       d: `M${x} ${CHART.top}V${CHART.bottom}M${x} ${LANES_END}v4`,
     });
-    const label = step >= 86400 ? `${time / 86400} d` : clock(time, step < 3600);
+    let label = step >= 86400 ? `${time / 86400} d` : clock(time, step < 3600);
+    if (content.start) label = timeOfDay(time, step < 60);
+    if (content.start && step >= 60 && label === "00:00") label = dayOf(time + 1);
     draw(svg, "text", { class: "middle", x, y: LANES_END + 16 }, label);
   }
 }

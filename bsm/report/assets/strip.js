@@ -2,7 +2,8 @@
 
 const MM_PER_S = 25;
 const GUTTER = 10;
-const PAPER = { top: 11, height: 40, width: GUTTER + rowS * MM_PER_S };
+const LEAD_HEIGHTS = content.leads.map((_, lead) => (lead ? 28 : 40));
+const PAPER = { top: 11, height: 40 + 5 * Math.ceil(5.6 * (content.leads.length - 1)), width: GUTTER + rowS * MM_PER_S };
 const MAP = { top: PAPER.top + PAPER.height + 1.5, height: 27, levels: 16 };
 // As strips.py packs them.
 const STEPS_PER_MM = 100;
@@ -43,8 +44,8 @@ function drawView(parent, view, marked, zoom) {
     const row = { svg, clip, start, end, x: (time) => GUTTER + (time - start) * MM_PER_S };
     drawPaper(row, zoom);
     drawRhythms(row, marked);
-    if (marked && !marked.kind.isRhythm) drawBracket(row, marked);
-    drawTrace(row, zoom);
+    if (marked && !marked.kind?.isRhythm) drawBracket(row, marked);
+    for (let lead = 0; lead < clip.nLeads; lead++) drawTrace(row, lead, zoom);
     drawBeats(row);
     drawMap(row);
     drawSeconds(row, mapBottom);
@@ -79,7 +80,7 @@ function drawRhythms({ svg, start, end, x }, marked) {
     });
     draw(band, "path", { class: "tint", d: box(left, 0, right - left, 3.8) });
     draw(band, "path", { d: box(left, 0, 0.7, 3.8) });
-    const text = right - left > 36 ? name : right - left > 11 ? label : "";
+    const text = right - left > 1.45 * name.length + 2 ? name : right - left > 11 ? label : "";
     draw(band, "text", { x: left + 1.8, y: 2.75 }, text);
   }
 }
@@ -97,19 +98,25 @@ function drawBracket({ svg, start, end, x }, episode) {
 }
 
 /** The height, in the trace's own millimetres, that goes in the middle of the paper. */
-function centreOf(sorted) {
+function centreOf(sorted, height) {
   const at = (share) => sorted[Math.floor(share * (sorted.length - 1))];
   const middle = (at(0) + at(1)) / 2;
   // A lone artefact must not push the beats off the paper.
-  return at(1) - at(0) <= PAPER.height
+  return at(1) - at(0) <= height
     ? middle
-    : clamp((at(0.005) + at(0.995)) / 2, at(0.5) - 15, at(0.5) + 15);
+    : clamp((at(0.005) + at(0.995)) / 2, at(0.5) - 0.375 * height, at(0.5) + 0.375 * height);
 }
 
-function drawTrace({ svg, clip, start, end, x }, zoom) {
-  const { top, height, width } = PAPER;
+function drawTrace({ svg, clip, start, end, x }, lead, zoom) {
+  const { width } = PAPER;
+  const height = LEAD_HEIGHTS[lead];
+  const top = LEAD_HEIGHTS.slice(0, lead).reduce((sum, own) => sum + own, PAPER.top);
+  if (clip.nLeads > 1)
+    draw(svg, "text", { class: "notice", x: 1, y: top + 4 }, content.leads[lead]);
+  const length = clip.steps.length / clip.nLeads;
+  const own = clip.steps.subarray(lead * length, (lead + 1) * length);
   const first = Math.max(Math.round((start - clip.start) * clip.fs), 0);
-  const steps = clip.steps.subarray(first, Math.round((end - clip.start) * clip.fs) + 1);
+  const steps = own.subarray(first, Math.round((end - clip.start) * clip.fs) + 1);
   const mm = (step) => (step * zoom) / STEPS_PER_MM;
   const sorted = Float64Array.from(
     steps.filter((step) => step !== MISSING),
@@ -120,7 +127,7 @@ function drawTrace({ svg, clip, start, end, x }, zoom) {
     draw(svg, "text", place, "No signal");
     return;
   }
-  const centre = centreOf(sorted);
+  const centre = centreOf(sorted, height);
   let [d, move] = ["", "M"];
   steps.forEach((step, at) => {
     if (step !== MISSING)
@@ -140,7 +147,7 @@ function drawTrace({ svg, clip, start, end, x }, zoom) {
 
 function drawBeats({ svg, clip, start, end, x }) {
   const unreadable = rhythms.filter(
-    (e) => e.kind.label === "NOISE" && e.end > start - 60 && e.start < end,
+    (e) => !e.kind.hasBeats && e.end > start - 60 && e.start < end,
   );
   clip.beats.forEach(([time, label, score], at) => {
     if (time < start || time >= end) return;
@@ -187,7 +194,7 @@ function drawMap({ svg, clip, start, end, x }) {
       class: "end",
       x: GUTTER - 1.2,
       y: y + 0.75 * height,
-      "font-size": Math.min(height, 2.5),
+      "font-size": Math.min(height, symbol.length > 6 ? 1.9 : 2.5),
     };
     draw(group, "text", place, symbol);
     draw(group, "path", { class: "ground", d: cells(x(start), x(end)) });
@@ -209,6 +216,6 @@ function drawMap({ svg, clip, start, end, x }) {
 function drawSeconds({ svg, start, end, x }, top) {
   for (let time = start; time < end; time++) {
     draw(svg, "path", { class: "tick", d: `M${x(time)} ${top}v1.2` });
-    draw(svg, "text", { class: "middle", x: x(time), y: top + 3.6 }, clock(time));
+    draw(svg, "text", { class: "middle", x: x(time), y: top + 3.6 }, (content.start ? timeOfDay : clock)(time));
   }
 }

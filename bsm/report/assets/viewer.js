@@ -9,6 +9,7 @@ let shown = {};
 const zoom = () => Number(byId("gain").value);
 const longestOf = (kind) => kind.episodes[kind.longest];
 const ofEpisode = (episode) => ({ episode, view: episode.view, name: episode.kind.name });
+const markOn = ({ episode, span }) => episode ?? (span && { start: span[0], end: span[1] });
 const spanText = (view) => `${clock(view[0])} to ${clock(view[1])}`;
 const factsOf = ({ episode, view }) => (episode ? describe(episode) : spanText(view));
 
@@ -26,7 +27,7 @@ function show(wanted) {
   byId("scale").textContent = view ? scaleText(zoom()) : "";
   byId("no-strip").hidden = Boolean(view);
   byId("strip").replaceChildren();
-  if (view) drawView(byId("strip"), content.shownWhole ? WHOLE : view, episode, zoom());
+  if (view) drawView(byId("strip"), content.shownWhole ? WHOLE : view, markOn(shown), zoom());
   byId("earlier").disabled = !view || view[0] <= clips[0].span[0];
   byId("later").disabled = !view || view[1] >= clips.at(-1).span[1];
   pointAt(episode, view);
@@ -66,7 +67,8 @@ function printedStrips() {
       const view = lengthOf(episode) > end - start ? [start + rowS, end] : episode.view;
       return { episode, view, name: `${episode.kind.name}, the longest` };
     });
-  return [shown, ...longest, ...content.moments.filter(({ name }) => name !== shown.name)].filter(
+  const moments = content.moments.slice(0, content.nPrinted);
+  return [shown, ...longest, ...moments.filter(({ name }) => name !== shown.name)].filter(
     ({ view }) => view,
   );
 }
@@ -78,7 +80,7 @@ addEventListener("beforeprint", () => {
     const caption = add(figure, "figcaption");
     add(caption, "h2", {}, strip.name);
     add(caption, "span", { class: "hint" }, ` ${factsOf(strip)} · ${scaleText(zoom())}`);
-    drawView(figure, strip.view, strip.episode, zoom());
+    drawView(figure, strip.view, markOn(strip), zoom());
   }
 });
 
@@ -112,4 +114,4 @@ for (const button of document.querySelectorAll("[data-moment]")) {
   button.addEventListener("click", () => choose(content.moments[button.dataset.moment]));
 }
 
-show(ofEpisode(longestOf(kinds.find((kind) => kind.label === content.rhythm) ?? kinds[0])));
+show(ofEpisode(longestOf(kinds.find((kind) => kind.name === content.rhythm) ?? kinds[0])));

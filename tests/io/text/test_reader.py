@@ -227,7 +227,7 @@ def test_a_flat_line_is_read(read_lines, line):
     assert_allclose(read_lines(timed([0] * 900, line), fs=250).signal[:], np.zeros(900))
 
 
-@pytest.mark.parametrize("row", ["lead off", "0.1,0.2"])
+@pytest.mark.parametrize("row", ["overflow", "0.1,0.2"])
 def test_a_damaged_sample_is_missing_and_reported(read_lines, ecg, row):
     cells, expected = bare(ecg()), ecg()
     cells[40], expected[40] = row, np.nan

@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bsm.errors import InputError
-from bsm.io.wfdb.annotations import read_annotation_file
+from bsm.io.wfdb.annotations import encode_annotations, read_annotation_file
 from bsm.io.wfdb.header import rate_and_duration
+from bsm.recording import Beats, Episode
 
 
 @pytest.fixture(scope="module")
@@ -46,3 +47,11 @@ def test_any_bytes_are_read_or_refused(folder, content, end):
         assert (content + end).endswith(b"\0\0")
         assert len(file.samples) == len(file.symbols) == len(file.notes)
     assert message is None or message.startswith(str(path))
+
+
+def test_a_detail_travels_in_a_comment_and_leaves_the_rhythm_note_as_it_was(tmp_path):
+    rhythms = [Episode(0, 1, "AFIB", 1, "flutter"), Episode(1, 2, "AFIB", 1, "af")]
+    beats = Beats(np.array([100]), np.array(["N"]))
+    (tmp_path / "a.bsm").write_bytes(encode_annotations(beats, rhythms, 250))
+    assert wfdb.rdann(str(tmp_path / "a"), "bsm").aux_note == ["(AFIB", "flutter", "", "(AFIB"]
+    assert read_annotation_file(tmp_path / "a.bsm").detailed_rhythms(250, 2) == rhythms

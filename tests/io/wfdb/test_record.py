@@ -136,8 +136,8 @@ def test_ten_days_are_not_loaded(tmp_path):
     [
         ("", "empty"),
         ("Jane Doe, born 1970", "line 1 is malformed"),
-        ("r 1 360 101\nr.dat 16", "cut off"),
-        ("r 1 360 134\nr.dat 212", "cut off"),
+        ("r 1 360 121\nr.dat 16", "cut off"),
+        ("r 1 360 164\nr.dat 212", "cut off"),
         ("r 1 360 999999999999999\nr.dat 16", "cut off"),
         ("r 1 360 100\nr.dat 516", "damaged"),
         ("r 2 360 50\nr.dat 16", "claims 2 signals"),

@@ -1,0 +1,1 @@
+"""Hand-set rules for models whose map has no wave rows, such as all weights of format 1."""
