@@ -13,6 +13,7 @@ from bsm.labels import BEAT_CLASS, DETAIL_OF, DETAILS
 from bsm.recording import BoolArray, Episode, FloatArray
 
 _IRREGULAR = 0.12
+_MAY_BE_NOISE = 0.7
 
 
 def _all_but(names: str) -> str:
@@ -107,7 +108,8 @@ def second_targets(record: Record, n_seconds: int) -> tuple[FloatArray, BoolArra
         fit[during(episode, time_s)] = label_likelihoods(record, episode.label)
         alarm[during(episode, time_s)] = episode.label in _VENTRICULAR_ALARMS
     for episode in record.unreadable:
-        fit[int(episode.start_s) : int(episode.end_s) + 1, noise] = 1
+        touched = fit[int(episode.start_s + 0.15) : int(episode.end_s - 0.15) + 1, noise]
+        np.maximum(touched, _MAY_BE_NOISE, out=touched)
     for episode in record.unreadable:
         if episode.score == 1:
             fit[during(episode, time_s)] = likelihoods("noise")

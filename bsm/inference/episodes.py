@@ -1,9 +1,11 @@
 """From the rhythm network's scores for each second to episodes that cover a recording."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from bsm.dsp.spans import true_spans
 from bsm.dsp.tracks import beat_patterns, during
 from bsm.dsp.viterbi import likeliest_path
 from bsm.evaluation.episodes import Span
@@ -30,6 +32,7 @@ def find_episodes(
 ) -> tuple[Episode, ...]:
     """``scores`` is ``(seconds, DETAILS)``. Where samples are ``missing``, the rhythm is noise."""
     details, scores = likeliest_path(scores, change_cost), scores.copy()
+    _keep_sharp_edges(details, scores, missing)
     _name_patterns(details, scores, beat_s, beat_scores, missing)
     paces = _paces(beat_s, _IS_SINUS[details], missing) * _IS_SINUS[details]
     edges_s = np.concatenate([np.arange(len(details)), np.ravel(missing)]).round(3)
@@ -52,6 +55,17 @@ def find_episodes(
         )
         episodes.append(Episode(float(start_s), float(end_s), label, min(float(mean), 1.0), detail))
     return tuple(episodes)
+
+
+def _keep_sharp_edges(details: IntArray, scores: FloatArray, missing: Sequence[Span]) -> None:
+    """A gap's edges are known to the sample, and the network's only to the second. In place."""
+    edges_s = np.reshape(missing, (-1, 2))
+    for first, last in zip(*true_spans(details == _NOISE), strict=True):
+        for side, edge, outer in ((0, first, first - 1), (1, last, last)):
+            near = edges_s[np.abs(edges_s[:, side] - edge) < 2, side]
+            if len(near) and 0 <= outer < len(details):
+                span = slice(int(near[0]), last) if side else slice(first, math.ceil(near[0]))
+                details[span], scores[span] = details[outer], scores[outer]
 
 
 def _name_patterns(

@@ -7,16 +7,16 @@ defaults:
 
 beat:
   data: [mitdb, svdb]
-  schedule: {steps_per_epoch: 1100}
+  schedule: {steps_per_epoch: 2400}
   val_fraction: 0.06
-  staged: 6000
+  staged: 9000
 context:
-  schedule: {steps_per_epoch: 600}
+  schedule: {steps_per_epoch: 1000}
 rhythm:
   schedule:
-    steps_per_epoch: 550
+    steps_per_epoch: 1200
     batch_size: 24  # windows of 36 s
-    learning_rate: ${first:${optimizer.lr},3e-3}
+    learning_rate: ${first:${optimizer.lr},5e-3}
   balance: 0.4
   copies: 1
   staged: 7000  # staged records of 30 s to 2 minutes

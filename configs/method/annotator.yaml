@@ -2,6 +2,7 @@
 # What `bsm annotate` runs: a beat network, patient context, and perhaps a rhythm network.
 defaults:
   - beat_network
+  - override /optimizer: muon
 
 lambda2: 0.0
 denoise: bandpass_dropouts
@@ -13,7 +14,7 @@ beat:
     epochs: ${first:${trainer.max_epochs},6}
     steps_per_epoch: 200
     batch_size: 24
-    learning_rate: ${first:${optimizer.lr},7e-3}
+    learning_rate: ${first:${optimizer.lr},8e-3}
   adversary: features
   ramp: 0.0
   clean_share: 0.0
@@ -33,21 +34,21 @@ context:
     channels: 64
     dilations: [1, 2, 4]
     shape: true
-    waves: false
+    waves: true
     dropout: 0.1
   schedule:
     _target_: bsm.training.settings.Schedule
     epochs: ${first:${trainer.max_epochs},6}
     steps_per_epoch: 300
     batch_size: 8  # windows of 160 beats
-    learning_rate: ${first:${optimizer.lr},3e-3}
+    learning_rate: ${first:${optimizer.lr},5e-3}
     weight_decay: ${first:${optimizer.weight_decay},0.05}
     anneal: true
     patience: null
   trainer: {}  # Trainer arguments for this stage alone
-  balance: 0.25
+  balance: 0.6
   simulated: 100
-  simulated_share: 0.45  # of the simulated, staged and remixed records together
+  simulated_share: 0.3  # of the simulated, staged and remixed records together
   # With a per-second rhythm network, it learns from that one's maps, and these two are not read.
   lead_mixes: 3  # copies of each record, along new axes and through other devices
   staged: 1500

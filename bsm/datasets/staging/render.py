@@ -108,7 +108,7 @@ class _Patient:
             self.host: Host = self._one_of(donors.hosts)
             self.axes = self._axes(len(self.host.qrst))
             self.axes /= np.abs(self.axes @ self.host.qrst).max(1, keepdims=True) + 1e-9
-            p_wave = self.axes @ self.host.p_wave * log_uniform(rng, 0.6, 1.5)
+            p_wave = self.axes @ self.host.p_wave * log_uniform(rng, 0.45, 1.6)
             if np.abs(p_wave[0]).max() > _VISIBLE_P or not rhythms & _TOLD_BY_P_WAVES:
                 break
         self.own = _warped(self.axes @ self.host.qrst, log_uniform(rng, 0.85, 1.2), 0.05)

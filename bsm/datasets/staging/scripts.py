@@ -12,7 +12,7 @@ from bsm.recording import Episode
 # How often a script is built around each rhythm; and for how long that lasts when it does not
 # fill the script, with the chance that it does.
 _RHYTHMS = {
-    "sinus": (0.31, None),
+    "sinus": (0.34, None),
     "atrial_bigeminy": (0.035, (5, 60, 0.3)),
     "sick_sinus": (0.025, (10, 60, 0.6)),
     "bigeminy": (0.04, (5, 40, 0.3)),
@@ -86,7 +86,14 @@ class _Heart:
         self.breath_s, self.breath, self.drift = rng.uniform(2.8, 10), rng.uniform(0, 7), 0.0
         # Recovery from exercise, or its start.
         self.trend = sometimes(rng, 0.3, rng.uniform(-0.3, 0.6 if exercising else 0.3)) / duration_s
-        healthy = may_exercise and rng.random() < (0.8 if exercising else 0.35)
+        healthy = may_exercise and rng.random() < (0.8 if exercising else 0.2)
+        if (
+            may_exercise and not exercising and rng.random() < 0.3
+        ):  # Young, fit and breathing deeply.
+            self.rr_s, healthy = 60 / rng.uniform(48, 120), True
+            self.swing = rng.uniform(0.04, 0.2) * min(self.rr_s / 0.8, 1) ** 2
+            self.pr_s = min(self.pr_s, 0.18)
+            self.trend = rng.uniform(0, 0.5) * (self.rr_s < 0.75) / duration_s
         self.atrial_rate = sometimes(rng, 0.5 * (not healthy), log_uniform(rng, 0.02, 0.35))
         self.ventricular_rate = sometimes(rng, 0.4 * (not healthy), log_uniform(rng, 0.02, 0.25))
         self.pause_rate = sometimes(rng, 0.12 * (not healthy), 0.04)
@@ -113,7 +120,9 @@ class _Heart:
         self.drift = 0.95 * self.drift + rng.normal(0, 0.004 + self.swing / 7)
         rr_s = self.rr_s * math.exp(self.trend * self.now_s + self.drift)
         swing = min(self.swing * (rr_s / self.rr_s) ** 3, 0.22)
-        rr_s *= math.exp(swing * (math.sin(self.breath) + rng.normal(0, 0.25)))
+        # The heart slows at once on breathing out, and speeds up by degrees.
+        breath = math.sin(self.breath + self.style * math.sin(self.breath))
+        rr_s *= math.exp(swing * (breath + rng.normal(0, 0.25)))
         self.breath += 2 * math.pi * rr_s / self.breath_s * rng.lognormal(0, 0.2)
         return max(rr_s, 0.3)
 

@@ -8,7 +8,7 @@ from torch.nn import functional as F
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from bsm.nets.beat.base import HOP, BeatNetwork
-from bsm.nets.beat.one_pass import OnePassNet, activate
+from bsm.nets.beat.one_pass import OnePassNet
 from bsm.nets.devices import has_fast_bfloat16
 
 
@@ -25,7 +25,6 @@ class FoldedNet(BeatNetwork):
             super().__init__(network.rows, network.head.in_features)
         network = deepcopy(network).eval()
         self.head, self.blocks, self.radius = network.head, network.blocks, network.radius
-        self.compress = network.compress
         for block in self.blocks:
             for name in ("first", "second"):
                 block.add_module(name, fuse_conv_bn_eval(*getattr(block, name)))
@@ -44,8 +43,8 @@ class FoldedNet(BeatNetwork):
         padded = F.pad(
             strips.to(self.head.weight.dtype), (self.reach * HOP, (self.reach - 1) * HOP)
         )
-        x = self.stem(padded.unflatten(1, (1, -1, HOP)).permute(0, 3, 1, 2))
-        return self.blocks(activate(x, self.compress).permute(0, 2, 3, 1)).squeeze(1)
+        x = self.stem(padded.unflatten(1, (1, -1, HOP)).permute(0, 3, 1, 2)).relu_()
+        return self.blocks(x.permute(0, 2, 3, 1)).squeeze(1)
 
 
 def _with_fused_norms(network: BeatNetwork) -> BeatNetwork:

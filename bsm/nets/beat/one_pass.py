@@ -12,7 +12,6 @@ from bsm.labels import NO_BEAT, UNREADABLE, WAVE_ROWS
 from bsm.nets.beat.base import HOP, BeatNetwork
 
 _SQUEEZE_RADIUS = 4
-_COMPRESSION = 4
 
 
 def _convolution(channels: int, dilation: int) -> nn.Sequential:
@@ -42,10 +41,6 @@ class SlidingSEBlock(nn.Module):
         return (x + y * gate).relu_()
 
 
-def activate(x: Tensor, compress: bool) -> Tensor:
-    return (_COMPRESSION * x.relu_()).log1p() if compress else x.relu_()
-
-
 def _sliding_mean(x: Tensor) -> Tensor:
     """Mean over nine columns of ``(..., columns, channels)``, as two sums of three."""
     x = F.pad(x, (0, 0, _SQUEEZE_RADIUS, _SQUEEZE_RADIUS))
@@ -58,7 +53,6 @@ class OnePassNet(BeatNetwork):
 
     A ``dense`` network has no such rows. Like the papers', it learns only at beats, and between
     them its scores are whatever the signal happens to evoke. ``waves`` adds ``WAVE_ROWS``.
-    ``compress`` takes a logarithm after the stem, so that P waves are not dwarfed by artefacts.
     """
 
     strip_samples = 10 * FS
@@ -75,14 +69,12 @@ class OnePassNet(BeatNetwork):
         high_hz: float = 45.0,
         dense: bool = False,
         waves: bool = False,
-        compress: bool = False,
     ) -> None:
         if dense and waves:
             raise ValueError("a dense network has no wave rows")
         rows = beat_types if dense else (*beat_types, NO_BEAT, UNREADABLE)
         super().__init__((*rows, *WAVE_ROWS) if waves else rows, channels)
         scales = scales_for(wavelet, low_hz, high_hz, n_scales, FS)
-        self.compress = compress
         self.cwt = CWT(scales, wavelet)
         # Gives every scale the same gain at its centre frequency.
         self.register_buffer("scale_gain", torch.tensor(scales).rsqrt()[:, None], persistent=False)
@@ -98,6 +90,4 @@ class OnePassNet(BeatNetwork):
     def features(self, strips: Tensor) -> Tensor:
         scalogram = self.cwt(F.pad(strips, (HOP, 0))) * self.scale_gain
         x = self.stem(scalogram).unsqueeze(2).contiguous(memory_format=torch.channels_last)
-        return self.blocks(activate(self.stem_norm(x), self.compress).permute(0, 2, 3, 1)).squeeze(
-            1
-        )
+        return self.blocks(self.stem_norm(x).relu_().permute(0, 2, 3, 1)).squeeze(1)
