@@ -102,7 +102,8 @@ def standard_lead(name: str) -> str | None:
     folded = fold(name)
     if numbered := re.fullmatch(r"(?:e[ck]g\W?)?lead[ _-]?([1-3])\b.*", folded):
         return "i" * int(numbered[1])
-    if between := re.search(r"(?<![a-z])(la-ra|ll-ra|ll-la)(?![a-z])", folded):  # The electrodes.
+    # Some devices name the two electrodes.
+    if between := re.search(r"(?<![a-z])(la-ra|ll-ra|ll-la)(?![a-z])", re.sub("[_ ]", "-", folded)):
         return "i" * (1 + ("la-ra", "ll-ra", "ll-la").index(between[1]))
     parts = words(re.sub(r"e[ck]g|lead", " ", re.sub(r"[(\[]v[)\]]", "", folded)))
     for at, word in enumerate(parts):

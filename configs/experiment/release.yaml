@@ -11,7 +11,7 @@ beat:
   val_fraction: 0.06
   staged: 9000
 context:
-  schedule: {steps_per_epoch: 1000}
+  schedule: {steps_per_epoch: 600}
 rhythm:
   schedule:
     steps_per_epoch: 1200

@@ -41,14 +41,14 @@ context:
     epochs: ${first:${trainer.max_epochs},6}
     steps_per_epoch: 300
     batch_size: 8  # windows of 160 beats
-    learning_rate: ${first:${optimizer.lr},5e-3}
+    learning_rate: ${first:${optimizer.lr},4e-3}
     weight_decay: ${first:${optimizer.weight_decay},0.05}
     anneal: true
     patience: null
   trainer: {}  # Trainer arguments for this stage alone
   balance: 0.6
   simulated: 100
-  simulated_share: 0.3  # of the simulated, staged and remixed records together
+  simulated_share: 0.35  # of the simulated, staged and remixed records together
   # With a per-second rhythm network, it learns from that one's maps, and these two are not read.
   lead_mixes: 3  # copies of each record, along new axes and through other devices
   staged: 1500

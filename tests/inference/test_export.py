@@ -13,8 +13,9 @@ from bsm.errors import InputError
 from bsm.inference.export import export_model
 from bsm.inference.model import Model
 from bsm.labels import BEAT_CLASSES, NO_BEAT, RHYTHMS
-from bsm.maps.beats import tabulate
+from bsm.maps.beats import read_beats, read_lead_beats, tabulate
 from bsm.maps.build import build_maps
+from bsm.maps.fuse import lead_weights
 from bsm.nets import beat_table
 from bsm.nets.catalog import build_network
 
@@ -168,3 +169,23 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, "bsm.inference.export")
     with pytest.raises(InputError, match=r"pip install '\.\[onnx\]'"):
         __import__("bsm.inference.export")
+
+
+def test_the_shipped_networks_score_as_in_torch(tmp_path):
+    model, paths = Model.load(), export_model(None, tmp_path)
+    sessions = {path.stem: onnxruntime.InferenceSession(path) for path in paths}
+    signals = torch.stack([simulated(0)[1][: 40 * 360] * sign for sign in (1, -0.7, 0.5)])
+    maps = torch.stack(build_maps(model.beat, list(signals)))
+    rows, images = model.beat.rows, maps.mT.contiguous()
+    table = read_lead_beats(maps, lead_weights(maps, rows), rows, signals)[None]
+    for name, inputs, expected in (
+        ("beat", {"signal": signals}, maps),
+        ("rhythm", {"map": images}, model.rhythm(images).softmax(-1)),
+        ("context_leads", {"table": table}, model.context(table.flatten(2)).softmax(-1)),
+    ):
+        (scores,) = sessions[name].run(["scores"], {key: x.numpy() for key, x in inputs.items()})
+        torch.testing.assert_close(torch.from_numpy(scores), expected, atol=1e-4, rtol=0)
+    plain = read_beats(maps[0], rows, signals[0], 0.15)
+    (scores,) = sessions["context"].run(["scores"], {"table": plain.numpy()[None]})
+    assert scores.shape == (1, len(plain), 6)
+    assert (scores[0, :, -1] < 0.5).mean() > 0.95

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
-from bsm.io.leads import Kind, Leads, Wanted, choose_lead, describe, fold
+from bsm.io.leads import Kind, Leads, Wanted, choose_lead, describe, fold, words
 from bsm.io.text.header import name_columns
 from bsm.io.text.layout import Content, Layout, split_line
 
@@ -33,7 +33,7 @@ def with_one_kind(source: object, layout: Layout, text: str, wanted: Wanted) -> 
         return layout
     rows = [split_line(line, layout.delimiter) for line in text.split("\n", 5000)[:5000]]
     for at in places:
-        cells = [row[at].strip() for row in rows if len(row) > at and any(row)]
+        cells = [" ".join(words(row[at])) for row in rows if len(row) > at and any(row)]
         kinds = Counter(cells)
         if not 0 < len(kinds) <= _MOST_KINDS or not (usual := kinds.most_common(1)[0][0]):
             continue
@@ -54,7 +54,7 @@ def _keeping(source: object, layout: Layout, at: int, kinds: list[str], wanted: 
     if len(kinds) == 1:
         return replace(layout, contents=contents, only=(at, kinds[0]))
     # Leads in rows of their own. One is read, and the column of values takes its name.
-    channels = [name_columns((kind,), ("",))[0].channel for kind in kinds]
+    channels = [name_columns((kind.upper(),), ("",))[0].channel for kind in kinds]
     name = next(iter(wanted.named), None) if isinstance(wanted, Leads) else wanted
     index = choose_lead(source, channels, None if name == "all" else name)
     columns = list(layout.columns)

@@ -10,6 +10,7 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.leads import words
 from bsm.io.text.header import legacy_encoding
 from bsm.io.text.layout import COMMENT, Layout, join_decimals, split_line
 from bsm.io.text.numbers import MISSING, TEXT, Numbers, parse_column, parse_number, parse_plain
@@ -73,7 +74,9 @@ def parse_rows(text: str, layout: Layout, wanted: Iterable[int]) -> Rows:
     rows = _split(lines, layout)
     other_kind = np.zeros(len(rows), bool)
     if layout.only:
-        other_kind[:] = [row[layout.only[0]].strip() not in (layout.only[1], "") for row in rows]
+        kinds = [row[layout.only[0]] for row in rows]
+        is_other = {kind: words(kind) not in (words(layout.only[1]), []) for kind in set(kinds)}
+        other_kind[:] = [is_other[kind] for kind in kinds]
         for at in np.flatnonzero(other_kind).tolist():
             rows[at] = [""] * len(layout.contents)
     columns = {at: parse_column([row[at] for row in rows]) for at in wanted}

@@ -57,6 +57,8 @@ def place_by_stamps(
     if not 0 < step < math.inf:
         raise UnusableTimes(f"{path}: its times are too few or too coarse to give a sampling rate.")
     matching = [s for s in _TIME_UNITS.values() if abs(step * s * (nominal_fs or 0) - 1) < 0.05]
+    if unit_s and np.nanmin(times) * unit_s > 3e11:  # No date, so the unit was misread.
+        unit_s = None
     unit_s = next(iter(matching), unit_s) or _unit_of(path, times, step, named, nominal_fs)
     if step * unit_s > 2 / limits.MIN_FS:
         limits.check_rate(path, 1 / (step * unit_s))

@@ -99,7 +99,7 @@ class PerSecondNet(nn.Module):
         present = (maps[:, ::COLUMNS].sum(-1, keepdim=True) > 0).to(maps.dtype)
 
         def at(per_s: int) -> Tensor:
-            return present.expand(-1, -1, per_s).reshape(len(maps), -1, 1)
+            return present.expand(-1, -1, per_s).flatten(1).unsqueeze(-1)
 
         maps = maps * self.shown
         x = self.stem(3 * maps) + self.trace_stem(self._traces(maps) * at(12))

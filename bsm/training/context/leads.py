@@ -101,14 +101,16 @@ def _vary(tables: Tensor) -> Tensor:
     leads = tables.unflatten(2, (-1, columns.LEAD_WIDTH))
     n, _, n_leads, _ = leads.shape
     device = tables.device
-    leads[..., columns.TIME] *= (0.06 * torch.randn(n, 1, 1, device=device)).exp()
+    # Mostly faster: few records show sinus tachycardia, and a rate alone must not make a beat S.
+    faster, jitter = torch.randn(2, n, 1, 1, device=device)
+    leads[..., columns.TIME] *= (0.05 * jitter - 0.25 * faster.relu()).exp()
     for span, spread, n_each in ((columns.CLASSES, 1.0, n_leads), (columns.RHYTHM, 1.0, 1)):
         scores = leads[..., span]
         bias = spread * torch.randn(n, 1, n_each, scores.shape[-1], device=device)
         sharpness = 0.5 + 0.7 * torch.rand(n, 1, 1, 1, device=device)
         varied = (sharpness * ((scores + 1e-4).log() + bias)).softmax(-1)
         leads[..., span] = varied * scores.sum(-1, keepdim=True)
-    leads[..., columns.RHYTHM] *= torch.rand(n, 1, 1, 1, device=device) > 0.25
+    leads[..., columns.RHYTHM] *= torch.rand(n, 1, 1, 1, device=device) > 0.5
     # A one-lead table with no atrial columns, as `context.onnx` takes, must also do.
     leads[..., columns.ATRIA.start + 1 : columns.ATRIA.stop] *= (
         torch.rand(n, 1, 1, 1, device=device) > 0.06

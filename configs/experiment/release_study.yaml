@@ -1,0 +1,17 @@
+# @package _global_
+# The release recipe with about a fifth of its steps, scored by folds of patients. For ablations:
+#   rhythm.network.atrial=false    beat.staged=0 rhythm.staged=0    method.left_out=chapman
+defaults:
+  - release
+
+beat:
+  schedule: {steps_per_epoch: 450}
+  staged: 3500
+rhythm:
+  schedule: {steps_per_epoch: 250}
+  staged: 3500
+context:
+  schedule: {steps_per_epoch: 250}
+method:
+  final: false
+  stress_snr_db: [12, 6, 0]
