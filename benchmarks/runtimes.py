@@ -71,7 +71,7 @@ def mappers(model: Model, signals: Sequence[Tensor]) -> dict[str, Mapper]:
 def beat_figures(mapper: Mapper, records: Sequence[Record]) -> np.ndarray:
     """QRS Se and +P, V F1 and S F1 of the whole annotator, with its maps built by ``mapper``."""
     with patch(
-        "bsm.inference.rules.evidence.build_maps", lambda _, signals, __: list(map(mapper, signals))
+        "bsm.inference.evidence.build_maps", lambda _, signals, __: list(map(mapper, signals))
     ):
         found = Annotator(device="cpu").annotate([record.recording for record in records])
     tables = [

@@ -17,6 +17,7 @@ from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.inference.model import Model
 from bsm.inference.weights import read_model
 from bsm.io.weights import write_weights
+from bsm.labels import WAVE_ROWS
 from bsm.nets.catalog import build_network
 from bsm.runs.compare import find_runs, summarise
 from bsm.training import BeatDataModule, BeatModule, RhythmDataModule, RhythmModule
@@ -229,8 +230,8 @@ def test_a_plain_trainer_fits_each_stage(tmp_path):
 def test_one_call_gives_the_map_and_one_draws_it():
     record = simulate_record(3, 20, 250, rhythms=["N"])
     found = bsm.beat_score_map(record.recording.signal, fs=250, device="cpu")
-    assert found.rows == ("N", "S", "V", "F", "Q", "none", "noise")
-    torch.testing.assert_close(found.scores.sum(0), torch.ones(720))
+    assert found.rows == ("N", "S", "V", "F", "Q", "none", "noise", *WAVE_ROWS)
+    torch.testing.assert_close(found.scores[:7].sum(0), torch.ones(720))
     at_beats = np.round(record.beats.samples[1:-1] / 250 * found.columns_per_s).astype(int)
     assert (
         found.scores[found.rows.index("none"), at_beats].mean() < 0.4 < 0.8 < found.scores[5].mean()

@@ -326,7 +326,7 @@ def test_the_release_recipe_makes_a_model_that_annotates(tmp_path, recipe):
         tmp_path / "run",
         "+experiment=release",
         f"recipe={recipe}",
-        "beat.data=simulated:0-9:60",
+        "beat.data=simulated:0-9:120",
         "noise=[]",
         "method={rhythm_data:[],scripts:[],folds:2}",
         "method.stress_snr_db=[]",

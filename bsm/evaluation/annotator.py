@@ -155,13 +155,15 @@ def _read_pair(reference_path: Path, path: Path, ec57: bool, warnings: list[str]
         )
     # No beat is labelled in ventricular flutter, so it is left out here as in a training run.
     flutter = reference.ventricular_flutter(reference_fs, np.inf)
+    # What a subtype means is ours to say only in our own files.
+    rhythms_of = detected.detailed_rhythms if path.suffix == ".bsm" else detected.rhythms
     return _Pair(
         name,
         duration_s,
         _on_clock(reference, reference_fs),
         _on_clock(detected, detected_fs),
         reference.rhythms(reference_fs, duration_s),
-        detected.detailed_rhythms(detected_fs, duration_s),
+        rhythms_of(detected_fs, duration_s),
         [_LEARNING_PERIOD, *flutter] if ec57 else flutter,
     )
 

@@ -56,7 +56,9 @@ class AnnotatorMethod:
             raise InputError("With method.tested_folds=0, set method.final=true.")
         reader = self.rhythm.network["name"] if self.rhythm else PER_SECOND
         if self.recipe == "paper" or reader not in (PER_SECOND, TABLE_NETWORK):
-            raise InputError("This experiment needs its own networks, or recipe=beat_table.")
+            raise InputError(
+                "This experiment needs recipe=fast with its own networks, or recipe=beat_table."
+            )
 
     def __call__(self, run: Run) -> Outcome:
         reused = Model.load(self.beat.from_run, ["beat"]) if self.beat.from_run else None

@@ -23,7 +23,7 @@ Group = dict[str, Any]
 
 _RECORDED_SETTINGS = ("lambda2", "recipe")
 _MOST_RECORDS_NAMED = 5
-_LONGEST_EXTRA = 5000
+_LONGEST_EXTRA = 6500
 # Well beyond the digits shown, so that rounding twice does not change what a table prints.
 _DIGITS = 5
 

@@ -11,10 +11,10 @@ beat:
   val_fraction: 0.06
   staged: 9000
 context:
-  schedule: {steps_per_epoch: 600}
+  schedule: {steps_per_epoch: 500}
 rhythm:
   schedule:
-    steps_per_epoch: 1200
+    steps_per_epoch: 1100
     batch_size: 24  # windows of 36 s
     learning_rate: ${first:${optimizer.lr},5e-3}
   balance: 0.4

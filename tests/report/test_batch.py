@@ -29,7 +29,7 @@ def test_every_file_has_a_row(tmp_path):
     good, refused, flat = read_rows(tmp_path)
     assert (
         ",".join(good.values())
-        == "a.edf,a,annotated,30,500,II,AFIB,1,84,70,100,42,40,0,2,0,0,abc,,"
+        == "a.edf,a,annotated,30,500,II,AFIB,1,84,70,100,42,40,0,2,0,0,abc,,,,"
     )
     assert (refused["status"], refused["beats"]) == ("refused", "")
     assert refused["error"] == "b.csv: is empty. Export it again."

@@ -73,6 +73,7 @@ def first_of(episodes, label):
 
 
 def click_lane(page, label, share):
+    page.locator("#overview").scroll_into_view_if_needed()
     lane = page.locator(f'.lane[data-label="{label}"] .ground').bounding_box()
     page.mouse.click(lane["x"] + share * lane["width"], lane["y"] + lane["height"] / 2)
 
@@ -181,7 +182,8 @@ def test_paper_has_the_longest_of_each_kind_at_25_mm_a_second(simulated, opened)
     page.emulate_media(media="print")
     kinds = {episode.label for episode in (*case.annotation.rhythms, *case.annotation.events)}
     titles = page.locator("#printed h2").all_inner_texts()
-    assert len(set(titles)) == len(kinds) + 2
+    assert len(set(titles)) == len(kinds) + 3
+    assert "Fastest V run" in titles
     assert "Ventricular run, the longest" in titles
     width_px = page.locator("#printed .ground").first.bounding_box()["width"]
     assert width_px / 96 * 25.4 == pytest.approx(250, abs=0.2)

@@ -9,7 +9,7 @@ import re
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -27,9 +27,9 @@ _BEAT_CODES = dict(zip("NLRaVFJASEj/Q", range(1, 14), strict=True)) | {
     "f": 38,
     "r": 41,
 }
-_NOTE, _RHYTHM, _SKIP, _AUX = 22, 28, 59, 63
-_PLAIN_DETAILS = {"SR": "sinus", "SB": "sinus", "GSVT": "sinus", "AFIB": "af", "NOISE": "noise"}
-"""What a rhythm note means when no comment follows it."""
+_NOTE, _RHYTHM, _SKIP, _SUBTYPE, _AUX = 22, 28, 59, 61, 63
+_LIKELIEST = {"GSVT": "sinus", "NOISE": "noise"}
+"""The detail of a note with no subtype, where its label does not name one."""
 _MAX_STEP = 2**10 - 1
 _MAX_SKIP = 2**31 - 1
 _RATE = re.compile(r"## time resolution: *(\d+\.?\d*)")
@@ -45,6 +45,7 @@ class AnnotationFile:
     symbols: StrArray
     notes: list[str]
     fs: float | None
+    subtypes: IntArray
 
     def rhythms(self, fs: float, duration_s: float) -> list[Episode]:
         """Each rhythm note, such as ``(AFIB``, lasts until the next one or the end."""
@@ -52,14 +53,14 @@ class AnnotationFile:
         return self._stretches(marks, [self.notes[i][1:] for i in marks], fs, duration_s)
 
     def detailed_rhythms(self, fs: float, duration_s: float) -> list[Episode]:
-        """The same, each with the detail that our comment after its note gives, if there is one."""
-        comments = np.flatnonzero(self.symbols == '"')
-        details = {
-            int(self.samples[i]) - 1: self.notes[i] for i in comments if self.notes[i] in DETAILS
-        }
+        """The same from a file of ours, each with the detail that its subtype gives."""
+        marks = [i for i in np.flatnonzero(self.symbols == "+") if self.notes[i].startswith("(")]
+        details = dict(enumerate(DETAILS, 1))
         return [
-            replace(e, detail=details.get(round(e.start_s * fs), _PLAIN_DETAILS.get(e.label, "")))
-            for e in self.rhythms(fs, duration_s)
+            replace(episode, detail=details.get(subtype, _LIKELIEST.get(episode.label, "")))
+            for episode, subtype in zip(
+                self.rhythms(fs, duration_s), self.subtypes[marks].tolist(), strict=True
+            )
         ]
 
     def ventricular_flutter(self, fs: float, duration_s: float) -> list[Episode]:
@@ -82,7 +83,7 @@ def read_annotation_file(path: Path) -> AnnotationFile:
 
     content = read_bytes(path)
     try:
-        samples, codes, notes = _decode(content)
+        samples, codes, notes, subtypes = _decode(content)
     except (ValueError, IndexError, struct.error):
         raise InputError(
             f"{path}: cut off, or not a WFDB annotation file. Restore it, or move it away."
@@ -95,15 +96,16 @@ def read_annotation_file(path: Path) -> AnnotationFile:
         symbols=np.array([symbols.get(code, "") for code in codes], str)[order],
         notes=[notes[i] for i in order],
         fs=next((rate for rate in rates if rate > 0), None),
+        subtypes=np.array(subtypes, int)[order],
     )
 
 
-def _decode(content: bytes) -> tuple[list[int], list[int], list[str]]:
-    """Each annotation's sample, code and note. A word is a 6-bit code and a 10-bit value."""
+def _decode(content: bytes) -> tuple[list[int], list[int], list[str], list[int]]:
+    """Samples, codes, notes and subtypes. A word is a 6-bit code and a 10-bit value."""
     if not content.endswith(b"\0\0"):
         raise ValueError("no end mark")
     words = np.frombuffer(content, "<u2")[:-1].tolist()
-    samples, codes, notes = [], [], []
+    samples, codes, notes, subtypes = [], [], [], []
     sample = at = 0
     while at < len(words):
         code, value = divmod(words[at], 1024)
@@ -113,6 +115,9 @@ def _decode(content: bytes) -> tuple[list[int], list[int], list[str]]:
             samples.append(sample)
             codes.append(code)
             notes.append("")
+            subtypes.append(0)
+        elif code == _SUBTYPE and subtypes:
+            subtypes[-1] = value
         elif code == _SKIP:
             high, low = struct.unpack_from("<hH", content, 2 * at)
             sample, at = sample + (high << 16) + low, at + 2
@@ -123,7 +128,7 @@ def _decode(content: bytes) -> tuple[list[int], list[int], list[str]]:
             notes[-1], at = text.decode("latin-1").split("\0")[0].strip(), at + (len(text) + 1) // 2
     if at > len(words):
         raise ValueError("cut off")
-    return samples, codes, notes
+    return samples, codes, notes, subtypes
 
 
 def _own_symbols(notes: list[str]) -> dict[int, str]:
@@ -137,17 +142,19 @@ def _own_symbols(notes: list[str]) -> dict[int, str]:
 def encode_annotations(beats: Beats, rhythms: Sequence[Episode], fs: float) -> bytes:
     """The file's content: the rate, then beats and a ``+`` at each rhythm's start, in order.
 
-    Programs compare a rhythm note with ``(AFIB``, so a detail that it does not imply goes in a
-    comment. That comes one sample later, as wfdb drops the comments at sample 0.
+    Programs compare a rhythm note with ``(AFIB``, and take every other annotation for a beat. So
+    the detail is the note's subtype, and is spelled out on the episode's first beat.
     """
-    marks = [(round(e.start_s * fs), _RHYTHM, _aux(f"({e.label}")) for e in rhythms]
-    marks += [
-        (round(e.start_s * fs) + 1, _NOTE, _aux(e.detail))
-        for e in rhythms
-        if e.detail not in ("", _PLAIN_DETAILS.get(e.label))
-    ]
-    labelled = zip(beats.samples.tolist(), beats.labels.tolist(), strict=True)
-    marks += [(sample, _BEAT_CODES[label], b"") for sample, label in labelled]
+    marks, notes = [], [b""] * len(beats)
+    starts = [round(e.start_s * fs) for e in rhythms]
+    firsts = np.searchsorted(beats.samples, [*starts, np.inf]).tolist()
+    for episode, start, (first, last) in zip(rhythms, starts, pairwise(firsts), strict=True):
+        subtype = _word(_SUBTYPE, DETAILS.index(episode.detail) + 1) if episode.detail else b""
+        marks.append((start, _RHYTHM, subtype + _aux(f"({episode.label}")))
+        if first < last and episode.detail not in ("", "sinus"):
+            notes[first] = _aux(episode.detail)
+    labelled = zip(beats.samples.tolist(), beats.labels.tolist(), notes, strict=True)
+    marks += [(sample, _BEAT_CODES[label], note) for sample, label, note in labelled]
     marks.sort(key=lambda mark: mark[0])
 
     rate = np.format_float_positional(float(fs), trim="-")

@@ -67,7 +67,10 @@ function printedStrips() {
       const view = lengthOf(episode) > end - start ? [start + rowS, end] : episode.view;
       return { episode, view, name: `${episode.kind.name}, the longest` };
     });
-  const moments = content.moments.slice(0, content.nPrinted);
+  // The longest of each kind is there already.
+  const moments = content.moments
+    .slice(0, content.nPrinted)
+    .filter(({ name }) => !name.startsWith("Longest"));
   return [shown, ...longest, ...moments.filter(({ name }) => name !== shown.name)].filter(
     ({ view }) => view,
   );

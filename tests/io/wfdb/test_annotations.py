@@ -49,9 +49,10 @@ def test_any_bytes_are_read_or_refused(folder, content, end):
     assert message is None or message.startswith(str(path))
 
 
-def test_a_detail_travels_in_a_comment_and_leaves_the_rhythm_note_as_it_was(tmp_path):
+def test_a_detail_adds_no_annotation_and_leaves_the_rhythm_note_as_it_was(tmp_path):
     rhythms = [Episode(0, 1, "AFIB", 1, "flutter"), Episode(1, 2, "AFIB", 1, "af")]
     beats = Beats(np.array([100]), np.array(["N"]))
     (tmp_path / "a.bsm").write_bytes(encode_annotations(beats, rhythms, 250))
-    assert wfdb.rdann(str(tmp_path / "a"), "bsm").aux_note == ["(AFIB", "flutter", "", "(AFIB"]
+    stored = wfdb.rdann(str(tmp_path / "a"), "bsm")
+    assert (stored.aux_note, stored.subtype.tolist()) == (["(AFIB", "flutter", "(AFIB"], [5, 0, 4])
     assert read_annotation_file(tmp_path / "a.bsm").detailed_rhythms(250, 2) == rhythms
