@@ -42,7 +42,10 @@ def view_of(episode: Episode, duration_s: float) -> Span:
 
 
 def choose_spans(
-    kinds: Iterable[Sequence[Episode]], moments: Sequence[Episode], duration_s: float
+    kinds: Iterable[Sequence[Episode]],
+    moments: Sequence[Episode],
+    duration_s: float,
+    n_leads: int = 1,
 ) -> list[Span]:
     """Separate spans in time order, which hold the ``moments`` and a fair share of each kind.
 
@@ -55,9 +58,11 @@ def choose_spans(
     samples = [Episode(time_s, time_s, "sample") for time_s in times_s]
     queues = [_by_priority(samples, 0), *(_by_priority(k, _N_LONGEST) for k in kinds)]
     spans: list[Span] = []
+    # The map takes about half as much room as a lead.
+    most_s = MAX_HELD_S * 1.5 / (min(n_leads, 4) + 0.5)
     for episode in chain(moments, filter(None, chain.from_iterable(zip_longest(*queues)))):
         wider = joined_spans([*spans, view_of(episode, duration_s)])
-        if len(wider) > MAX_STRIPS or sum(end - start for start, end in wider) > MAX_HELD_S:
+        if len(wider) > MAX_STRIPS or sum(end - start for start, end in wider) > most_s:
             break
         spans = wider
     return spans

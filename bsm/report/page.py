@@ -69,7 +69,9 @@ def write_report(
     ]
     start = parse_start(summary.start_time)
 
-    spans = choose_spans([kind.episodes for kind in kinds], moments, duration_s)
+    spans = choose_spans(
+        [kind.episodes for kind in kinds], moments, duration_s, len(summary.leads) or 1
+    )
     strips = [strip(*span) for span in spans]
     gain = choose_gain(strips, beat_s, beats.labels)
     packed_kinds = [_pack_kind(kind, spans, duration_s) for kind in kinds]

@@ -14,6 +14,7 @@ from bsm.errors import InputError
 from bsm.io import limits
 from bsm.io.formats.tracks import parsing
 from bsm.io.formats.variables import FEWEST_SAMPLES, Key, Variables
+from bsm.io.leads import Kind, describe
 from bsm.io.text.table import text_encoding
 
 _NUMBERS = rf"(?:-?\d[\d.eE+-]*[,; ]+){{{FEWEST_SAMPLES}}}"
@@ -88,7 +89,10 @@ def _parts(path: Path, value: Any, depth: int) -> Iterator[Any]:
     if isinstance(value, list) and not _is_samples(value) and _holds_samples(value):
         if all(isinstance(item, dict) for item in value):
             leads = [str(item.get("lead", item.get("name", item.get("label")))) for item in value]
-            is_leads = len(set(leads)) == len(leads) > 1
+            is_leads = len(set(leads)) == len(leads) > 1 and all(
+                describe(name).kind != Kind.UNKNOWN and not re.search(r"\d\d", name)
+                for name in leads
+            )
             yield from [dict(zip(leads, value, strict=True))] if is_leads else value
             return
     elif isinstance(value, dict):
