@@ -34,6 +34,7 @@ _CENTRE_EVERY = FS // HOP
 _MOST_CENTRES = 300
 """A patient with more of one kind is drawn no more often for it."""
 _HIDING_HEIGHT = 0.5
+_NOISY_SHARE = 0.35
 
 
 class Column(IntEnum):
@@ -56,7 +57,6 @@ class WaveStrips(BeatStrips):
     """
 
     gap_samples = 8 * FS
-    noisy_share = 0.35
     p_waves: Tensor
     targets: Tensor
     known: Tensor
@@ -119,9 +119,7 @@ class WaveStrips(BeatStrips):
                 changed = torch.where(plain, changed, raised)
             changed = self._reshape(changed)
             # Much of the data has been through a noisy device already.
-            changed = torch.where(
-                self._chance(n, self.noisy_share), self._add_noise(changed), changed
-            )
+            changed = torch.where(self._chance(n, _NOISY_SHARE), self._add_noise(changed), changed)
             signal, waves = (
                 torch.cat([old[:n_clean], new[n_clean:]])
                 for old, new in ((signal, changed), (waves, moved))

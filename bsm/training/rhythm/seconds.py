@@ -1,7 +1,8 @@
 """Train the per-second rhythm network, on labels that may allow several answers."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -21,14 +22,18 @@ _MOST_SECONDS = 200
 """A patient with more of one rhythm is drawn no more often for it."""
 _OPEN, _ALARM = len(DETAILS), len(DETAILS) + 1
 _VALIDATION_BATCHES = 24
+# A window that cuts an alarm's 10 s short may have cut its VT off.
+_WHOLE_ALARM_S, _ALARM_WEIGHT = 9, 3
 
 
 class SecondModule(StageModule):
+    """Maximises the chance of each second's allowed answers, and of VT or VF in a true alarm."""
+
     name = "rhythm"
     ventricular: Tensor
 
-    def __init__(self, network: torch.nn.Module, **options: object) -> None:
-        super().__init__(network, DETAILS, **options)  # type: ignore[arg-type]
+    def __init__(self, network: torch.nn.Module, **options: Any) -> None:
+        super().__init__(network, DETAILS, **options)
         ventricular = torch.tensor([float(name in ("vt", "vf")) for name in DETAILS])
         self.register_buffer("ventricular", ventricular, persistent=False)
 
@@ -41,7 +46,7 @@ class SecondModule(StageModule):
         # The floor bounds what a wrong label can cost, and rhythm labels are often wrong.
         losses = -((scores * fit).sum(-1) * 0.998 + 0.002).log()
         likeliest = ((scores * self.ventricular).sum(-1) * alarm).amax(1)
-        missed = -(likeliest + 0.002).log() * (alarm.sum(1) >= 9) * 3
+        missed = -(likeliest + 0.002).log() * (alarm.sum(1) >= _WHOLE_ALARM_S) * _ALARM_WEIGHT
         loss = (losses.sum() + missed.sum()) / batch["present"].sum()
         truth = torch.where((fit == 1).sum(-1) == 1, fit.argmax(-1), -1)
         return Step(loss, scores.argmax(-1), truth)
@@ -123,7 +128,7 @@ class SecondWindows(Sampler):
 def _weights(mapped: Sequence[Mapped], settings: RhythmSettings) -> np.ndarray:
     """For each second. Rare rhythms are favoured by ``balance``, among real and made-up alike."""
     kinds = []
-    of_patient: dict[str, np.ndarray] = Counter()  # type: ignore[assignment]
+    of_patient: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(_ALARM + 2, int))
     for own in mapped:
         n_best = (own.fit.numpy() == 1).sum(1)
         kind = np.where(n_best == 1, own.fit.numpy().argmax(1), _OPEN)
