@@ -29,6 +29,8 @@ _EXCERPT_S = 150
 _MOST_PLAIN_EXCERPTS = 3
 _STAGED_S = (30, 30, 40, 40, 120)
 _STRETCH = 1.15
+_ROUGH_SHARE = 0.2
+"""The f row cannot tell such a baseline from AF, so the rhythm network must learn to, by timing."""
 _GROUP_S = 3600
 
 
@@ -58,7 +60,7 @@ def map_training_set(
         slower = _STRETCH ** rng.uniform(-1, 1)
         other = mix_leads(leads[::-1], rng)
         mixed = [mix_leads(leads, rng), other][: 1 + (len(leads) > 1 and _is_long(leads[0]))]
-        return [stager.through_device(slowed(lead, slower), rng) for lead in mixed]
+        return [stager.through_device(slowed(lead, slower), rng, _ROUGH_SHARE) for lead in mixed]
 
     def real() -> Iterator[list[Record]]:
         for leads in stager.records:
@@ -66,7 +68,7 @@ def map_training_set(
             yield from (copy(part) for _ in range(copies) for part in _excerpts(leads, rng))
 
     simulated = ([record] for record in preparation.synthesise(n_simulated, 0, []))
-    staged = stager.stage(n_staged, _STAGED_S, 0.25, "mapped")
+    staged = stager.stage(n_staged, _STAGED_S, 0.25, "mapped", _ROUGH_SHARE)
     return _map_all(network, chain(real(), staged, simulated), preparation.denoise)
 
 

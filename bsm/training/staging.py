@@ -49,7 +49,12 @@ class Stager:
         return donors
 
     def stage(
-        self, n_records: int, durations_s: Sequence[float], paired_share: float, purpose: str
+        self,
+        n_records: int,
+        durations_s: Sequence[float],
+        paired_share: float,
+        purpose: str,
+        rough_share: float = 0.0,
     ) -> Iterator[list[Record]]:
         """The leads of staged records. ``paired_share`` of them have two."""
         rng = self.preparation.rng("staging", purpose)
@@ -64,7 +69,9 @@ class Stager:
                 1 + (rng.random() < paired_share),
             )
             leads = render(f"{STAGED_ID}{number}", script, self.donors, n_leads, rng)
-            yield [self.through_device(lead, rng) for lead in leads]
+            yield [self.through_device(lead, rng, rough_share) for lead in leads]
 
-    def through_device(self, record: Record, rng: np.random.Generator) -> Record:
-        return through_device(record, self.preparation.noise, rng, _ARTEFACT_SHARE)
+    def through_device(
+        self, record: Record, rng: np.random.Generator, rough_share: float = 0.0
+    ) -> Record:
+        return through_device(record, self.preparation.noise, rng, _ARTEFACT_SHARE, rough_share)

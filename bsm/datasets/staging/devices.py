@@ -22,9 +22,16 @@ _ARTEFACT_EVERY_S = 20
 
 
 def through_device(
-    record: Record, noise: FloatArray, rng: np.random.Generator, artefact_share: float
+    record: Record,
+    noise: FloatArray,
+    rng: np.random.Generator,
+    artefact_share: float,
+    rough_share: float = 0.0,
 ) -> Record:
-    """The lead at 360 Hz, with ``unreadable`` filled in. ``noise`` is a ``noise_bank``."""
+    """The lead at 360 Hz, with ``unreadable`` filled in. ``noise`` is a ``noise_bank``.
+
+    ``rough_share`` of the leads get a rough baseline that passes for f waves.
+    """
     recording, beats = record.recording, record.beats
     signal = resample(np.nan_to_num(recording.signal[:]), recording.fs, FS)
     if beats is not None:
@@ -36,6 +43,8 @@ def through_device(
 
     device = _Disturbance(len(signal), noise, rng)
     device.add_background()
+    if rough_share and rng.random() < rough_share:
+        device.add_roughness()
     if rng.random() < artefact_share:
         for _ in range(1 + rng.poisson(len(signal) / FS / _ARTEFACT_EVERY_S / 2)):
             device.add_artefact()
@@ -94,6 +103,14 @@ class _Disturbance:
             swell = np.exp(self.rng.uniform(0.1, 0.9) * self._wandering(3.0))
             noise = self._swings() if self.rng.random() < 0.15 else self._noise()
             self.added += (log_uniform(self.rng, 0.006, 0.14) * swell).clip(max=0.35) * noise
+
+    def add_roughness(self) -> None:
+        rng, n_samples = self.rng, len(self.time_s)
+        off_centre = np.log((np.fft.rfftfreq(n_samples, 1 / FS) + 0.01) / rng.uniform(3.5, 8))
+        band = np.exp(-0.5 * (off_centre / rng.uniform(0.2, 0.5)) ** 2)
+        rough = np.fft.irfft(np.fft.rfft(rng.normal(size=n_samples)) * band, n_samples)
+        swell = np.exp(rng.uniform(0.1, 0.6) * self._wandering(2.0))
+        self.added += log_uniform(rng, 0.02, 0.09) * swell * rough / (rough.std() + 1e-9)
 
     def add_artefact(self) -> None:
         rng, whole_s = self.rng, self.time_s[-1]

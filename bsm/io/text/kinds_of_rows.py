@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
-from bsm.io.leads import Kind, Leads, Wanted, choose_lead, describe, fold, words
-from bsm.io.text.header import name_columns
+from bsm.io.leads import ECG_WORD, Kind, Leads, Wanted, choose_lead, describe, fold, words
+from bsm.io.text.header import Role, name_columns
 from bsm.io.text.layout import Content, Layout, split_line
 
-_MOST_KINDS = 20
+_MOST_KINDS, _LONGEST_TURN = 20, 32
 _KIND_COLUMN = re.compile(
     r"(?:\w+[ _]?)?(?:type|typ|source|sensor|kind|stream)(?:[ _]?(?:id|name))?|channel|lead|signal"
 )
@@ -20,15 +20,15 @@ def with_one_kind(source: object, layout: Layout, text: str, wanted: Wanted) -> 
     """The layout with ``only`` set, if a column tells what each row of ``text`` measures."""
     if layout.delimiter is None:
         return layout
-    named = (
-        [
-            at
-            for at in layout.holding(Content.NUMBER, Content.WORDS)
-            if _KIND_COLUMN.fullmatch(fold(layout.columns[at].channel.aliases[0]))
-        ]
-        if all(column.channel.aliases for column in layout.columns)
-        else []
-    )
+    signals = [
+        at for at in layout.holding(Content.NUMBER) if layout.columns[at].role == Role.SIGNAL
+    ]
+    named = [
+        at
+        for at in layout.holding(Content.NUMBER, Content.WORDS)
+        if signals != [at]
+        if any(_KIND_COLUMN.fullmatch(fold(name)) for name in layout.columns[at].channel.aliases)
+    ]
     if not (places := dict.fromkeys([*named, *layout.holding(Content.WORDS)])):
         return layout
     rows = [split_line(line, layout.delimiter) for line in text.split("\n", 5000)[:5000]]
@@ -37,14 +37,14 @@ def with_one_kind(source: object, layout: Layout, text: str, wanted: Wanted) -> 
         kinds = Counter(cells)
         if not 0 < len(kinds) <= _MOST_KINDS or not (usual := kinds.most_common(1)[0][0]):
             continue
-        ecg = [kind for kind in kinds if describe(kind).kind <= Kind.ECG]
         others = [kind for kind in kinds if kind != usual]
-        # A label of the activity lasts for a while. Kinds of row take turns.
-        take_turns = sum(a != b for a, b in pairwise(cells)) > 8
-        measured = any(_MEASUREMENT.search(fold(kind)) for kind in others)
-        # N, V and "I" may be the labels of beats, which leave the rows what they are.
-        ecg = [kind for kind in ecg if kinds[kind] > kinds[usual] / 10]
-        if ecg or measured or (at in named and take_turns):
+        # The label of an activity or of a beat lasts for a while. Kinds of row take turns.
+        n_changes = sum(a != b for a, b in pairwise(cells))
+        take_turns = n_changes > max(8, (len(cells) - kinds[usual]) / _LONGEST_TURN)
+        leads = [k for k in kinds if describe(k).kind <= Kind.ECG and kinds[k] > kinds[usual] / 10]
+        # "V" beside "N" is a beat, and not a lead.
+        ecg = leads if leads[1:] else [kind for kind in leads if ECG_WORD.search(kind)]
+        if ecg or any(map(_MEASUREMENT.search, others)) or (at in named and take_turns):
             return _keeping(source, layout, at, ecg or [usual], wanted)
     return layout
 

@@ -62,6 +62,13 @@ def test_a_lead_that_is_off_is_a_gap(tmp_path, ecg, off):
         np.testing.assert_allclose(bsm.read(path, fs=250).signal[:], signal)
 
 
+@pytest.mark.parametrize("labels", [("N", "V"), ("sitting", "walking"), ("0", "1")])
+def test_a_label_for_each_sample_is_no_kind_of_row(tmp_path, ecg, labels):
+    lines = [f"{value},{labels[i // 125 % 2]}" for i, value in enumerate(ecg())]
+    (path := tmp_path / "a.csv").write_text("\n".join(["ecg,type", *lines]))
+    np.testing.assert_allclose(bsm.read(path, fs=250).signal[:], ecg())
+
+
 def test_wild_times_are_passed_over_and_a_true_gap_is_kept(tmp_path, ecg):
     signal, times_s = ecg(seconds=20), np.arange(5000) / 250
     times_s[1000:1070] -= np.linspace(400, 1, 70)
