@@ -11,7 +11,7 @@ from bsm.datasets.staging.devices import through_device
 from bsm.datasets.staging.donors import Donors
 from bsm.datasets.staging.real_scripts import RealScripts
 from bsm.datasets.staging.render import render
-from bsm.datasets.staging.scripts import write_script
+from bsm.datasets.staging.scripts import write_script, write_tachycardia
 from bsm.datasets.timing import Timing
 from bsm.training.preparation import Preparation
 
@@ -70,6 +70,15 @@ class Stager:
             )
             leads = render(f"{STAGED_ID}{number}", script, self.donors, n_leads, rng)
             yield [self.through_device(lead, rng, rough_share) for lead in leads]
+
+    def stage_tachycardias(self, n_records: int, rough_share: float) -> Iterator[list[Record]]:
+        """More of the look-alike that the rhythm network finds hardest, in one lead of 30 s."""
+        rng = self.preparation.rng("staging", "tachycardia")
+        for number in range(n_records):
+            (lead,) = render(
+                f"{STAGED_ID}-fast{number}", write_tachycardia(30, rng), self.donors, 1, rng
+            )
+            yield [self.through_device(lead, rng, rough_share)]
 
     def through_device(
         self, record: Record, rng: np.random.Generator, rough_share: float = 0.0

@@ -72,6 +72,16 @@ def write_script(duration_s: float, rng: np.random.Generator, rhythm: str | None
     return heart.script
 
 
+def write_tachycardia(duration_s: float, rng: np.random.Generator) -> Script:
+    """Steady sinus rhythm at 145 to 190 a minute, whose P and T waves together resemble flutter."""
+    heart = _Heart(duration_s, rng, may_exercise=False)
+    heart.rr_s, heart.pr_s = 60 / rng.uniform(145, 190), rng.uniform(0.09, 0.15)
+    heart.swing, heart.trend = log_uniform(rng, 0.001, 0.03), heart.trend / 5
+    heart.atrial_rate = heart.ventricular_rate = heart.pause_rate = 0.0
+    heart.play("sinus", math.inf, throughout=True)
+    return heart.script
+
+
 class _Heart:
     """Each rhythm's method writes beats from ``now_s``, the time of the last one, to ``end_s``."""
 
