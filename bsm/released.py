@@ -25,6 +25,7 @@ NETWORK_KEYS = {
 }
 _TABLE_KEYS = [f"rhythm.network.{key}" for key in NETWORK_KEYS["rhythm"]]
 _TABLE_KEYS += ["rhythm.crops", "rhythm.vary.polarity", "rhythm.vary.waves"]
+_SHARED_KEYS = {f"rhythm.network.{key}" for key in ("channels", "dilations", "dropout")}
 _OTHER_KEYS = [
     f"rhythm.network.{k}" for k in (*NETWORK_KEYS["map_cnn"], *NETWORK_KEYS["map_image"])
 ]
@@ -50,6 +51,11 @@ def upgrade_overrides(overrides: Sequence[str], typed: Mapping[str, Any]) -> lis
     if "rhythm/network" in typed or "rhythm.network._target_" in typed:
         return upgraded
     name = typed.get("rhythm.network.name")
+    if typed.get("experiment") in ("release", "release_study"):
+        # These name their network themselves, and it shares some keys with the beat-table one.
+        table_keys = typed.keys() & set(_TABLE_KEYS) - _SHARED_KEYS
+        wants_table = name == "rhythm" or table_keys or typed.get("recipe") == "beat_table"
+        return [*upgraded, "rhythm/network=beat_table"] if wants_table else upgraded
     if name is None and typed.keys() & _TABLE_KEYS and not typed.keys() & _OTHER_KEYS:
         name = "rhythm" if typed.get("recipe", "fast") == "fast" else None
     if name == "rhythm" and typed.get("recipe", "fast") == "fast":

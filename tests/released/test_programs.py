@@ -100,6 +100,8 @@ def test_a_training_command_builds(line):
 def test_every_config_key_can_be_set(line, keys):
     words = [*line.split(), *(f"{key}={json.dumps(value)}" for key, value in keys.items())]
     found = settings(*words)
+    # Hydra merges a dict into the default, so an empty one changes nothing.
+    keys = {key: value for key, value in keys.items() if value != {}}
     assert {key: reduce(dict.get, key.split("."), found) for key in keys} == keys
     assert callable(method(*words))
 
@@ -125,6 +127,20 @@ def test_a_command_line_gets_the_network_that_it_meant(line, name):
     check_networks(built.beat, None, built.rhythm, False)
     assert built.rhythm.network["name"] == name
     assert (built.rhythm.copies == 4) == (name == "rhythm")
+
+
+@pytest.mark.parametrize(
+    ("word", "name"),
+    [
+        ("rhythm.network.channels=16", "per_second"),
+        ("rhythm.network.shape=false", "rhythm"),
+        ("rhythm.network.name=rhythm", "rhythm"),
+    ],
+)
+def test_the_release_recipe_has_the_beat_table_network_only_for_its_own_keys(word, name):
+    built = method("+experiment=release", word)
+    check_networks(built.beat, None, built.rhythm, True)
+    assert built.rhythm.network["name"] == name
 
 
 def test_a_users_experiment_file_keeps_its_settings_and_its_beat_table_network(tmp_path):

@@ -19,7 +19,7 @@ from bsm.nets.catalog import build_network
 from bsm.nets.devices import choose_device
 from bsm.training.beat.module import BeatModule
 from bsm.training.beat.strips import BeatStrips
-from bsm.training.context.data import ContextWindows
+from bsm.training.context.data import ContextWindows, _augment
 from bsm.training.context.module import LABELS, ContextModule
 from bsm.training.hardware import Hardware
 from bsm.training.leads import noise_bank, prepare_lead
@@ -68,7 +68,7 @@ def rhythm_stage(settings):
 def context_stage():
     network = build_network({"name": "context", "shape": True}, LABELS)
     tables = [torch.rand(3, beat_table.WAVE.stop)]
-    windows = ContextWindows(tables, [torch.tensor([0, 1, 2])], [1], augmented=True)
+    windows = ContextWindows(tables, [torch.tensor([0, 1, 2])], [1], augment=_augment)
     return ContextModule(network), windows
 
 

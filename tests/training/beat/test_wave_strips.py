@@ -72,7 +72,7 @@ def stage():
     records = [simulate_record(0, 30), *(one.record for one in LEADS)]
     data = BeatDataModule(records, records, network := build_network(NETWORK, "NSV"), batch_size=2)
     data.setup()
-    return BeatModule(network, 1), data.sampler
+    return BeatModule(network, len(data.patients)), data.sampler
 
 
 def test_a_step_teaches_every_row_and_stays_on_cuda():
