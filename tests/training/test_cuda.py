@@ -13,29 +13,13 @@ from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.errors import InputError, InputWarning
 from bsm.maps.beats import class_scores, tabulate, unreadable_scores
 from bsm.maps.build import build_maps
-from bsm.nets import beat_table
 from bsm.nets.batching import score_windows
 from bsm.nets.catalog import build_network
 from bsm.nets.devices import choose_device
-from bsm.training.beat.module import BeatModule
-from bsm.training.beat.strips import BeatStrips
-from bsm.training.context.data import ContextWindows, _augment
-from bsm.training.context.module import LABELS, ContextModule
 from bsm.training.hardware import Hardware
-from bsm.training.leads import noise_bank, prepare_lead
-from bsm.training.rhythm.map_windows import MapWindow, MapWindows
-from bsm.training.rhythm.module import RhythmModule
-from bsm.training.rhythm.table_windows import TableWindows
-from bsm.training.rhythm.variation import Variation
 from bsm.training.sampling import Sampler
 from tests.tiny_runs import TINY, arguments, command, metrics
-
-TYPES, RHYTHMS = ("N", "S", "V", "F", "Q"), ("SB", "SR")
-LEADS = [prepare_lead(simulate_record(seed, 30), "db4") for seed in range(3)]
-PATIENTS = [lead.record.patient for lead in LEADS]
-ONE_PASS = {"name": "one_pass", "channels": 8, "dilations": [1]}
-WINDOWED = {"name": "windowed", "width": 2, "n_scales": 8}
-MAP_CNN = {"name": "map_cnn", "n_rows": 7, "depth": 1}
+from tests.training.stages import MAP_CNN, ONE_PASS, RHYTHMS, STAGES, TYPES, WINDOWED
 
 
 @pytest.fixture
@@ -43,44 +27,6 @@ def gpu():
     if not torch.cuda.is_available():
         pytest.skip("needs a CUDA device")
     return choose_device("cuda")
-
-
-def beat_stage(settings, adversary):
-    network = build_network(settings, TYPES)
-    clean = BeatStrips(LEADS, network, PATIENTS)
-    noise = noise_bank([], "db4", 0)
-    strips = BeatStrips(
-        LEADS, network, PATIENTS, noise, tall_t_share=0.5, clean=clean, clean_share=0.5
-    )
-    return BeatModule(network, len(PATIENTS), 0.075, adversary), strips
-
-
-def rhythm_stage(settings):
-    vary = Variation(waves=0.2, rate=0.1, shift_s=1, types=1)
-    drawn = RHYTHMS, torch.tensor([[True, False]]), torch.ones(1), (), vary
-    if settings["name"] == "rhythm":
-        windows = TableWindows([torch.rand(9, beat_table.WAVE.stop)], *drawn)
-    else:
-        windows = MapWindows([MapWindow(torch.rand(200, 7), 0, 72, 58)], TYPES, *drawn)
-    return RhythmModule(build_network(settings, RHYTHMS), RHYTHMS), windows
-
-
-def context_stage():
-    network = build_network({"name": "context", "shape": True}, LABELS)
-    tables = [torch.rand(3, beat_table.WAVE.stop)]
-    windows = ContextWindows(tables, [torch.tensor([0, 1, 2])], [1], augment=_augment)
-    return ContextModule(network), windows
-
-
-STAGES = {
-    "map adversary": lambda: beat_stage(ONE_PASS, "map"),
-    "feature adversary": lambda: beat_stage(ONE_PASS, "features"),
-    "windowed": lambda: beat_stage(WINDOWED, "features"),
-    "map_cnn": lambda: rhythm_stage(MAP_CNN),
-    "map_image": lambda: rhythm_stage({"name": "map_image", "width": 2}),
-    "beat table": lambda: rhythm_stage({"name": "rhythm", "waves": True}),
-    "context": context_stage,
-}
 
 
 def to_fake_cuda(module):
@@ -99,7 +45,7 @@ def fake_cuda():
 
 
 @pytest.mark.parametrize("name", STAGES)
-def test_a_step_stays_on_cuda_and_reads_no_value(name, monkeypatch):
+def test_a_step_stays_on_cuda(name, monkeypatch):
     stage, sampler = STAGES[name]()
     monkeypatch.setattr(Sampler, "choose", lambda _, widths: widths[0])
     with fake_cuda():
