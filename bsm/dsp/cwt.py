@@ -1,6 +1,7 @@
 """The continuous wavelet transform, batched, by FFT, on any device."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 import pywt
@@ -38,23 +39,31 @@ class CWT(nn.Module):
         impulse = np.zeros(2 * reach + 1)
         impulse[reach] = 1
         kernels, _ = pywt.cwt(impulse, np.asarray(scales), wavelet, precision=16)
-        used = np.flatnonzero(np.abs(kernels).max(0) > 1e-7 * np.abs(kernels).max())
-        self.radius = int(np.abs(used - reach).max())
+        used = np.abs(kernels) > 1e-7 * np.abs(kernels).max()
+        self.radii: list[int] = (used * np.abs(np.arange(-reach, reach + 1))).max(1).tolist()
+        self.radius = max(self.radii)
         trimmed = kernels[:, reach - self.radius : reach + self.radius + 1]
         self.register_buffer("kernels", torch.tensor(trimmed).float(), persistent=False)
 
     def forward(self, signal: Tensor) -> Tensor:
-        n_samples = signal.shape[-1]
+        signal, n_samples = signal.float(), signal.shape[-1]
         # No part of a filter that is further out than the signal is long can meet the signal.
-        radius = min(self.radius, n_samples - 1)
-        kernels = self.kernels[:, self.radius - radius : self.radius + radius + 1]
-        # What wraps around falls in the first `radius` outputs, which are dropped.
-        n_fft = _fast_length(n_samples + radius)
-        spectrum = torch.fft.rfft(signal.float(), n_fft).unsqueeze(-2)
-        rows = torch.fft.irfft(spectrum * torch.fft.rfft(kernels, n_fft), n_fft)
-        return rows[..., radius : radius + n_samples]
+        radii = [min(radius, n_samples - 1) for radius in self.radii]
+        parts, first = [], 0
+        # Narrow filters need less padding, and so shorter transforms.
+        for n_fft, alike in groupby(radii, lambda radius: _fast_length(n_samples + radius)):
+            radius, last = max(group := list(alike)), first + len(group)
+            kernels = self.kernels[first:last, self.radius - radius : self.radius + radius + 1]
+            # Scaling the filters spares a pass over the far larger result.
+            responses = torch.fft.rfft(kernels, n_fft, norm="forward")
+            spectra = torch.fft.rfft(signal, n_fft).unsqueeze(-2) * responses
+            rows = torch.fft.irfft(spectra, n_fft, norm="forward")
+            # What wraps around falls in the first `radius` outputs, which are dropped.
+            parts.append(rows[..., radius : radius + n_samples])
+            first = last
+        return torch.cat(parts, -2)
 
 
 def _fast_length(n: int) -> int:
     """The first length from ``n`` on that is a small odd number times a power of two."""
-    return min(odd << (-(-n // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))
+    return min(odd << (-(-n // odd) - 1).bit_length() for odd in (1, 3, 5))
