@@ -11,6 +11,7 @@ from bsm.cli.export import export
 from bsm.cli.results import results
 from bsm.cli.score import score
 from bsm.cli.simulate import simulate
+from bsm.cpus import let_idle_threads_sleep
 from bsm.errors import InputError
 
 app = typer.Typer(
@@ -26,6 +27,7 @@ for command in (annotate, score, results, download, export, simulate):
 
 
 def main() -> None:
+    let_idle_threads_sleep()
     # Redirected output on Windows is in a code page, which may lack a letter of a file's name.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

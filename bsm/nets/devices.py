@@ -1,4 +1,4 @@
-"""Choose a device."""
+"""Choose a device, and fit the process to it."""
 
 import ctypes
 import os
@@ -7,6 +7,7 @@ import warnings
 
 import torch
 
+from bsm.cpus import usable_cpus
 from bsm.errors import InputError, InputWarning
 
 _OTHER_BUILD = (
@@ -76,6 +77,24 @@ def has_fast_bfloat16(device: torch.device) -> bool:
     if device.type == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return device.type == "cpu" and torch.cpu._is_avx512_bf16_supported()
+
+
+def limit_threads(at_most: int | None = None) -> int:
+    """Keep torch and BLAS within the usable CPUs, unless the user has set a number of threads.
+
+    Returns torch's number. It changes the whole process, so only the entry points call it.
+    """
+    n_threads = torch.get_num_threads()  # It counts cores, and knows of no quota or scheduler.
+    allowed = min(usable_cpus(), at_most or n_threads)
+    is_set = any(os.environ.get(f"{name}_NUM_THREADS") for name in ("OMP", "MKL"))
+    if is_set or n_threads <= allowed:
+        return n_threads
+    torch.set_num_threads(allowed)
+    if not os.environ.get("OPENBLAS_NUM_THREADS"):
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(allowed, "blas")
+    return allowed
 
 
 def keep_freed_memory() -> None:

@@ -16,7 +16,7 @@ from pytorch_lightning.utilities import rank_zero_only
 from torch import distributed
 
 from bsm.errors import InputError, InputWarning
-from bsm.nets.devices import keep_freed_memory
+from bsm.nets.devices import keep_freed_memory, limit_threads
 from bsm.runs.record import record_outcome
 from bsm.runs.run import Method, Run
 from bsm.training.fit import StageTrainer
@@ -52,7 +52,7 @@ def _join_locally(index: int, method: Method, run: Run, trainer: StageTrainer, p
     n_processes = trainer.hardware.n_processes
     os.environ.update(MASTER_ADDR="127.0.0.1", MASTER_PORT=str(port))
     os.environ.update(RANK=str(index), LOCAL_RANK=str(index), WORLD_SIZE=str(n_processes))
-    torch.set_num_threads(max(torch.get_num_threads() // n_processes, 1))
+    torch.set_num_threads(max(limit_threads() // n_processes, 1))
     logging.basicConfig(format="%(message)s", level=logging.ERROR if index else logging.INFO)
     try:
         _join(method, run, trainer)
