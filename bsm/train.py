@@ -1,6 +1,7 @@
 """Run an experiment: ``python -m bsm.train +experiment=NAME``. Only this module knows Hydra."""
 
 import inspect
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -8,14 +9,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import hydra
+from hydra.conf import HydraConf
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, InstantiationException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from bsm import released, shorthands
 from bsm.checks import at_least, one_of
+from bsm.cpus import let_idle_threads_sleep, usable_cpus
 from bsm.datasets.location import data_root
 from bsm.errors import InputError
 
@@ -118,9 +122,16 @@ def build_method(settings: Settings, trainer: "StageTrainer") -> "Method":
     return method
 
 
+def _submitted(job: HydraConf) -> bool:
+    """Whether submitit started this process, as one job of a sweep."""
+    launcher = job.runtime.choices.get("hydra/launcher") or ""
+    return job.mode == RunMode.MULTIRUN and launcher.startswith("submitit")
+
+
 def run_experiment(config: DictConfig) -> float | None:
     """Returns ``optimized_metric`` on the validation patients, if the method has any."""
     # Imported late, so that --help and a mistyped name answer at once.
+    from bsm.nets.devices import limit_threads
     from bsm.runs.folder import claim
     from bsm.runs.run import Run
     from bsm.runs.stored import read_run
@@ -142,6 +153,11 @@ def run_experiment(config: DictConfig) -> float | None:
         )
         trainer = build_trainer(settings, run.folder)
         method = build_method(settings, trainer)
+    if _submitted(job) and job.runtime.choices["hydra/launcher"] == "submitit_local":
+        # It starts all of a sweep's jobs at once, and itself ignores cpus_per_task.
+        limit_threads(job.launcher.cpus_per_task or 1)
+    else:
+        limit_threads()
     if claim(run):
         launch(method, run, trainer)
     if trainer.hardware.is_worker or not (scores := read_run(run.folder).metrics.get("validation")):
@@ -181,6 +197,17 @@ def expand(words: Sequence[str]) -> list[str]:
     return [*overrides, *flags, *(["--resolve"] if shows_job else [])]
 
 
+class _Refusal(Exception):
+    """An exit that reaches the process that submitted the job.
+
+    submitit reports back only an ``Exception``, and Hydra there shows a traceback for all but
+    ``SystemExit``. So this leaves as the one and is unpickled as the other.
+    """
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return SystemExit, self.args
+
+
 @hydra.main(config_path="pkg://bsm.configs", config_name="train", version_base="1.3")
 def job(config: DictConfig) -> float | None:
     register_resolvers()  # A launcher's worker does not run `main`.
@@ -188,13 +215,24 @@ def job(config: DictConfig) -> float | None:
         return run_experiment(config)
     except InputError as error:
         print(error, file=sys.stderr)
+        if _submitted(HydraConfig.get()):
+            raise _Refusal(str(error)) from None
         sys.exit(2)
 
 
 def main() -> None:
+    let_idle_threads_sleep()
+    # The joblib launcher shares this many CPUs among its jobs.
+    os.environ.setdefault("LOKY_MAX_CPU_COUNT", str(usable_cpus()))
     register_resolvers()
     sys.argv[1:] = expand(sys.argv[1:])
-    job()
+    try:
+        job()
+    except SystemExit as stop:
+        if not isinstance(stop.code, str):
+            raise
+        print(stop.code, file=sys.stderr)
+        sys.exit(2)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 import csv
 import re
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -390,12 +391,28 @@ def test_two_processes_train_both_stages_into_one_folder(finished, tmp_path):
     assert not same_result(tmp_path / "run", finished)
 
 
-@pytest.mark.parametrize(
-    "launcher",
-    [["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"], ["hydra/launcher=submitit_local"]],
-)
-def test_a_launcher_gives_the_same_result(finished, tmp_path, launcher):
-    seeds = "seed=0,1" if "joblib" in launcher[0] else "seed=0"
-    sweep = command(tmp_path / "sweep", "-m", *TINY, seeds, *launcher)
+def test_the_joblib_launcher_gives_the_same_result(finished, tmp_path):
+    launcher = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
+    sweep = command(tmp_path / "sweep", "-m", *TINY, "seed=0,1", *launcher)
     subprocess.run(sweep, check=True, timeout=600, stdout=subprocess.DEVNULL, cwd=tmp_path)
     assert metrics(tmp_path / "sweep" / "0")["rhythm"] == metrics(finished)["rhythm"]
+
+
+def test_a_preempted_job_is_requeued_to_the_same_result_and_a_refusal_comes_back(
+    finished, tmp_path
+):
+    preempt = f"{{_target_:tests.training.preemption.PreemptOnce,mark:{tmp_path / 'mark'}}}"
+    words = ["hydra/launcher=submitit_local", f"callbacks.preempt={preempt}", "seed=0,-1"]
+    words.append(f"hydra.launcher.cpus_per_task={metrics(finished)['provenance']['cpu_threads']}")
+    sweep = command(tmp_path / "sweep", "-m", *TINY, *words)
+    done = subprocess.run(sweep, timeout=600, capture_output=True, text=True, check=False)
+    assert done.returncode == 2, done.stderr
+    assert "seed=-1 cannot be used" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert "resuming" in (tmp_path / "sweep" / "0" / "train.log").read_text()
+    assert same_result(tmp_path / "sweep" / "0", finished)
+
+
+def test_the_entry_points_can_set_how_threads_wait_before_torch_reads_it():
+    code = "import sys, bsm.train, bsm.cli.app; sys.exit('torch' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=600)

@@ -1,5 +1,6 @@
 """Lightning's callbacks, set up so that a stage can stop early and resume exactly."""
 
+import signal
 from pathlib import Path
 
 import pytorch_lightning as pl
@@ -25,6 +26,16 @@ class SeedEachEpoch(pl.Callback):
             # Opening the loader takes a random number. Lightning does that after this hook, except
             # in the first epoch of a fit.
             iter(trainer.train_dataloader)  # type: ignore[arg-type]
+
+
+class KeepSigtermHandler(pl.Callback):
+    """Puts back the handler that was there before Lightning added its own, which stops the fit."""
+
+    def setup(self, trainer: pl.Trainer, module: pl.LightningModule, stage: str) -> None:
+        self.handler = signal.getsignal(signal.SIGTERM)
+
+    def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        signal.signal(signal.SIGTERM, self.handler)
 
 
 class LastCheckpoint(ModelCheckpoint):

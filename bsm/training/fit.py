@@ -3,6 +3,7 @@
 import inspect
 import logging
 import math
+import os
 import signal
 import sys
 import warnings
@@ -23,7 +24,13 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException, SI
 
 from bsm.errors import InputError
 from bsm.io.problems import warn
-from bsm.training.callbacks import BestCheckpoint, LastCheckpoint, Patience, SeedEachEpoch
+from bsm.training.callbacks import (
+    BestCheckpoint,
+    KeepSigtermHandler,
+    LastCheckpoint,
+    Patience,
+    SeedEachEpoch,
+)
 from bsm.training.checkpoints import SUFFIX, SafeCheckpoints
 from bsm.training.hardware import Hardware
 from bsm.training.progress import progress_display
@@ -35,12 +42,13 @@ _HARDWARE = [field.name for field in fields(Hardware)]
 _FOR_WHOLE_RUN = ("accelerator", "devices", "num_nodes")
 
 # Advice that does not apply: batches are made on the device, each process validates on all of the
-# data, the user chose the device, and a stage's folder holds its own earlier checkpoints.
+# data, the user chose the device and the launcher, and a stage's folder holds its own checkpoints.
 _NEEDLESS_WARNINGS = (
     "does not have many workers",
     "sync_dist=True",
     "LeafSpec",
     "available but not used",
+    "`srun` command is available",
     "exists and is not empty",
     "smaller than the logging interval",
     "barebones=True",
@@ -168,6 +176,10 @@ class StageTrainer:
         has_bar = any(isinstance(callback, ProgressBar) for callback in callbacks)
         if arguments.get("enable_progress_bar", True) and not has_bar:
             callbacks.append(progress_display())
+        if "SUBMITIT_EXECUTOR" in os.environ:
+            # Pre-emption starts with SIGTERM. submitit ignores it, to requeue the job at the signal
+            # that follows, which a job that Lightning had stopped would not live to see.
+            callbacks.append(KeepSigtermHandler())
         schedule, saving = settings.schedule, arguments.get("enable_checkpointing", True)
         if schedule.patience is not None and saving:
             first_epoch = arguments["max_epochs"] // 2 if schedule.anneal else 0
