@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from bsm.errors import InputError
+
 
 def annotate(
     inputs: Annotated[
@@ -27,17 +29,30 @@ def annotate(
     model: Annotated[Path | None, Option(help="A run folder, in place of our weights.")] = None,
     report: Annotated[bool, Option("--report", help="Also write an HTML page.")] = False,
     device: Annotated[str, Option(help="auto, cpu, cuda or cuda:N.")] = "auto",
-    jobs: Annotated[int | None, Option(min=1, help="Processes to spread the files over.")] = None,
+    jobs: Annotated[
+        int | None, Option(min=1, help="Processes, or cluster jobs, to spread the files over.")
+    ] = None,
+    cluster: Annotated[
+        str | None, Option(help="slurm, for an array of jobs; or local, to try that here.")
+    ] = None,
+    sbatch: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="An option of sbatch, such as partition=cpu. Repeatable."),
+    ] = None,
     force: Annotated[bool, Option("--force", help="Redo finished, unchanged files too.")] = False,
 ) -> None:
     """Find the beats, rhythms and events in ECG recordings."""
     from bsm.cli.batch import annotate_files
+    from bsm.cli.cluster import Cluster
     from bsm.cli.jobs import Options
     from bsm.io.start_times import given_start
 
+    if sbatch and cluster != "slurm":
+        raise InputError("--sbatch is for SLURM's jobs. Add --cluster slurm.")
+    where = None if cluster is None else Cluster.from_options(cluster, sbatch or ())
     start_time = None if start is None else given_start(start)
     options = Options(
         out, tuple(lead or ()), fs, model, report, device, true_fs, start_time, no_date
     )
-    if not annotate_files(inputs, options, jobs, force):
+    if not annotate_files(inputs, options, jobs, force, where):
         raise typer.Exit(2)

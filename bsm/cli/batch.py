@@ -1,23 +1,22 @@
 """Plan a batch of files, skip what is done, spread the rest, and say what happened."""
 
-import json
-import os
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import fields
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from bsm import __version__
-from bsm.cli.jobs import Job, Options, Result, Worker
+from bsm.cli.cluster import Cluster
+from bsm.cli.jobs import Job, Options, Result, Worker, file_state, stored_result
 from bsm.cli.messages import warn, writing
+from bsm.cpus import usable_cpus
 from bsm.errors import InputError
 from bsm.inference.weights import read_model
 from bsm.io.cache import digest
 from bsm.io.outputs import output_paths, unique_names
 from bsm.io.reading import count_parts, find_recordings, source_files
 from bsm.labels import rhythm_in_words
-from bsm.recording import Summary
 from bsm.report.batch import BATCH_NAME, BatchRow, write_batch_table
 
 _FILES_AT_ONCE = 64
@@ -25,9 +24,13 @@ _FILES_WORTH_A_PROCESS = 100
 
 
 def annotate_files(
-    inputs: Sequence[Path], options: Options, n_processes: int | None, force: bool
+    inputs: Sequence[Path],
+    options: Options,
+    n_processes: int | None,
+    force: bool,
+    cluster: Cluster | None = None,
 ) -> bool:
-    """Annotate every recording in ``inputs``, and return whether none was refused."""
+    """Annotate every recording in ``inputs``, and return whether each has its result."""
     model_id = read_model(options.model)[1]["id"]
     paths = find_recordings(inputs)
     sources = [source_files(path) for path in paths]
@@ -46,55 +49,41 @@ def annotate_files(
     ]
     named = [p if part is None else p.with_stem(f"{p.stem}_{part}") for p, part, _ in parts]
     jobs = [
-        Job(path, name, digest([settings, part, [_file_state(file) for file in files]]), part)
+        Job(path, name, digest([settings, part, [file_state(file) for file in files]]), part)
         for (path, part, files), name in zip(parts, unique_names(named, [BATCH_NAME]), strict=True)
     ]
-    results = {} if force else {job: done for job in jobs if (done := _stored_result(job, options))}
+    if force:
+        summaries = (output_paths(options.out, job.name).summary for job in jobs)
+        jobs = [replace(j, replaces=file_state(s)) for j, s in zip(jobs, summaries, strict=True)]
+    results = {job: done for job in jobs if (done := stored_result(job, options))}
     for result in results.values():
         _print_result(result)
     pending = [job for job in jobs if job not in results]
     # Only an input named like an output is at risk, and each output is checked against these.
     endings = (*(path.name for path in output_paths(Path(), "")), ".html", f"{BATCH_NAME}.csv")
     protected = frozenset(f for files in sources for f in files if f.name.lower().endswith(endings))
-    if n_processes is None:
-        # Short files cost mostly Python's time, which threads cannot share.
-        n_processes = min(len(pending) // _FILES_WORTH_A_PROCESS, os.cpu_count() or 1, 4)
-    worker = Worker(options, protected, max(min(n_processes, len(pending)), 1))
-    for result in _run_jobs(worker, pending):
-        results[result.job] = result
-        _print_result(result)
+    spread = cluster.run if cluster else _run_here
+    with closing(spread(Worker(options, protected), pending, n_processes)) as arriving:
+        for result in arriving:
+            results[result.job] = result
+            _print_result(result)
     if len(jobs) > 1:
-        rows = [BatchRow(j.name, j.path.name, results[j].summary, results[j].error) for j in jobs]
+        rows = [
+            BatchRow(r.job.name, r.job.path.name, r.summary, r.error, r.unfinished)
+            for r in map(results.__getitem__, jobs)
+        ]
         with writing(options.out, "--out"):
             write_batch_table(options.out, rows, options.report, protected=protected)
     return not any(result.error for result in results.values())
 
 
-def _file_state(file: Path) -> tuple[str, int, int] | None:
-    with suppress(OSError):
-        status = file.stat()
-        return str(file), status.st_size, status.st_mtime_ns
-    return None
-
-
-def _stored_result(job: Job, options: Options) -> Result | None:
-    """The stored result, if it is whole and was made from this very input."""
-    outputs = output_paths(options.out, job.name)
-    wanted = [*outputs, options.out / f"{job.name}.html"] if options.report else outputs
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        stored = json.loads(outputs.summary.read_bytes())
-        fresh = stored["fingerprint"] == job.fingerprint
-        if (
-            fresh
-            and all(path.stat().st_size for path in wanted)
-            and (stored["report"] or not options.report)
-        ):
-            summary = Summary(**{field.name: stored[field.name] for field in fields(Summary)})
-            return Result(job, summary, reused=True)
-    return None
-
-
-def _run_jobs(worker: Worker, jobs: Sequence[Job]) -> Iterator[Result]:
+def _run_here(
+    worker: Worker, jobs: Sequence[Job], n_processes: int | None
+) -> Generator[Result, None, None]:
+    if n_processes is None:
+        # Short files cost mostly Python's time, which threads cannot share.
+        n_processes = min(len(jobs) // _FILES_WORTH_A_PROCESS, usable_cpus(), 4)
+    worker = replace(worker, n_processes=max(min(n_processes, len(jobs)), 1))
     if worker.n_processes == 1:
         yield from worker.run(jobs)
         return

@@ -1,17 +1,19 @@
 """Annotate a group of files in one process. A bad file costs only its own result."""
 
 import gc
+import json
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from bsm.batches import fill_batches
 from bsm.errors import InputError, InputWarning
-from bsm.io.outputs import check_replaceable, write_annotation
+from bsm.io.outputs import check_replaceable, output_paths, write_annotation
 from bsm.io.reading import read
 from bsm.io.start_times import without_date
 from bsm.recording import Annotation, Recording, StartTime, Summary
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 
 # Short files are gathered until they add up to this, and go through the networks together.
 _BATCH_S = 3600
+
+FileState = tuple[str, int, int]
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,8 @@ class Job:
     """Changes when the input, the options, the model or the program does."""
     part: int | None = None
     """Its number, in a file that holds several recordings."""
+    replaces: FileState | None = None
+    """The summary that ``--force`` is to replace, which does not count as this job's result."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,34 @@ class Result:
     error: str | None = None
     notes: tuple[str, ...] = ()
     reused: bool = False
+    unfinished: bool = False
+    """The error is that its process was stopped, and need not be the file's fault."""
+
+
+def file_state(file: Path) -> FileState | None:
+    with suppress(OSError):
+        status = file.stat()
+        return str(file), status.st_size, status.st_mtime_ns
+    return None
+
+
+def stored_result(job: Job, options: Options) -> Result | None:
+    """The stored result, if it is whole and was made from this very input."""
+    outputs = output_paths(options.out, job.name)
+    if job.replaces and job.replaces == file_state(outputs.summary):
+        return None
+    wanted = [*outputs, options.out / f"{job.name}.html"] if options.report else outputs
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        stored = json.loads(outputs.summary.read_bytes())
+        fresh = stored["fingerprint"] == job.fingerprint
+        if (
+            fresh
+            and all(path.stat().st_size for path in wanted)
+            and (stored["report"] or not options.report)
+        ):
+            summary = Summary(**{field.name: stored[field.name] for field in fields(Summary)})
+            return Result(job, summary, reused=True)
+    return None
 
 
 class _Opened(NamedTuple):
@@ -72,14 +106,15 @@ def _annotator(model: Path | None, device: str, n_processes: int) -> "Annotator"
         import torch
 
         from bsm.inference.annotator import Annotator
-        from bsm.nets.devices import keep_freed_memory
+        from bsm.nets.devices import keep_freed_memory, limit_threads
     finally:
         gc.freeze()
         gc.enable()
     keep_freed_memory()
     # Whole chunks side by side use the cores better than each small operation split among them.
-    n_threads = min(max(torch.get_num_threads() // n_processes, 1), 4)
-    torch.set_num_threads(max(torch.get_num_threads() // n_processes // n_threads, 1))
+    n_cpus = max(limit_threads() // n_processes, 1)
+    n_threads = min(n_cpus, 4)
+    torch.set_num_threads(n_cpus // n_threads)
     return Annotator(model, device, n_threads)
 
 
@@ -114,7 +149,7 @@ class Worker:
                     start=options.start,
                     part=job.part,
                 )
-        except (InputError, MemoryError) as error:
+        except Exception as error:
             return _refusal(job, error)
         if options.no_date:
             recording = replace(recording, start_time=without_date(recording.start_time))
@@ -125,7 +160,7 @@ class Worker:
         annotator = _annotator(self.options.model, self.options.device, self.n_processes)
         try:
             annotations = annotator.annotate([item.recording for item in batch])
-        except (InputError, OSError, MemoryError) as error:
+        except Exception as error:
             # A file can go bad after its header was read. Find out which.
             if len(batch) == 1:
                 yield _refusal(batch[0].job, error)
@@ -135,7 +170,7 @@ class Worker:
         for (job, recording, notes), annotation in zip(batch, annotations, strict=True):
             try:
                 self._write(job, recording, annotation, annotator)
-            except (InputError, OSError) as error:
+            except Exception as error:
                 yield _refusal(job, error)
             else:
                 yield Result(job, annotation.summary, notes=notes)
@@ -160,4 +195,7 @@ def _refusal(job: Job, error: Exception) -> Result:
     if isinstance(error, OSError):
         cause = os.strerror(error.errno) if error.errno else "a read or a write failed"
         return Result(job, error=f"{job.path}: {cause}. Check the disk and --out.")
-    return Result(job, error=str(error))
+    if isinstance(error, InputError):
+        return Result(job, error=str(error))
+    cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
+    return Result(job, error=f"{job.path}: failed unexpectedly ({cause}). Please report this.")

@@ -28,12 +28,13 @@ COLUMNS = (
 
 @dataclass(frozen=True)
 class BatchRow:
-    """An input and the NAME of its outputs. A refused one has an ``error`` and no ``summary``."""
+    """An input and the NAME of its outputs. It has either a ``summary`` or an ``error``."""
 
     name: str
     file_name: str
     summary: Summary | None
     error: str | None
+    unfinished: bool = False
 
 
 def write_batch_table(
@@ -63,7 +64,8 @@ def _table(rows: Sequence[BatchRow]) -> str:
 def _cells(row: BatchRow) -> dict[str, object]:
     names = {"file": text_cell(row.file_name), "name": text_cell(row.name)}
     if (summary := row.summary) is None:
-        return {**names, "status": "refused", "error": text_cell(row.error or "")}
+        status = "unfinished" if row.unfinished else "refused"
+        return {**names, "status": status, "error": text_cell(row.error or "")}
     return {
         **names,
         "status": "annotated",
