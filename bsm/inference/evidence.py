@@ -1,6 +1,7 @@
 """Run a model with wave rows over stretches of ECG, many at once, each in one lead or several."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 
 import torch
 from torch import Tensor
@@ -38,13 +39,16 @@ def gather_evidence(model: Model, stretches: Sequence[Sequence[Prepared]]) -> li
     if model.rhythm is None:
         seconds = [_readability(scores[:, rows.index(UNREADABLE)]) for scores in fused]
     else:
-        seconds = score_seconds(model.rhythm, fused)
+        with _precision_of(model):
+            seconds = score_seconds(model.rhythm, fused)
         for table, scores in zip(tables, seconds, strict=True):
             add_rhythm(table, scores)
     beat_scores: dict[int, Tensor] = {}
     for n_leads in {len(leads) for leads in stretches}:
         alike = {i: table.flatten(1) for i, table in enumerate(tables) if table.shape[1] == n_leads}
-        beat_scores.update(zip(alike, type_beats(model.context, [*alike.values()]), strict=True))
+        with _precision_of(model):
+            typed = type_beats(model.context, [*alike.values()])
+        beat_scores.update(zip(alike, typed, strict=True))
     return [
         Evidence(
             table[:, 0, columns.TIME].double().cpu().numpy(),
@@ -54,6 +58,14 @@ def gather_evidence(model: Model, stretches: Sequence[Sequence[Prepared]]) -> li
         )
         for i, table in enumerate(tables)
     ]
+
+
+def _precision_of(model: Model) -> AbstractContextManager[object]:
+    """The later networks use bfloat16 where the beat network does."""
+    weight = model.beat.head.weight
+    if weight.dtype != torch.bfloat16:
+        return nullcontext()
+    return torch.autocast(weight.device.type, weight.dtype)
 
 
 def _readability(noise: Tensor) -> Tensor:

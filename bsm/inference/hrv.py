@@ -55,16 +55,25 @@ def variability(beat_s: FloatArray, normal: BoolArray) -> dict[str, float | None
     return figures
 
 
-def _band_powers(time_s: FloatArray, nn_ms: FloatArray) -> list[float]:
-    # Straight lines between beats would lose much of the high band.
-    from scipy.interpolate import CubicSpline
+def cubic_spline(x: FloatArray, y: FloatArray, at: FloatArray) -> FloatArray:
+    """The natural spline through the points. Importing SciPy's takes as long as mapping 4 hours."""
+    widths, bends = np.diff(x), np.zeros(len(x))
+    left, right, kinks = widths[:-1], widths[1:], 6 * np.diff(np.diff(y) / widths)
+    for _ in range(20):  # Each turn halves the error, or better.
+        bends[1:-1] = (kinks - left * bends[:-2] - right * bends[2:]) / (2 * (left + right))
+    i = np.searchsorted(x, at, "right").clip(1, len(widths)) - 1
+    part = (at - x[i]) / widths[i]
+    bulge = part * (1 - part) * ((2 - part) * bends[i] + (1 + part) * bends[i + 1])
+    return np.interp(at, x, y) - bulge * widths[i] ** 2 / 6
 
+
+def _band_powers(time_s: FloatArray, nn_ms: FloatArray) -> list[float]:
     grid_s = np.arange(time_s[0], time_s[-1], 1 / _RESAMPLED_HZ)
-    # A spline swings widely across a gap, so there a straight line will do.
+    # Straight lines lose much of the high band, but a spline swings widely across a gap.
     in_gap = (
         np.diff(time_s)[np.searchsorted(time_s, grid_s, "right") - 1] > 2.5 * nn_ms.mean() / 1000
     )
-    even = np.where(in_gap, np.interp(grid_s, time_s, nn_ms), CubicSpline(time_s, nn_ms)(grid_s))
+    even = np.where(in_gap, np.interp(grid_s, time_s, nn_ms), cubic_spline(time_s, nn_ms, grid_s))
     window = np.hanning(len(even))
     spectrum = np.abs(np.fft.rfft((even - even.mean()) * window)) ** 2
     hz, scale = np.fft.rfftfreq(len(even), 1 / _RESAMPLED_HZ), 2 / (len(even) * (window @ window))

@@ -4,6 +4,7 @@ import ctypes
 import os
 import platform
 import warnings
+from functools import cache
 
 import torch
 
@@ -79,22 +80,25 @@ def has_fast_bfloat16(device: torch.device) -> bool:
     return device.type == "cpu" and torch.cpu._is_avx512_bf16_supported()
 
 
-def limit_threads(at_most: int | None = None) -> int:
-    """Keep torch and BLAS within the usable CPUs, unless the user has set a number of threads.
+def limit_threads(at_most: int | None = None) -> None:
+    """Give torch and BLAS a thread for each usable core, up to ``at_most``.
 
-    Returns torch's number. It changes the whole process, so only the entry points call it.
+    It changes the whole process, so only the entry points call it.
     """
-    n_threads = torch.get_num_threads()  # It counts cores, and knows of no quota or scheduler.
-    allowed = min(usable_cpus(), at_most or n_threads)
-    is_set = any(os.environ.get(f"{name}_NUM_THREADS") for name in ("OMP", "MKL"))
-    if is_set or n_threads <= allowed:
-        return n_threads
-    torch.set_num_threads(allowed)
-    if not os.environ.get("OPENBLAS_NUM_THREADS"):
+    n_cores = _first_threads()  # torch counts cores, but knows of no quota or scheduler.
+    n_threads = min(n_cores, usable_cpus(), at_most or n_cores)
+    if n_threads != torch.get_num_threads():
         from threadpoolctl import threadpool_limits
 
-        threadpool_limits(allowed, "blas")
-    return allowed
+        torch.set_num_threads(n_threads)
+        if not os.environ.get("OPENBLAS_NUM_THREADS"):
+            threadpool_limits(n_threads, "blas")
+
+
+@cache
+def _first_threads() -> int:
+    """The number before any limit, since the next job of a sweep may be allowed more."""
+    return torch.get_num_threads()
 
 
 def keep_freed_memory() -> None:

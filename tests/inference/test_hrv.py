@@ -2,10 +2,11 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 import bsm
 from bsm.datasets.nsrdb import load_nsrdb
-from bsm.inference.hrv import normal_intervals, variability
+from bsm.inference.hrv import cubic_spline, normal_intervals, variability
 from bsm.recording import Episode
 
 
@@ -69,3 +70,12 @@ def test_sdnn_is_within_3_percent_of_the_reference_beats(real_data):
         expected = variability(beat_s, normal_intervals(beat_s, record.beats.labels, whole))
         found = bsm.annotate(record.recording).summary.hrv
         assert found["sdnn_ms"] == pytest.approx(expected["sdnn_ms"], rel=0.03)
+
+
+@pytest.mark.parametrize("n_points", [2, 3, 400])
+def test_the_spline_is_scipys(n_points):
+    rng = np.random.default_rng(0)
+    x, y = rng.lognormal(0, 1, n_points).cumsum(), rng.normal(800, 50, n_points)
+    at = np.linspace(x[0], x[-1], 1000)
+    expected = CubicSpline(x, y, bc_type="natural")(at)
+    np.testing.assert_allclose(cubic_spline(x, y, at), expected, atol=0.05)

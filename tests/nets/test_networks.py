@@ -7,6 +7,7 @@ from torch.nn import functional as F
 from bsm.errors import InputError
 from bsm.nets import beat_table as columns
 from bsm.nets.batching import score_windows
+from bsm.nets.beat.one_pass import OnePassNet, phases
 from bsm.nets.beat_features import describe_shape, describe_timing
 from bsm.nets.catalog import build_network
 from bsm.nets.se_resnet import SEResNet
@@ -106,3 +107,12 @@ def test_the_usual_beat_is_the_timely_one_even_when_most_beats_are_ectopic():
     )
     difference = describe_shape(rows[None], describe_timing(rows[None]))[1][0, :, 1].abs().amax(1)
     assert difference[normal].max() < 0.2 * difference[~normal].min()
+
+
+@pytest.mark.parametrize("wavelet", ["mexh", "morl"])
+def test_the_one_pass_stem_reads_the_scalogram(wavelet):
+    torch.manual_seed(0)
+    network, strips = OnePassNet(["N"], 8, wavelet=wavelet), torch.randn(2, 1500)
+    scalogram = network.cwt(torch.nn.functional.pad(strips, (10, 0))) * network.scale_gain
+    filtered = torch.conv2d(phases(strips, network.reach), network.stem_filters())
+    torch.testing.assert_close(filtered[:, :, 0], network.stem(scalogram), atol=1e-4, rtol=0)

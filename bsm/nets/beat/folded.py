@@ -4,19 +4,15 @@ from copy import deepcopy
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from bsm.nets.beat.base import HOP, BeatNetwork
-from bsm.nets.beat.one_pass import OnePassNet
+from bsm.nets.beat.one_pass import OnePassNet, phases
 from bsm.nets.devices import has_fast_bfloat16
 
 
 class FoldedNet(BeatNetwork):
-    """The CWT, the stem and its batch norm are all linear, so they become one bank of filters.
-
-    No scalogram is stored, and every batch norm is merged into the convolution before it.
-    """
+    """Its stem's filters are worked out once, and each batch norm joins the convolution before."""
 
     @torch.no_grad()
     def __init__(self, network: OnePassNet) -> None:
@@ -28,22 +24,14 @@ class FoldedNet(BeatNetwork):
         for block in self.blocks:
             for name in ("first", "second"):
                 block.add_module(name, fuse_conv_bn_eval(*getattr(block, name)))
-        wavelets = (network.cwt.kernels * network.scale_gain).flip(1).unsqueeze(1)
-        filters = F.conv_transpose1d(network.stem.weight, wavelets)[:, 0]
-        # Ten samples side by side as channels turn a long strided filter into a short plain one.
-        self.reach = -(-network.cwt.radius // HOP) + 1
-        margin = (self.reach - 1) * HOP - network.cwt.radius
-        filters = F.pad(filters, (margin, margin)).unflatten(1, (-1, HOP)).transpose(1, 2)
-        stem = nn.Conv2d(HOP, len(filters), (1, filters.shape[2]), bias=False).eval()
-        stem.weight = nn.Parameter(filters.unsqueeze(2))
+        self.reach, filters = network.reach, network.stem_filters()
+        stem = nn.Conv2d(HOP, len(filters), (1, filters.shape[3]), bias=False).eval()
+        stem.weight = nn.Parameter(filters)
         self.stem: nn.Module = fuse_conv_bn_eval(stem, network.stem_norm)
         self.to(memory_format=torch.channels_last).eval()
 
     def features(self, strips: Tensor) -> Tensor:
-        padded = F.pad(
-            strips.to(self.head.weight.dtype), (self.reach * HOP, (self.reach - 1) * HOP)
-        )
-        x = self.stem(padded.unflatten(1, (1, -1, HOP)).permute(0, 3, 1, 2)).relu_()
+        x = self.stem(phases(strips.to(self.head.weight.dtype), self.reach)).relu_()
         return self.blocks(x.permute(0, 2, 3, 1)).squeeze(1)
 
 

@@ -37,8 +37,8 @@ class SlidingSEBlock(nn.Module):
         """``(batch, 1, columns, channels)`` in and out."""
         y = self.second(self.first(x.permute(0, 3, 1, 2)).relu_()).permute(0, 2, 3, 1)
         # The mean commutes with the projection, and is cheaper after it.
-        gate = self.excite(_sliding_mean(self.squeeze(y)).relu()).sigmoid()
-        return (x + y * gate).relu_()
+        gate = self.excite(_sliding_mean(self.squeeze(y)).relu()).sigmoid_()
+        return torch.addcmul(x, y, gate).relu_()
 
 
 def _sliding_mean(x: Tensor) -> Tensor:
@@ -57,6 +57,7 @@ class OnePassNet(BeatNetwork):
 
     strip_samples = 10 * FS
     scale_gain: Tensor
+    wavelets: Tensor
 
     def __init__(
         self,
@@ -78,6 +79,11 @@ class OnePassNet(BeatNetwork):
         self.cwt = CWT(scales, wavelet)
         # Gives every scale the same gain at its centre frequency.
         self.register_buffer("scale_gain", torch.tensor(scales).rsqrt()[:, None], persistent=False)
+        self.reach = -(-self.cwt.radius // HOP) + 1
+        margin = (self.reach - 1) * HOP - self.cwt.radius
+        wavelets = (self.cwt.kernels * self.scale_gain).flip(1)
+        shifted = [F.pad(wavelets, (margin + i, margin + 2 * HOP - 1 - i)) for i in range(2 * HOP)]
+        self.register_buffer("wavelets", torch.stack(shifted, 1).flatten(0, 1), persistent=False)
         self.stem = nn.Conv1d(n_scales, channels, 2 * HOP, HOP, bias=False)
         self.stem_norm = nn.BatchNorm2d(channels)
         blocks = [
@@ -87,7 +93,21 @@ class OnePassNet(BeatNetwork):
         reach = self.cwt.radius + HOP * (1 + sum(block.radius for block in blocks))
         self.radius = HOP * -(-reach // HOP)
 
+    def stem_filters(self) -> Tensor:
+        """The CWT and the stem are both linear, so they are one bank of filters on the signal.
+
+        No scalogram need be stored. The filters are ``(channels, 10, 1, taps)``, for ``phases``.
+        """
+        with torch.autocast("cuda" if self.wavelets.is_cuda else "cpu", enabled=False):
+            filters = self.stem.weight.flatten(1) @ self.wavelets
+        return filters.unflatten(1, (1, -1, HOP)).permute(0, 3, 1, 2)
+
     def features(self, strips: Tensor) -> Tensor:
-        scalogram = self.cwt(F.pad(strips, (HOP, 0))) * self.scale_gain
-        x = self.stem(scalogram).unsqueeze(2).contiguous(memory_format=torch.channels_last)
+        x = F.conv2d(phases(strips, self.reach), self.stem_filters())
         return self.blocks(self.stem_norm(x).relu_().permute(0, 2, 3, 1)).squeeze(1)
+
+
+def phases(strips: Tensor, reach: int) -> Tensor:
+    """Ten samples side by side as channels, which turn a long strided filter into a short one."""
+    padded = F.pad(strips, (reach * HOP, (reach - 1) * HOP))
+    return padded.unflatten(1, (1, -1, HOP)).permute(0, 3, 1, 2)

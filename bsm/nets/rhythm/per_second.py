@@ -79,7 +79,10 @@ class PerSecondNet(nn.Module):
         lag = torch.arange(_TRACE_COLUMNS + 1.0)
         after = (-lag / _TRACE_DECAY).exp() * torch.stack([torch.ones_like(lag), lag / COLUMNS])
         after = F.pad(after, (_TRACE_COLUMNS, 0))
-        self.register_buffer("trace_filters", torch.cat([after, after.flip(1)]).T, persistent=False)
+        # A copy for each of a second's 12 positions, so that one product smears the whole second.
+        both = torch.cat([after, after.flip(1)])
+        shifted = [F.pad(both, (shift, COLUMNS - 3 - shift)) for shift in range(0, COLUMNS, 3)]
+        self.register_buffer("trace_filters", torch.cat(shifted).T.contiguous(), persistent=False)
         fine = channels * 3 // 4
         self.stem = _Convolution(n_rows, fine, 9, 3)
         self.trace_stem = _Convolution(10, fine, 3)
@@ -124,7 +127,8 @@ class PerSecondNet(nn.Module):
                 (F.avg_pool1d(rows, 3, 1, 1) - 0.25).relu() * (rows > 0),
                 (_TRACE_COLUMNS - 1, _TRACE_COLUMNS),
             )
-            smeared = marks.unfold(-1, 2 * _TRACE_COLUMNS + 1, 3) @ self.trace_filters
+            smeared = marks.unfold(-1, len(self.trace_filters), COLUMNS) @ self.trace_filters
+            smeared = smeared.reshape(maps.shape[0], 2, -1, 4)
             far_s = _TRACE_COLUMNS / COLUMNS
             off_s = (smeared[..., 1::2] + far_s * 1e-15) / (smeared[..., ::2] + 1e-15)
             off_s = torch.cat([off_s, off_s.sum(-1, keepdim=True)], -1)

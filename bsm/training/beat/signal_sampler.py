@@ -42,8 +42,9 @@ class SignalSampler(Sampler):
     @staticmethod
     def _cut(signal: Tensor, centre: Tensor, offsets: Tensor) -> Tensor:
         whole = offsets.floor()
-        at = centre + whole.long()
-        return torch.lerp(signal[at].float(), signal[at + 1].float(), offsets - whole)
+        at = (centre + whole.long()).flatten()
+        before, after = (own.index_select(0, at).view_as(whole) for own in (signal, signal[1:]))
+        return torch.lerp(before.float(), after.float(), offsets - whole)
 
     def _reshape(self, signal: Tensor) -> Tensor:
         """Another gain, polarity, bandwidth and phase, as from another lead or device."""
