@@ -71,9 +71,11 @@ class Stager:
             leads = render(f"{STAGED_ID}{number}", script, self.donors, n_leads, rng)
             yield [self.through_device(lead, rng, rough_share) for lead in leads]
 
-    def stage_tachycardias(self, n_records: int, rough_share: float) -> Iterator[list[Record]]:
-        """More of the look-alike that the rhythm network finds hardest, in one lead of 30 s."""
-        rng = self.preparation.rng("staging", "tachycardia")
+    def stage_tachycardias(
+        self, n_records: int, rough_share: float, purpose: str
+    ) -> Iterator[list[Record]]:
+        """More of the look-alike that the networks find hardest, in one lead of 30 s."""
+        rng = self.preparation.rng("staging", "tachycardia", purpose)
         for number in range(n_records):
             (lead,) = render(
                 f"{STAGED_ID}-fast{number}", write_tachycardia(30, rng), self.donors, 1, rng

@@ -19,6 +19,7 @@ from bsm.recording import Beats, BoolArray, Episode, FloatArray
 _MAY_HIDE, _HIDES = 0.3, 0.55
 _OFF_SCALE = 5.0
 _ARTEFACT_EVERY_S = 20
+_SATURATED_SHARE = 0.08
 
 
 def through_device(
@@ -37,7 +38,8 @@ def through_device(
     if beats is not None:
         samples = np.round(beats.samples * FS / recording.fs).astype(int)
         beats = Beats(samples.clip(max=len(signal) - 1), beats.labels)
-    signal = _filter(signal - np.median(signal), rng)
+    signal = signal - np.median(signal)
+    signal = _filter(_saturated(signal, rng) if rng.random() < _SATURATED_SHARE else signal, rng)
     blocks = signal[: len(signal) // (2 * FS) * 2 * FS].reshape(-1, min(2 * FS, len(signal)))
     signal /= 0.75 * np.median(np.ptp(blocks, axis=1)) + 1e-9 if len(blocks) else 1
 
@@ -54,6 +56,12 @@ def through_device(
     signal[device.zeroed] = rng.choice([0, rng.normal(0, 3)])
     recording = replace(recording, signal=signal.astype(np.float32), fs=FS)
     return replace(record, recording=recording, beats=beats, unreadable=device.unreadable())
+
+
+def _saturated(signal: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """As from an amplifier whose range ends below the tops of the beats."""
+    height = np.quantile(np.abs(signal), 0.995)
+    return signal.clip(-height * log_uniform(rng, 0.12, 1), height * log_uniform(rng, 0.12, 1))
 
 
 def _filter(signal: FloatArray, rng: np.random.Generator) -> FloatArray:

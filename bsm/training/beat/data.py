@@ -153,6 +153,9 @@ class BeatDataModule(SampledDataModule):
         )
         n_staged = settings.schedule.at_most(settings.staged)
         leads += preparation.leads(own[0] for own in stager.stage(n_staged, [20], 0, "beat"))
+        leads += preparation.leads(
+            own[0] for own in stager.stage_tachycardias(n_staged // 30, 0, "beat")
+        )
         sampler = WaveStrips(
             leads,
             self.network,
