@@ -15,12 +15,19 @@ def usable_cpus() -> int:
     return max(int(min(limit for limit in limits if limit)), 1)
 
 
+def threads_are_set() -> bool:
+    """Whether a variable gives the number of threads, which is then not ours to choose."""
+    return any(os.environ.get(f"{library}_NUM_THREADS") for library in ("OMP", "MKL"))
+
+
 def let_idle_threads_sleep() -> None:
     """Call before torch is imported, which is when OpenMP reads this. Child processes inherit it.
 
     By default an idle thread spins for milliseconds, on a core that the thread it waits for needs.
+    That is faster on cores of one's own, so whoever sets a number of threads keeps it.
     """
-    if not {"OMP_WAIT_POLICY", "GOMP_SPINCOUNT", "KMP_BLOCKTIME"} & os.environ.keys():
+    waiting_is_set = {"OMP_WAIT_POLICY", "GOMP_SPINCOUNT", "KMP_BLOCKTIME"} & os.environ.keys()
+    if not waiting_is_set and not threads_are_set():
         os.environ["OMP_WAIT_POLICY"] = "PASSIVE"
 
 

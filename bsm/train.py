@@ -19,7 +19,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from bsm import released, shorthands
 from bsm.checks import at_least, one_of
-from bsm.cpus import let_idle_threads_sleep, usable_cpus
+from bsm.cpus import let_idle_threads_sleep, threads_are_set, usable_cpus
 from bsm.datasets.location import data_root
 from bsm.errors import InputError
 
@@ -32,6 +32,7 @@ Settings = dict[str, Any]
 _STAGES = ("beat", "context", "rhythm")
 _READ_HERE = {"seed", "data_root", "run_dir", "optimized_metric", "method", "task", *_STAGES}
 _READ_HERE |= {"trainer", "optimizer", "logger", "callbacks"}
+_NO_THREADS_SET = "BSM_NO_THREADS_SET"
 
 
 def register_resolvers() -> None:
@@ -122,16 +123,38 @@ def build_method(settings: Settings, trainer: "StageTrainer") -> "Method":
     return method
 
 
-def _submitted(job: HydraConf) -> bool:
-    """Whether submitit started this process, as one job of a sweep."""
-    launcher = job.runtime.choices.get("hydra/launcher") or ""
-    return job.mode == RunMode.MULTIRUN and launcher.startswith("submitit")
+def _launcher(job: HydraConf) -> str:
+    """What started this job, if it is one of a sweep."""
+    is_sweep = job.mode == RunMode.MULTIRUN
+    return (is_sweep and job.runtime.choices.get("hydra/launcher")) or "basic"
+
+
+def has_small_networks(settings: Settings) -> bool:
+    """Neither the papers' networks nor a backbone, nor a user's own, which has no name."""
+    networks = [settings[stage]["network"] for stage in _STAGES if settings.get(stage)]
+    return not {network.get("name") for network in networks} & {"windowed", "map_image", None}
+
+
+def choose_threads(job: HydraConf, trains_small_networks: bool) -> None:
+    """The choice never depends on the machine's load, since the result depends on the choice."""
+    from bsm.nets.devices import limit_threads
+
+    set_by_joblib = _launcher(job) == "joblib" and _NO_THREADS_SET in os.environ
+    if threads_are_set() and not set_by_joblib:
+        return
+    if trains_small_networks:
+        # Their operations are so short that threads mostly wait for each other.
+        limit_threads(1)
+    elif _launcher(job) == "submitit_local":
+        # It starts all of a sweep's jobs at once, and itself ignores cpus_per_task.
+        limit_threads(job.launcher.cpus_per_task or 1)
+    else:
+        limit_threads()
 
 
 def run_experiment(config: DictConfig) -> float | None:
     """Returns ``optimized_metric`` on the validation patients, if the method has any."""
     # Imported late, so that --help and a mistyped name answer at once.
-    from bsm.nets.devices import limit_threads
     from bsm.runs.folder import claim
     from bsm.runs.run import Run
     from bsm.runs.stored import read_run
@@ -153,11 +176,8 @@ def run_experiment(config: DictConfig) -> float | None:
         )
         trainer = build_trainer(settings, run.folder)
         method = build_method(settings, trainer)
-    if _submitted(job) and job.runtime.choices["hydra/launcher"] == "submitit_local":
-        # It starts all of a sweep's jobs at once, and itself ignores cpus_per_task.
-        limit_threads(job.launcher.cpus_per_task or 1)
-    else:
-        limit_threads()
+    on_cpu = hasattr(method, "trainer") and trainer.hardware.device.type == "cpu"
+    choose_threads(job, on_cpu and has_small_networks(settings))
     if claim(run):
         launch(method, run, trainer)
     if trainer.hardware.is_worker or not (scores := read_run(run.folder).metrics.get("validation")):
@@ -215,15 +235,17 @@ def job(config: DictConfig) -> float | None:
         return run_experiment(config)
     except InputError as error:
         print(error, file=sys.stderr)
-        if _submitted(HydraConfig.get()):
+        if _launcher(HydraConfig.get()).startswith("submitit"):
             raise _Refusal(str(error)) from None
         sys.exit(2)
 
 
 def main() -> None:
     let_idle_threads_sleep()
-    # The joblib launcher shares this many CPUs among its jobs.
+    # joblib shares this many CPUs among its jobs, through the variables that a user would set.
     os.environ.setdefault("LOKY_MAX_CPU_COUNT", str(usable_cpus()))
+    if not threads_are_set():
+        os.environ[_NO_THREADS_SET] = "1"
     register_resolvers()
     sys.argv[1:] = expand(sys.argv[1:])
     try:

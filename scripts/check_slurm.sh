@@ -32,9 +32,8 @@ sbatch --quiet --wait --partition urgent --exclusive --output /dev/null --wrap "
 wait $!
 grep PREEMPTION sweep/slurm/.submitit/*_0/*_log.err
 grep -B 5 -A 5 resuming sweep/slurm/.submitit/*_0/*_log.out | grep -e resuming -e epoch
-# The maps are made afresh, and on as many threads as a job had.
-rm -rf data
-OMP_NUM_THREADS=1 "${sweep[@]}" run_dir=sweep/here >>sweep.log 2>&1
+rm -rf data # The cached maps.
+"${sweep[@]}" run_dir=sweep/here >>sweep.log 2>&1
 for file in {0,1}/{weights.safetensors,predictions.csv}; do
   cmp "sweep/here/$file" "sweep/slurm/$file"
 done

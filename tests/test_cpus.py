@@ -1,11 +1,14 @@
 import os
+from types import SimpleNamespace
 
 import pytest
 import torch
+from hydra.types import RunMode
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from bsm import cpus
-from bsm.nets.devices import limit_threads
+from bsm.train import choose_threads, has_small_networks
+from tests.tiny_runs import settings
 
 
 @pytest.fixture
@@ -50,25 +53,58 @@ def test_the_tightest_limit_holds(machine, variables, files, expected):
     assert cpus.usable_cpus() == expected
 
 
+JOBLIB = {"OMP_NUM_THREADS": "3", "BSM_NO_THREADS_SET": "1"}
+
+
 @pytest.mark.parametrize(
-    ("own", "at_most", "expected"),
-    [({}, None, 2), ({}, 1, 1), ({"OMP_NUM_THREADS": "3"}, 1, 3)],
+    ("launcher", "variables", "small", "expected"),
+    [
+        ("basic", {}, True, 1),
+        ("basic", {}, False, 3),
+        ("basic", {"SLURM_CPUS_PER_TASK": "2"}, False, 2),
+        ("basic", {"SLURM_CPUS_PER_TASK": "2", "OMP_NUM_THREADS": "3"}, True, 3),
+        ("submitit_local", {}, False, 1),
+        ("joblib", JOBLIB, True, 1),
+        ("joblib", JOBLIB, False, 3),
+        ("joblib", {"OMP_NUM_THREADS": "3"}, True, 3),
+    ],
 )
-def test_threads_keep_to_the_limit_unless_the_user_sets_them(machine, own, at_most, expected):
-    machine({"SLURM_CPUS_PER_TASK": "2"} | own)
+def test_a_run_s_threads(machine, monkeypatch, launcher, variables, small, expected):
+    machine(variables)
+    monkeypatch.setattr("bsm.nets.devices._first_threads", lambda: 3)
+    job = SimpleNamespace(
+        mode=RunMode.MULTIRUN,
+        runtime=SimpleNamespace(choices={"hydra/launcher": launcher}),
+        launcher=SimpleNamespace(cpus_per_task=None),
+    )
     before = torch.get_num_threads()
     try:
         with threadpool_limits(3, "blas"):
             torch.set_num_threads(3)
-            assert limit_threads(at_most) == torch.get_num_threads() == expected
+            choose_threads(job, small)
+            assert torch.get_num_threads() == expected
             blas = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
             assert all(pool["num_threads"] <= expected for pool in blas)
     finally:
         torch.set_num_threads(before)
 
 
-@pytest.mark.parametrize("own", [{}, {"OMP_WAIT_POLICY": "ACTIVE"}, {"GOMP_SPINCOUNT": "5"}])
-def test_idle_threads_sleep_unless_the_user_says_how_they_wait(machine, own):
+@pytest.mark.parametrize(
+    ("words", "small"),
+    [
+        (["+experiment=release"], True),
+        (["+experiment=demo", "recipe=paper"], False),
+        (["+experiment=demo", "rhythm.network._target_=tests.own_code.TinyNet"], False),
+    ],
+)
+def test_only_the_fast_recipe_s_networks_count_as_small(words, small):
+    assert has_small_networks(settings(*words)) == small
+
+
+@pytest.mark.parametrize(
+    "own", [{}, {"OMP_WAIT_POLICY": "ACTIVE"}, {"GOMP_SPINCOUNT": "5"}, {"OMP_NUM_THREADS": "2"}]
+)
+def test_idle_threads_sleep_unless_the_user_has_set_them_up(machine, own):
     machine(own)
     cpus.let_idle_threads_sleep()
     assert os.environ == (own or {"OMP_WAIT_POLICY": "PASSIVE"})

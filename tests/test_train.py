@@ -395,7 +395,7 @@ def test_the_joblib_launcher_gives_the_same_result(finished, tmp_path):
     launcher = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
     sweep = command(tmp_path / "sweep", "-m", *TINY, "seed=0,1", *launcher)
     subprocess.run(sweep, check=True, timeout=600, stdout=subprocess.DEVNULL, cwd=tmp_path)
-    assert metrics(tmp_path / "sweep" / "0")["rhythm"] == metrics(finished)["rhythm"]
+    assert same_result(tmp_path / "sweep" / "0", finished)
 
 
 def test_a_preempted_job_is_requeued_to_the_same_result_and_a_refusal_comes_back(
@@ -403,7 +403,6 @@ def test_a_preempted_job_is_requeued_to_the_same_result_and_a_refusal_comes_back
 ):
     preempt = f"{{_target_:tests.training.preemption.PreemptOnce,mark:{tmp_path / 'mark'}}}"
     words = ["hydra/launcher=submitit_local", f"callbacks.preempt={preempt}", "seed=0,-1"]
-    words.append(f"hydra.launcher.cpus_per_task={metrics(finished)['provenance']['cpu_threads']}")
     sweep = command(tmp_path / "sweep", "-m", *TINY, *words)
     done = subprocess.run(sweep, timeout=600, capture_output=True, text=True, check=False)
     assert done.returncode == 2, done.stderr

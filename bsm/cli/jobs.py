@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from bsm.batches import fill_batches
+from bsm.cpus import threads_are_set
 from bsm.errors import InputError, InputWarning
 from bsm.io.outputs import check_replaceable, output_paths, write_annotation
 from bsm.io.reading import read
@@ -111,8 +112,10 @@ def _annotator(model: Path | None, device: str, n_processes: int) -> "Annotator"
         gc.freeze()
         gc.enable()
     keep_freed_memory()
+    if not threads_are_set():
+        limit_threads()
     # Whole chunks side by side use the cores better than each small operation split among them.
-    n_cpus = max(limit_threads() // n_processes, 1)
+    n_cpus = max(torch.get_num_threads() // n_processes, 1)
     n_threads = min(n_cpus, 4)
     torch.set_num_threads(n_cpus // n_threads)
     return Annotator(model, device, n_threads)

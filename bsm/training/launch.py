@@ -16,7 +16,7 @@ from pytorch_lightning.utilities import rank_zero_only
 from torch import distributed
 
 from bsm.errors import InputError, InputWarning
-from bsm.nets.devices import keep_freed_memory, limit_threads
+from bsm.nets.devices import keep_freed_memory
 from bsm.runs.record import record_outcome
 from bsm.runs.run import Method, Run
 from bsm.training.fit import StageTrainer
@@ -41,18 +41,21 @@ def launch(method: Method, run: Run, trainer: StageTrainer) -> None:
     else:
         # Lightning would start the others by running the command line again, which under a
         # multirun starts the whole sweep in each of them, and hangs.
-        arguments = (method, run, trainer, LightningEnvironment().main_port)
+        n_threads = max(torch.get_num_threads() // n_processes, 1)
+        arguments = (method, run, trainer, LightningEnvironment().main_port, n_threads)
         try:
             torch.multiprocessing.spawn(_join_locally, arguments, nprocs=n_processes)
         except torch.multiprocessing.ProcessExitedException as error:
             raise InputError(f"{run.folder}: the run stopped. {error}") from None
 
 
-def _join_locally(index: int, method: Method, run: Run, trainer: StageTrainer, port: int) -> None:
+def _join_locally(
+    index: int, method: Method, run: Run, trainer: StageTrainer, port: int, n_threads: int
+) -> None:
     n_processes = trainer.hardware.n_processes
     os.environ.update(MASTER_ADDR="127.0.0.1", MASTER_PORT=str(port))
     os.environ.update(RANK=str(index), LOCAL_RANK=str(index), WORLD_SIZE=str(n_processes))
-    torch.set_num_threads(max(limit_threads() // n_processes, 1))
+    torch.set_num_threads(n_threads)
     logging.basicConfig(format="%(message)s", level=logging.ERROR if index else logging.INFO)
     try:
         _join(method, run, trainer)
