@@ -1,14 +1,14 @@
 """Write a model's networks as ONNX, with free batch and time axes."""
 
-import io
 import json
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import torch
 from torch import Tensor, nn
+from torch.export import Dim
 from torch.nn import functional as F
 from torch.overrides import TorchFunctionMode
 
@@ -24,6 +24,7 @@ from bsm.nets.catalog import LEAD_CONTEXT, PER_SECOND, blueprint, reads_image
 
 try:
     import onnx
+    import onnxscript
 except ImportError as error:
     raise InputError(
         f"Exporting needs the onnx extra ({error}). "
@@ -32,8 +33,12 @@ except ImportError as error:
 
 FORMAT = 1
 
-_OPSET = 17
-_EXAMPLE_SIZES = {"columns": 72, "leads": 2}
+Shape = list[str | int]
+"""A string names a free axis."""
+
+_OPSET = 18
+# The exporter takes a size of 1 for fixed, also one that it works out, such as a count of seconds.
+_EXAMPLE_SIZES = {"batch": 2, "samples": 101, "columns": 108, "beats": 17, "leads": 3}
 _EXPORTABLE = ("one_pass", "context", "rhythm", "map_cnn", LEAD_CONTEXT, PER_SECOND)
 
 
@@ -57,7 +62,7 @@ class _OneLead(nn.Module):
     def forward(self, table: Tensor) -> Tensor:
         strength = table[..., beat_table.STRENGTH, None]
         widened = torch.cat([table, (strength > 0).float(), strength], -1)
-        return F.pad(widened, (0, beat_table.LEAD_WIDTH - beat_table.ATRIA.start - 1))
+        return F.pad(widened, (0, beat_table.LEAD_WIDTH - beat_table.ATRIA.start - 1)).unsqueeze(2)
 
 
 def export_model(source: str | Path | None, folder: Path) -> list[Path]:
@@ -75,11 +80,10 @@ def export_model(source: str | Path | None, folder: Path) -> list[Path]:
                 "Use a run with the networks of recipe=fast."
             )
     # All before any is written, so that an interruption leaves no mix of two models.
-    stages = [
-        *model.networks(),
-        *(["context_leads"] if model.reads_waves and model.context else []),
-    ]
-    files = {folder / f"{stage}.onnx": _convert(model, stage) for stage in stages}
+    files = {
+        folder / f"{name}.onnx": _described(graph, name, model)
+        for name, graph in _graphs(model).items()
+    }
     try:
         for path, content in files.items():
             with atomic_path(path) as temporary:
@@ -89,83 +93,98 @@ def export_model(source: str | Path | None, folder: Path) -> list[Path]:
     return list(files)
 
 
-def _convert(model: Model, stage: str) -> bytes:
-    """One of the model's networks as a serialised ONNX model, with its description."""
+def _graphs(model: Model) -> dict[str, onnx.ModelProto]:
+    """Each file's graph, by the file's stem."""
+    graphs = {stage: _graph(model, stage) for stage in model.networks()}
+    if model.reads_waves and model.context:
+        # Joining two graphs is far quicker than exporting the network again.
+        leads = graphs["context_leads"] = graphs["context"]
+        plain: Shape = ["batch", "beats", beat_table.WAVE.stop]
+        widen = _trace(_OneLead(), "table", plain, ["batch", "beats", 1, beat_table.LEAD_WIDTH])
+        graphs["context"] = onnx.compose.merge_models(
+            onnx.compose.add_prefix(widen, "one_lead/", rename_inputs=False),
+            onnx.compose.add_prefix(leads, "leads/", rename_outputs=False),
+            [("one_lead/scores", "leads/table")],
+        )
+    return graphs
+
+
+def _graph(model: Model, stage: str) -> onnx.ModelProto:
+    n_labels = len(_labels(model, stage))
     if stage == "beat":
-        labels = model.beat.rows
-        proto = _trace(
-            _SignalToMap(model.beat),
-            "signal",
-            ["batch", "samples"],
-            ["batch", len(labels), "columns"],
-        )
-    else:
-        network = model.networks()[stage.removesuffix("_leads")]
-        labels = blueprint(network)["labels"]
-        name, length, n_features = (
-            ("map", "columns", len(model.beat.rows))
-            if reads_image(network)
-            else ("table", "beats", beat_table.WAVE.stop)
-        )
-        module = nn.Sequential(network, nn.Softmax(-1))
-        shape: list[str | int] = ["batch", length, n_features]
-        steps = ["beats"] if stage.startswith("context") else []
-        if model.reads_waves and stage == "context":
-            module.insert(0, _OneLead())
-        elif stage == "context_leads":
-            module.insert(0, nn.Flatten(2))
-            shape = ["batch", "beats", "leads", beat_table.LEAD_WIDTH]
-        elif model.reads_waves:
-            steps = ["seconds"]
-        proto = _trace(module, name, shape, ["batch", *steps, len(labels)])
+        to_map = _SignalToMap(model.beat)
+        return _trace(to_map, "signal", ["batch", "samples"], ["batch", n_labels, "columns"])
+    network = model.networks()[stage]
+    module = nn.Sequential(network, nn.Softmax(-1))
+    if reads_image(network):
+        steps = ["seconds"] if model.reads_waves else []
+        image: Shape = ["batch", "columns", len(model.beat.rows)]
+        return _trace(module, "map", image, ["batch", *steps, n_labels])
+    table: Shape = ["batch", "beats", beat_table.WAVE.stop]
+    if model.reads_waves and stage == "context":
+        module.insert(0, nn.Flatten(2))
+        table = ["batch", "beats", "leads", beat_table.LEAD_WIDTH]
+    steps = ["beats"] if stage == "context" else []
+    return _trace(module, "table", table, ["batch", *steps, n_labels])
+
+
+def _labels(model: Model, stage: str) -> Sequence[str]:
+    return model.beat.rows if stage == "beat" else blueprint(model.networks()[stage])["labels"]
+
+
+def _described(graph: onnx.ModelProto, name: str, model: Model) -> bytes:
     description = {
         "format": FORMAT,
         "version": bsm.__version__,
         "model": model.id,
-        "network": stage,
-        "labels": labels,
+        "network": name,
+        "labels": _labels(model, name.removesuffix("_leads")),
         "preprocessing": {"fs": FS, "denoise": model.denoise},
         "aligned": model.aligned,
         "hop": HOP,
         "radius": model.beat.radius,
     }
-    onnx.helper.set_model_props(proto, {"bsm": json.dumps(description)})
-    return proto.SerializeToString()
+    onnx.helper.set_model_props(graph, {"bsm": json.dumps(description)})
+    return graph.SerializeToString()
 
 
-def _trace(
-    module: nn.Module, name: str, shape: list[str | int], scores_shape: list[str | int]
-) -> onnx.ModelProto:
-    """A graph from the input ``name`` to ``scores``. In a shape, a string names a free axis."""
+def _trace(module: nn.Module, name: str, shape: Shape, scores_shape: Shape) -> onnx.ModelProto:
+    """A graph from the input ``name`` to ``scores``."""
     example = torch.zeros(
-        [size if isinstance(size, int) else _EXAMPLE_SIZES.get(size, 17) for size in shape]
+        [size if isinstance(size, int) else _EXAMPLE_SIZES[size] for size in shape]
     )
-    free = {axis: size for axis, size in enumerate(shape) if isinstance(size, str)}
-    buffer = io.BytesIO()
-    with warnings.catch_warnings(), _Rewriting():
-        # The tracing exporter is deprecated, but its successor is over ten times slower on the
-        # beat features, and fails on a clamp between a float and an int.
-        warnings.filterwarnings("ignore", "You are using the legacy", DeprecationWarning)
-        warnings.filterwarnings("ignore", "The feature will be removed", DeprecationWarning)
-        warnings.filterwarnings("ignore", "Constant folding", UserWarning)
-        torch.onnx.export(
-            module.eval(),
-            (example,),
-            buffer,  # type: ignore[arg-type]
+    free = {axis: Dim.DYNAMIC for axis, size in enumerate(shape) if isinstance(size, str)}
+    # Noting where each step came from is slow.
+    with patch.object(torch.fx.config, "do_not_emit_stack_traces", True, create=True):
+        with _Rewriting():
+            traced = torch.export.export(
+                module.eval(), (example,), dynamic_shapes=(free,), strict=False
+            )
+        program = torch.onnx.export(
+            traced,
             input_names=[name],
             output_names=["scores"],
-            dynamic_axes={name: free},
             opset_version=_OPSET,
-            dynamo=False,
+            dynamo=True,
+            optimize=False,
+            verbose=False,
         )
-    proto = onnx.load_from_string(buffer.getvalue())
-    scores = onnx.helper.make_tensor_value_info("scores", onnx.TensorProto.FLOAT, scores_shape)
-    proto.graph.output[0].CopyFrom(scores)
+    assert program is not None
+    # The full optimiser takes adding 1e-12 for adding 0, and drops our guards against 0 / 0.
+    onnxscript.optimizer.fold_constants(program.model)
+    onnxscript.optimizer.remove_unused_nodes(program.model)
+    proto = program.model_proto
+    for part in (proto.graph, *proto.graph.node):
+        del part.metadata_props[:]  # The exporter's notes, which can show the user's paths.
+    # These shapes hold only for sizes like the example's, and a runtime would rely on them.
+    del proto.graph.value_info[:]
+    for end, sizes in ((proto.graph.input[0], shape), (proto.graph.output[0], scores_shape)):
+        end.CopyFrom(onnx.helper.make_tensor_value_info(end.name, onnx.TensorProto.FLOAT, sizes))
     return proto
 
 
 class _Rewriting(TorchFunctionMode):
-    """Swaps what does not export, or only at a fixed length, for the same values by other means."""
+    """Swaps what does not export for the same values by other means."""
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         return _REWRITES.get(func, func)(*args, **(kwargs or {}))
@@ -178,22 +197,9 @@ def _so_far(x: Tensor, dim: int, hidden: float) -> Tensor:
     return seen.transpose(dim % x.ndim, -2)
 
 
-def _unfold(x: Tensor, dim: int, size: int, step: int) -> Tensor:
-    dim %= x.ndim
-    places = torch.arange(0, x.shape[dim] - size + 1, step)[:, None] + torch.arange(size)
-    return x.transpose(dim, -1)[..., places].transpose(dim, -2)
-
-
-def _unflatten(x: Tensor, dim: int, sizes: tuple[int, ...]) -> Tensor:
-    dim %= x.ndim
-    return x.reshape(*x.shape[:dim], *sizes, *x.shape[dim + 1 :])
-
-
 _REWRITES: dict[Any, Callable[..., Any]] = {
     Tensor.cummax: lambda x, dim: _so_far(x, dim, -torch.inf).max(-1),
     Tensor.cummin: lambda x, dim: _so_far(x, dim, torch.inf).min(-1),
-    Tensor.diff: lambda x: x[..., 1:] - x[..., :-1],
-    Tensor.mT.__get__: lambda x: x.transpose(-1, -2),  # type: ignore[attr-defined]
-    Tensor.unflatten: _unflatten,
-    Tensor.unfold: _unfold,
+    # A clamp fails between a float and an int.
+    Tensor.clamp: lambda x, *limits, **named: x.clamp(*map(float, limits), **named),
 }

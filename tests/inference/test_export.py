@@ -1,5 +1,7 @@
 import json
+import logging
 import sys
+from unittest.mock import patch
 
 import numpy as np
 import onnx
@@ -19,8 +21,8 @@ from bsm.maps.fuse import lead_weights
 from bsm.nets import beat_table
 from bsm.nets.catalog import build_network
 
-BEAT = {"name": "one_pass", "channels": 6, "dilations": [1, 4], "n_scales": 3, "low_hz": 8.0}
-SEQUENCE = {"channels": 8, "dilations": [1, 4]}
+BEAT = {"name": "one_pass", "channels": 6, "dilations": [], "n_scales": 3, "low_hz": 8.0}
+SEQUENCE = {"channels": 8, "dilations": [4]}
 
 
 def saved(folder, beat=BEAT, context=None, rhythm=None):
@@ -41,6 +43,14 @@ def saved(folder, beat=BEAT, context=None, rhythm=None):
     return model
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _no_trace_log():
+    """pytest gives this log a handler, and torch then describes every step, which is slow."""
+    log = logging.getLogger("torch.__trace")
+    with patch.object(log, "handlers", []), patch.object(log, "addHandler"):
+        yield
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("export")
@@ -50,7 +60,8 @@ def folder(tmp_path_factory):
 def model(folder):
     return saved(
         folder,
-        context={"name": "context", "waves": True, **SEQUENCE},
+        BEAT | {"dilations": [4]},
+        context={"name": "context", **SEQUENCE},
         rhythm={"name": "rhythm", **SEQUENCE},
     )
 
@@ -148,7 +159,7 @@ def test_the_papers_networks_are_refused_before_anything_is_written(tmp_path, ne
 
 
 def test_a_rhythm_cnn_is_exported_for_maps_of_any_length(tmp_path):
-    model = saved(tmp_path, rhythm={"name": "map_cnn", "n_rows": 7, "filters": 6, "depth": 2})
+    model = saved(tmp_path, rhythm={"name": "map_cnn", "n_rows": 7, "filters": 6, "depth": 1})
     export_model(tmp_path, tmp_path / "onnx")
     session = onnxruntime.InferenceSession(tmp_path / "onnx" / "rhythm.onnx")
     for maps in (torch.rand(1, 41, 7), torch.rand(3, 360, 7)):
@@ -164,28 +175,51 @@ def test_a_file_in_the_folders_place_is_refused_and_kept(tmp_path):
     assert (tmp_path / "notes").read_text() == "mine"
 
 
-def test_a_missing_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "onnx", None)
+@pytest.mark.parametrize("package", ["onnx", "onnxscript"])
+def test_a_missing_extra_is_named(monkeypatch, package):
+    monkeypatch.setitem(sys.modules, package, None)
     monkeypatch.delitem(sys.modules, "bsm.inference.export")
     with pytest.raises(InputError, match=r"pip install '\.\[onnx\]'"):
         __import__("bsm.inference.export")
 
 
-def test_the_shipped_networks_score_as_in_torch(tmp_path):
+def test_the_shipped_networks_score_as_in_torch_at_any_length_and_count_of_leads(tmp_path):
+    """One test, since exporting takes far longer than all of the comparisons."""
     model, paths = Model.load(), export_model(None, tmp_path)
     sessions = {path.stem: onnxruntime.InferenceSession(path) for path in paths}
-    signals = torch.stack([simulated(0)[1][: 40 * 360] * sign for sign in (1, -0.7, 0.5)])
-    maps = torch.stack(build_maps(model.beat, list(signals)))
-    rows, images = model.beat.rows, maps.mT.contiguous()
-    table = read_lead_beats(maps, lead_weights(maps, rows), rows, signals)[None]
-    for name, inputs, expected in (
-        ("beat", {"signal": signals}, maps),
-        ("rhythm", {"map": images}, model.rhythm(images).softmax(-1)),
-        ("context_leads", {"table": table}, model.context(table.flatten(2)).softmax(-1)),
-    ):
-        (scores,) = sessions[name].run(["scores"], {key: x.numpy() for key, x in inputs.items()})
+    for path in paths:
+        onnx.checker.check_model(path, full_check=True)
+    assert {
+        name: [(end.name, end.shape) for end in session.get_inputs() + session.get_outputs()]
+        for name, session in sessions.items()
+    } == {
+        "beat": [("signal", ["batch", "samples"]), ("scores", ["batch", 12, "columns"])],
+        "context": [("table", ["batch", "beats", 73]), ("scores", ["batch", "beats", 6])],
+        "rhythm": [("map", ["batch", "columns", 12]), ("scores", ["batch", "seconds", 15])],
+        "context_leads": [
+            ("table", ["batch", "beats", "leads", 104]),
+            ("scores", ["batch", "beats", 6]),
+        ],
+    }
+
+    def check(name, inputs, expected):
+        feed = {sessions[name].get_inputs()[0].name: inputs.numpy()}
+        (scores,) = sessions[name].run(["scores"], feed)
         torch.testing.assert_close(torch.from_numpy(scores), expected, atol=1e-4, rtol=0)
-    plain = read_beats(maps[0], rows, signals[0], 0.15)
-    (scores,) = sessions["context"].run(["scores"], {"table": plain.numpy()[None]})
-    assert scores.shape == (1, len(plain), 6)
-    assert (scores[0, :, -1] < 0.5).mean() > 0.95
+
+    rows, signal = model.beat.rows, simulated(0)[1]
+    for n_leads, seconds in ((1, 1), (2, 2), (12, 10), (3, 40), (1, 100)):
+        gains = torch.linspace(1, -0.7, n_leads)[:, None]
+        signals = gains * signal[: seconds * 360] + 0.1 * signal[-seconds * 360 :] * (1 - gains)
+        maps = torch.stack(build_maps(model.beat, list(signals)))
+        images = maps.mT.contiguous()
+        check("beat", signals, maps)
+        check("rhythm", images, model.rhythm(images).softmax(-1))
+        table = read_lead_beats(maps, lead_weights(maps, rows), rows, signals)
+        for tables in (table[None], table[None, :1], torch.stack([table, 0 * table])):
+            check("context_leads", tables, model.context(tables.flatten(2)).softmax(-1))
+        plain = read_beats(maps[0], rows, signals[0], 0.15)[None]
+        widened = torch.nn.functional.pad(plain, (0, beat_table.LEAD_WIDTH - plain.shape[2]))
+        widened[..., beat_table.WEIGHT] = 1
+        widened[..., beat_table.ATRIA.start] = plain[..., beat_table.STRENGTH]
+        check("context", plain, model.context(widened).softmax(-1))
