@@ -1,4 +1,7 @@
-"""Our batched CWT against ``pywt.cwt`` and ptwt, on a training batch of 2.4 s windows."""
+"""Our batched CWT against ``pywt.cwt`` and ptwt, on a training batch of 2.4 s windows.
+
+pywt has only one thread. With ``OMP_NUM_THREADS=1``, so have we.
+"""
 
 import numpy as np
 import ptwt
@@ -31,10 +34,11 @@ def measure() -> dict[str, float]:
     if error > 1e-4:
         raise SystemExit(f"The transforms disagree by {error:.1e} of the largest coefficient.")
     return {
-        "ours_ms": 1000 * ours_s,
-        "pywt_ms": 1000 * pywt_s,
-        "relative_error": error,
+        "ratio": pywt_s / ours_s,
         "ratio_to_pywt_fft": pywt_fft_s / ours_s,
         "ratio_to_ptwt": ptwt_s / ours_s,
-        "ratio": pywt_s / ours_s,
+        "ours_ms": 1000 * ours_s,
+        "pywt_ms": 1000 * pywt_s,
+        "threads": torch.get_num_threads(),
+        "relative_error": error,
     }

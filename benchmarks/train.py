@@ -170,7 +170,8 @@ def best_peer(windows: Windows, n_cores: int, bfloat16: bool = False) -> tuple[C
         for n_workers in (0, n_cores // 2, n_cores)
         for n_threads in (n_cores, max(n_cores - n_workers, 1))
     }
-    best = max(splits, key=lambda split: train_peer(windows, *split, 20, bfloat16).steps_per_s)
+    speeds = {split: train_peer(windows, *split, 20, bfloat16).steps_per_s for split in splits}
+    best = max(speeds, key=speeds.__getitem__)
     return train_peer(windows, *best, 60, bfloat16), *best
 
 
