@@ -50,7 +50,9 @@ def onnx_mapper(path: Path) -> Mapper:
 def mappers(model: Model, signals: Sequence[Tensor]) -> dict[str, Mapper]:
     exact, bfloat16 = for_scoring(model.beat), for_scoring(model.beat, bfloat16=True)
     with tempfile.TemporaryDirectory() as name:
-        plain, int8 = export_model(None, Path(name))[0], Path(name) / "int8.onnx"
+        # The other networks would take longer to export than the timings do.
+        Model(model.denoise, model.beat).save(Path(name) / "weights.safetensors")
+        (plain,), int8 = export_model(name, Path(name)), Path(name) / "int8.onnx"
         logging.disable(logging.WARNING)
         quantization.quantize_static(
             plain,
