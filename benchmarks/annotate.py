@@ -1,6 +1,7 @@
 """``bsm annotate`` as a whole process on a day of ECG, against other tools' beat detection alone.
 
-The day is the 48 MIT-BIH records end to end. It also times ten days, and 1,000 files of 30 s.
+The day is the 48 MIT-BIH records end to end. It also times both of their leads, ten days, and
+1,000 files of 30 s.
 """
 
 import json
@@ -37,15 +38,16 @@ print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN
 
 
 def write_record(base: Path, signal: FloatArray, repeats: int = 1) -> Path:
+    """``signal`` is ``(samples,)`` or ``(samples, 2)``."""
     counts = np.round(signal * GAIN).astype("<i2").tobytes()
     base.parent.mkdir(exist_ok=True)
     with base.with_suffix(".dat").open("wb") as file:
         for _ in range(repeats):
             file.write(counts)
     name, header = base.name, base.with_suffix(".hea")
-    header.write_text(
-        f"{name} 1 {FS} {repeats * len(signal)}\n{name}.dat 16 {GAIN}/mV 16 0 0 0 0 II\n"
-    )
+    leads = ("II", "V1")[: signal.ndim]
+    lines = [f"{name}.dat 16 {GAIN}/mV 16 0 0 0 0 {lead}\n" for lead in leads]
+    header.write_text(f"{name} {len(leads)} {FS} {repeats * len(signal)}\n" + "".join(lines))
     return header
 
 
@@ -85,10 +87,13 @@ def many_files(
 def measure() -> dict[str, object]:
     signals = [record.recording.signal[:] for record in load_mitdb(data_root())]
     day = np.concatenate(signals)
+    other_day = np.concatenate([r.recording.signal[:] for r in load_mitdb(data_root(), lead=1)])
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         day_s, day_mb = run_annotate(write_record(folder / "day", day), folder / "out")
         found = np.loadtxt(folder / "out" / "day.beats.csv", delimiter=",", skiprows=1, usecols=1)
+        both = np.column_stack([day, other_day])
+        two_s, two_mb = run_annotate(write_record(folder / "two", both), folder / "out")
         ten_s, ten_mb = run_annotate(write_record(folder / "ten", day, 10), folder / "out", 1)
         thousand = {
             kind: many_files(folder / kind, day, write)
@@ -98,6 +103,8 @@ def measure() -> dict[str, object]:
         "cores": os.cpu_count(),
         "day_s": day_s,
         "day_peak_mb": day_mb,
+        "two_leads_s": two_s,
+        "two_leads_peak_mb": two_mb,
         "ten_days_time_factor": ten_s / day_s,
         "ten_days_memory_factor": ten_mb / day_mb,
         "thousand_files": thousand,
@@ -127,5 +134,6 @@ def measure() -> dict[str, object]:
         "agreement_with_xqrs": agreement,
         "ratio_to_neurokit2": neurokit_s / day_s,
         "ratio_to_sleepecg": sleepecg_s / day_s,
+        "two_leads_ratio": xqrs_s / two_s,
         "ratio": xqrs_s / day_s,
     }

@@ -7,7 +7,7 @@ from torch.nn import functional as F
 from bsm.errors import InputError
 from bsm.nets import beat_table as columns
 from bsm.nets.batching import score_windows
-from bsm.nets.beat.one_pass import OnePassNet, phases
+from bsm.nets.beat.one_pass import OnePassNet
 from bsm.nets.beat_features import describe_shape, describe_timing
 from bsm.nets.catalog import build_network
 from bsm.nets.se_resnet import SEResNet
@@ -109,10 +109,10 @@ def test_the_usual_beat_is_the_timely_one_even_when_most_beats_are_ectopic():
     assert difference[normal].max() < 0.2 * difference[~normal].min()
 
 
-@pytest.mark.parametrize("wavelet", ["mexh", "morl"])
-def test_the_one_pass_stem_reads_the_scalogram(wavelet):
+@pytest.mark.parametrize(("wavelet", "n_samples"), [("mexh", 1500), ("mexh", 864), ("morl", 1500)])
+def test_the_one_pass_stem_reads_the_scalogram(wavelet, n_samples):
     torch.manual_seed(0)
-    network, strips = OnePassNet(["N"], 8, wavelet=wavelet), torch.randn(2, 1500)
-    scalogram = network.cwt(torch.nn.functional.pad(strips, (10, 0))) * network.scale_gain
-    filtered = torch.conv2d(phases(strips, network.reach), network.stem_filters())
-    torch.testing.assert_close(filtered[:, :, 0], network.stem(scalogram), atol=1e-4, rtol=0)
+    network, strips = OnePassNet(["N"], 8, (), wavelet).eval(), torch.randn(2, n_samples)
+    scalogram = network.cwt(F.pad(strips, (10, 0))) * network.scale_gain
+    expected = network.stem_norm(network.stem(scalogram).unsqueeze(2)).relu()[:, :, 0].mT
+    torch.testing.assert_close(network.features(strips), expected, atol=1e-4, rtol=0)

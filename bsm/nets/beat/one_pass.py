@@ -103,7 +103,9 @@ class OnePassNet(BeatNetwork):
         return filters.unflatten(1, (1, -1, HOP)).permute(0, 3, 1, 2)
 
     def features(self, strips: Tensor) -> Tensor:
-        x = F.conv2d(phases(strips, self.reach), self.stem_filters())
+        n_columns, rest = divmod(strips.shape[1], HOP)
+        whole = F.pad(strips, (0, HOP - rest)) if rest else strips
+        x = F.conv2d(phases(whole, self.reach), self.stem_filters())[..., :n_columns]
         return self.blocks(self.stem_norm(x).relu_().permute(0, 2, 3, 1)).squeeze(1)
 
 
