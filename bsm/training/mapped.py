@@ -69,8 +69,8 @@ def map_training_set(
 
     simulated = ([record] for record in preparation.synthesise(n_simulated, 0, []))
     staged = stager.stage(n_staged, _STAGED_S, 0.25, "mapped", _ROUGH_SHARE)
-    fast = stager.stage_tachycardias(n_staged // 10, 2 * _ROUGH_SHARE, "mapped")
-    return _map_all(network, chain(real(), staged, fast, simulated), preparation.denoise)
+    hard = stager.stage_look_alikes(n_staged // 7, 2 * _ROUGH_SHARE, "mapped")
+    return _map_all(network, chain(real(), staged, hard, simulated), preparation.denoise)
 
 
 def map_validation_set(

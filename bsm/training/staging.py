@@ -11,7 +11,7 @@ from bsm.datasets.staging.devices import through_device
 from bsm.datasets.staging.donors import Donors
 from bsm.datasets.staging.real_scripts import RealScripts
 from bsm.datasets.staging.render import render
-from bsm.datasets.staging.scripts import write_script, write_tachycardia
+from bsm.datasets.staging.scripts import write_arrest, write_script, write_tachycardia
 from bsm.datasets.timing import Timing
 from bsm.training.preparation import Preparation
 
@@ -71,15 +71,14 @@ class Stager:
             leads = render(f"{STAGED_ID}{number}", script, self.donors, n_leads, rng)
             yield [self.through_device(lead, rng, rough_share) for lead in leads]
 
-    def stage_tachycardias(
+    def stage_look_alikes(
         self, n_records: int, rough_share: float, purpose: str
     ) -> Iterator[list[Record]]:
-        """More of the look-alike that the networks find hardest, in one lead of 30 s."""
-        rng = self.preparation.rng("staging", "tachycardia", purpose)
+        """More of the sinus rhythms that the networks find hardest, in one lead."""
+        rng = self.preparation.rng("staging", "look-alikes", purpose)
         for number in range(n_records):
-            (lead,) = render(
-                f"{STAGED_ID}-fast{number}", write_tachycardia(30, rng), self.donors, 1, rng
-            )
+            script = write_arrest(40, rng) if number % 4 == 3 else write_tachycardia(30, rng)
+            (lead,) = render(f"{STAGED_ID}-hard{number}", script, self.donors, 1, rng)
             yield [self.through_device(lead, rng, rough_share)]
 
     def through_device(

@@ -82,6 +82,15 @@ def write_tachycardia(duration_s: float, rng: np.random.Generator) -> Script:
     return heart.script
 
 
+def write_arrest(duration_s: float, rng: np.random.Generator) -> Script:
+    """Sinus rhythm with a long pause, which resembles a lead that is off but for its clean edges."""
+    heart = _Heart(duration_s, rng, may_exercise=False)
+    heart.play("sinus", rng.uniform(3, duration_s / 2))
+    heart.next_s = rng.uniform(3, min(18, duration_s / 2))
+    heart.play("sinus", math.inf)
+    return heart.script
+
+
 class _Heart:
     """Each rhythm's method writes beats from ``now_s``, the time of the last one, to ``end_s``."""
 

@@ -58,6 +58,14 @@ class SignalSampler(Sampler):
         height = signal.abs().amax(1, True) / (shaped.abs().amax(1, True) + 1e-6)
         return shaped * height * self._log_uniform(n, 0.6, 1.6) * self._envelope(n, 0.2)
 
+    def _saturate(self, signal: Tensor, share: float) -> Tensor:
+        """Clip some strips, and scale them back up as preprocessing would."""
+        n = len(signal)
+        high = self._log_uniform(n, 0.12, 0.7)
+        low = high * self._log_uniform(n, 0.6, 1.6)
+        clipped = signal.clamp(-low, high) / high
+        return torch.where(self._chance(n, share), clipped - clipped.mean(1, keepdim=True), signal)
+
     def _add_noise(self, signal: Tensor) -> Tensor:
         n = len(signal)
         level = self._log_uniform(n, 0.01, 0.35) * self._chance(n, 0.65) * self._envelope(n, 0.6)

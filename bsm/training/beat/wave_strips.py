@@ -34,7 +34,7 @@ _CENTRE_EVERY = FS // HOP
 _MOST_CENTRES = 300
 """A patient with more of one kind is drawn no more often for it."""
 _HIDING_HEIGHT = 0.5
-_NOISY_SHARE = 0.35
+_NOISY_SHARE, _SATURATED_SHARE = 0.35, 0.04
 
 
 class Column(IntEnum):
@@ -117,7 +117,7 @@ class WaveStrips(BeatStrips):
                 plain = (moved[..., 2:] > 0).any(1).any(1, True) | (known > 0).any(1, True)
                 raised = self._raise_t_waves(changed, centre + offsets.floor().long())
                 changed = torch.where(plain, changed, raised)
-            changed = self._reshape(changed)
+            changed = self._reshape(self._saturate(changed, _SATURATED_SHARE))
             # Much of the data has been through a noisy device already.
             changed = torch.where(self._chance(n, _NOISY_SHARE), self._add_noise(changed), changed)
             signal, waves = (
