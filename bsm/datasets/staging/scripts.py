@@ -83,7 +83,7 @@ def write_tachycardia(duration_s: float, rng: np.random.Generator) -> Script:
 
 
 def write_arrest(duration_s: float, rng: np.random.Generator) -> Script:
-    """Sinus rhythm with a long pause, which resembles a lead that is off but for its clean edges."""
+    """Sinus rhythm with a long pause. Only its clean edges tell it from a lead that is off."""
     heart = _Heart(duration_s, rng, may_exercise=False)
     heart.play("sinus", rng.uniform(3, duration_s / 2))
     heart.next_s = rng.uniform(3, min(18, duration_s / 2))
