@@ -130,9 +130,12 @@ def _launcher(job: HydraConf) -> str:
 
 
 def has_small_networks(settings: Settings) -> bool:
-    """Neither the papers' networks nor a backbone, nor a user's own, which has no name."""
+    """Neither the papers' networks nor a backbone, nor a user's own."""
+    from bsm.nets.catalog import NETWORKS
+
+    small = NETWORKS.keys() - {"windowed", "map_image"}
     networks = [settings[stage]["network"] for stage in _STAGES if settings.get(stage)]
-    return not {network.get("name") for network in networks} & {"windowed", "map_image", None}
+    return all(own.get("name") in small and "_target_" not in own for own in networks)
 
 
 def choose_threads(job: HydraConf, trains_small_networks: bool) -> None:

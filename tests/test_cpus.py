@@ -95,6 +95,8 @@ def test_a_run_s_threads(machine, monkeypatch, launcher, variables, small, expec
         (["+experiment=release"], True),
         (["+experiment=demo", "recipe=paper"], False),
         (["+experiment=demo", "rhythm.network._target_=tests.own_code.TinyNet"], False),
+        (["+experiment=demo", "rhythm.network.name=tests.own_code.TinyNet"], False),
+        (["+experiment=beats", "+context.network._target_=tests.own_code.TinyNet"], False),
     ],
 )
 def test_only_the_fast_recipe_s_networks_count_as_small(words, small):

@@ -122,9 +122,10 @@ class Cluster:
             executor = submitit.LocalExecutor(logs / "%j")
             executor.update_parameters(timeout_min=_LOCAL_TIMEOUT_MIN)
         else:
-            sbatch = _SBATCH | dict(self.sbatch)
-            if {"mem-per-cpu", "mem-per-gpu"} & sbatch.keys():  # SLURM takes one of the three.
-                del sbatch["mem"]
+            defaults = dict(_SBATCH)
+            if {"mem-per-cpu", "mem-per-gpu"} & dict(self.sbatch).keys():  # SLURM takes only one.
+                del defaults["mem"]
+            sbatch = defaults | dict(self.sbatch)
             # From SLURM 22.05, srun does not inherit this.
             srun = [f"--{key}={value}" for key, value in sbatch.items() if key == "cpus-per-task"]
             executor = submitit.SlurmExecutor(logs / "%j")
@@ -147,9 +148,7 @@ class Cluster:
             return {task: "FAILED" for task in tasks if task.done()}
         # submitit would ask sacct, and wait for ever for a killed job where there is no accounting.
         command = ["squeue", "--noheader", "--array", "--all", "--states=all", "--format=%i %T"]
-        asked = subprocess.run(
-            [*command, f"--user={getpass.getuser()}"], capture_output=True, text=True, check=False
-        )
+        asked = self._ask_slurm(*command, f"--user={getpass.getuser()}")
         if asked.returncode:
             warn(f"{' '.join(asked.stderr.split())}. Still waiting for the jobs.")
             return {}
@@ -163,7 +162,18 @@ class Cluster:
             for task in tasks:
                 task.cancel()
         elif tasks:
-            subprocess.run(["scancel", *(task.job_id for task in tasks)], check=False)
+            print(
+                self._ask_slurm("scancel", *(t.job_id for t in tasks)).stderr,
+                end="",
+                file=sys.stderr,
+            )
+
+    def _ask_slurm(self, *command: str) -> subprocess.CompletedProcess[str]:
+        """On the jobs' own cluster, and without the user's filters, which could hide the jobs."""
+        env = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
+        if clusters := dict(self.sbatch).get("clusters"):
+            env["SLURM_CLUSTERS"] = str(clusters)
+        return subprocess.run(command, capture_output=True, text=True, check=False, env=env)
 
 
 def _sbatch_option(word: str) -> tuple[str, str | bool]:
@@ -212,7 +222,8 @@ def _collect(
             return returned
     done = _finished(worker, jobs)
     cause = f"job {task.job_id} ended as {state}"
-    warn(f"{cause} with {len(jobs) - len(done)} file(s) to do. Its log is in {folder}.")
+    log = f" Its log is in {folder}." if task.paths.stdout.exists() else ""
+    warn(f"{cause} with {len(jobs) - len(done)} file(s) to do.{log}")
     remedy = "Repeat the command"
     if state != "CANCELLED":
         remedy += ", perhaps with more --jobs, or more mem or time in --sbatch"

@@ -83,15 +83,19 @@ def test_slurm_s_failed_tasks_are_submitted_again_and_cancelled_ones_are_not(tmp
     @dataclass(frozen=True)
     class Task:
         job_id: str
-        paths = SimpleNamespace(folder=tmp_path, result_pickle=tmp_path / "absent")
+        paths = SimpleNamespace(
+            folder=tmp_path, result_pickle=tmp_path / "a", stdout=tmp_path / "b"
+        )
 
     def submit(self, worker, groups, logs):
         submitted.append([job.name for group in groups for job in group])
         return [Task(f"{len(submitted)}_{index}") for index in range(len(groups))]
 
-    def squeue(command, **_):
+    def squeue(command, env, **_):
+        assert "SQUEUE_PARTITION" not in env
         return subprocess.CompletedProcess(command, *next(queue), "Unable to contact controller")
 
+    monkeypatch.setenv("SQUEUE_PARTITION", "other")
     monkeypatch.setattr(Cluster, "_submit", submit)
     monkeypatch.setattr("bsm.cli.cluster.subprocess", SimpleNamespace(run=squeue))
     worker = Worker(Options(tmp_path, (), None, None, False, "cpu"), frozenset())
