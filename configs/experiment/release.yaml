@@ -18,7 +18,7 @@ rhythm:
     batch_size: 24  # windows of 36 s
     learning_rate: ${first:${optimizer.lr},5e-3}
   balance: 0.4
-  label_weights: {flutter: 0.4}  # or steady tachycardia is taken for it
+  label_weights: {flutter: 0.7}  # or steady tachycardia is taken for it
   copies: 1
   staged: 7000  # staged records of 30 s to 2 minutes
   simulated_share: 0.55
