@@ -149,7 +149,7 @@ def test_a_long_pause_in_a_clean_signal_is_a_pause(minute, pause_s):
 
 @pytest.mark.parametrize("duration_s", [10, 300])
 @pytest.mark.parametrize("kind", ["constant", "hiss", "hum", "hum and hiss", "wander"])
-def test_no_ecg_gives_no_beats(kind, duration_s, request):
+def test_no_ecg_gives_no_beats(kind, duration_s):
     hiss, hum = noise(duration_s * FS), np.sin(2 * np.pi * 50 * np.arange(duration_s * FS) / FS)
     signals = {
         "constant": 0 * hiss + 3,
@@ -160,8 +160,6 @@ def test_no_ecg_gives_no_beats(kind, duration_s, request):
     }
     annotation = bsm.annotate(signals[kind], FS)
     assert len(annotation.beats) == 0
-    if request.node.callspec.id == "hum-300":
-        request.applymarker(pytest.mark.xfail(reason="a noiseless sine gets a rhythm", strict=True))
     assert spans(annotation.rhythms, "NOISE") == [(0, duration_s)]
     assert (annotation.summary.rhythm, annotation.summary.mean_heart_rate_bpm) == ("NOISE", None)
 

@@ -64,7 +64,7 @@ def test_rmssd_is_within_5_percent_at_130_hz():
 
 
 def test_sdnn_is_within_3_percent_of_the_reference_beats(real_data):
-    for record in load_nsrdb(real_data("nsrdb"))[:3]:
+    for record in load_nsrdb(real_data("nsrdb")):
         beat_s = record.beats.samples / record.recording.fs
         whole = [Episode(0, record.recording.duration_s, "SR")]
         expected = variability(beat_s, normal_intervals(beat_s, record.beats.labels, whole))
