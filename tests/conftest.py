@@ -30,3 +30,12 @@ def real_data():
         return root
 
     return require
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    from tests.tiny_runs import TINY, run
+
+    folder = tmp_path_factory.mktemp("runs") / "tiny"
+    run(folder, *TINY)
+    return folder
