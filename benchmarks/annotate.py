@@ -5,7 +5,6 @@ The day is the 48 MIT-BIH records end to end. It also times both of their leads,
 """
 
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -20,6 +19,7 @@ import sleepecg
 from wfdb.processing import xqrs_detect
 
 from benchmarks.timing import best_time
+from bsm.cpus import usable_cpus
 from bsm.datasets.location import data_root
 from bsm.datasets.mitdb import load_mitdb
 from bsm.evaluation.matching import match_beats
@@ -100,7 +100,7 @@ def measure() -> dict[str, object]:
             for kind, write in (("wfdb", write_record), ("csv", write_csv))
         }
     ours: dict[str, object] = {
-        "cores": os.cpu_count(),
+        "cores": usable_cpus(),
         "day_s": day_s,
         "day_peak_mb": day_mb,
         "two_leads_s": two_s,
