@@ -2,12 +2,16 @@
 
 A band runs down from its top bin as far as it can while the phase of its analytic signal never
 steps backwards. The next band starts below it. Everything here takes a batch of real signals,
-``(signals, samples)``, and works in their precision on their device.
+``(signals, samples)``, and works in their precision on their device. Where numba is installed,
+short signals on a CPU go through ``bsm.dsp.fdm_kernels``, which gives the same results sooner.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, lru_cache, partial
+from types import ModuleType
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -16,6 +20,7 @@ from torch.nn.functional import embedding_bag, pad
 ROWS = 60
 """Rows of the time-frequency matrix: one for each hertz from 0 to 60."""
 
+_NUDGE_HZ = 0.01  # keeps a one-bin band that sits exactly on a row's lower limit inside that row
 _MOST_BYTES = 4 << 30  # for a batch on a large GPU; leaves the rest to others
 _UNKNOWN_DEVICE_BYTES = 256 << 20  # for a batch on a device that cannot say what it has free
 _SEARCH_VALUES = 16  # floats that the search holds at once, for each sample
@@ -25,6 +30,8 @@ _SEARCH_SAMPLES = 2**21  # samples, over all signals, whose bands a CPU seeks to
 _SEARCH_SIGNALS = 1024  # or this many long signals, since each step has a fixed cost
 _SHORT_SAMPLES = 512  # up to here, summing waves beats an inverse FFT of awkward length
 _RUN_BINS = 8  # bins that the same bands take together
+_COMPILED_SAMPLES = 2048  # the compiled loops' tables grow as its square, and take 50 MB here
+_THREAD_SAMPLES = 2**13  # samples, over all signals, that are worth a thread
 _INTEGERS = {4: torch.int32, 8: torch.int64}
 
 
@@ -53,6 +60,10 @@ def band_edges(signals: Tensor, device: torch.device | None = None) -> Tensor:
     result. With a ``device`` it runs there in batches, and the result is where the signals are.
     """
     n_samples, device = signals.shape[1], device or signals.device
+    if device.type == "cpu" and (kernels := _kernels_for(signals)):
+        search = partial(kernels.band_edges, n_samples=n_samples)
+        parts = signals.split(_SEARCH_SAMPLES // n_samples)
+        return torch.cat([_on_threads(search, _spectra(part)) for part in parts])
     rounds = [_waves(samples, signals, device) for samples in _sample_rounds(n_samples)]
     bytes_each = _SEARCH_VALUES * n_samples * signals.element_size()
     step = batch_size(device, bytes_each, max(_SEARCH_SIGNALS, _SEARCH_SAMPLES // n_samples))
@@ -84,21 +95,50 @@ def decompose(signals: Tensor, edges: Tensor | None = None) -> Tensor:
 
 def time_frequency(signals: Tensor, fs: float, edges: Tensor | None = None) -> Tensor:
     """Each band's amplitude, added at the row of its frequency: ``(signals, 60, samples)``."""
-    owner, real, imag = _bands(signals, edges)
     n_signals, n_samples = signals.shape
+    if kernels := _kernels_for(signals):
+        limits = (torch.arange(ROWS + 1, dtype=torch.float64) - _NUDGE_HZ) * (math.tau / fs)
+        fill = partial(kernels.time_frequency, n_samples=n_samples, limits=limits.numpy())
+        return _on_threads(fill, _spectra(signals), band_edges(signals) if edges is None else edges)
+    owner, real, imag = _bands(signals, edges)
     real, next_real, imag, next_imag = real[:, :-1], real[:, 1:], imag[:, :-1], imag[:, 1:]
     # Steps lie between 0 and π; `abs` keeps rounding from wrapping either end.
     sine = (real * next_imag).addcmul_(imag, next_real, value=-1).abs_()
     step = sine.atan2_((real * next_real).addcmul_(imag, next_imag))
-    # A one-bin band can sit exactly on a row's lower limit; the nudge keeps it inside that row.
     # One spare row collects everything above the last.
-    row = step.mul_(fs / math.tau).add_(0.01).clamp_(max=ROWS).long()
+    row = step.mul_(fs / math.tau).add_(_NUDGE_HZ).clamp_(max=ROWS).long()
     amplitude = real.square().addcmul_(imag, imag).sqrt_()
     cell = row.add_(owner[:, None] * (ROWS + 1)).mul_(n_samples)
     cell += torch.arange(n_samples, device=signals.device)
     image = signals.new_zeros(n_signals, ROWS + 1, n_samples)
     image.view(-1).scatter_add_(0, cell.flatten(), amplitude.flatten())
     return image[:, :ROWS]
+
+
+def _kernels_for(signals: Tensor) -> ModuleType | None:
+    """The compiled loops, if they are installed and suit these signals."""
+    suits = signals.is_cpu and signals.shape[1] <= _COMPILED_SAMPLES and not signals.requires_grad
+    return _kernels() if suits else None
+
+
+@cache
+def _kernels() -> ModuleType | None:
+    try:
+        import bsm.dsp.fdm_kernels as kernels
+    except ImportError:  # numba is optional, and also refuses a NumPy that is too new for it.
+        return None
+    return kernels
+
+
+def _on_threads(kernel: Callable[..., Any], spectra: Tensor, *others: Tensor) -> Tensor:
+    """Deal the signals over as many threads as torch would use."""
+    n_threads = min(torch.get_num_threads(), 2 * spectra.numel() // _THREAD_SAMPLES)
+    tensors = [tensor.contiguous() for tensor in (spectra, *others)]
+    if n_threads < 2:
+        return torch.from_numpy(kernel(*(tensor.numpy() for tensor in tensors)))
+    shares = [[part.numpy() for part in tensor.chunk(n_threads)] for tensor in tensors]
+    with ThreadPoolExecutor(n_threads) as pool:
+        return torch.cat([torch.from_numpy(part) for part in pool.map(kernel, *shares)])
 
 
 def _spectra(signals: Tensor) -> Tensor:

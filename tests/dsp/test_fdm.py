@@ -1,3 +1,5 @@
+"""The torch code. ``test_fdm_kernels.py`` holds the compiled loops to it."""
+
 import numpy as np
 import pytest
 import torch
@@ -41,6 +43,13 @@ def plain_time_frequency(signal, fs):
 
 def walks(seed, n_signals, n_samples):
     return np.random.default_rng(seed).standard_normal((n_signals, n_samples)).cumsum(1)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _without_numba():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fdm, "_kernels", lambda: None)
+        yield
 
 
 @given(st.integers(0, 2**32), st.integers(1, 4), st.integers(2, 90))
