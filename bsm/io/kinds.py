@@ -6,7 +6,8 @@ from pathlib import Path
 from bsm.errors import InputError
 from bsm.io.arrays import NPY_MAGIC
 from bsm.io.edf import is_edf
-from bsm.io.formats.exports import has_packed_cells, is_json
+from bsm.io.formats.exports import is_json
+from bsm.io.formats.packed_cells import has_packed_cells
 from bsm.io.formats.zips import zip_kind
 from bsm.io.text.table import marked_encoding
 
@@ -36,6 +37,8 @@ _FOREIGN = {
     rb".{16}SCPECG|.{22}SCPECG": f"SCP-ECG, which is not supported. {_CONVERT}",
     rb"\x80[\x02-\x05]": "a Python pickle, which is never opened. Save the array as .npy.",
     rb"PAR1|SQLite format|ARROW1": f"a Parquet, Arrow or SQLite file. {_CONVERT}",
+    rb"(?i)\s*<(?:!doctype )?html": f"a web page, not a signal. {_CONVERT}",
+    rb"(?:<\?xml[^>]*>)?\s*(?:<![^>]*>\s*)*<svg": f"a picture, not a signal. {_CONVERT}",
     rb"\{\\rtf": "rich text. Save it as plain text.",
 }
 _SNIFFED_BYTES = 8192
@@ -64,6 +67,9 @@ def kind_of(path: Path) -> str:
         kind := {".acq": "biopac", ".mat": "matlab"}.get(path.suffix.lower(), "")
     ):
         return kind
+    # Older DICOM lacks the preamble, and begins with its group 8.
+    if start.startswith(b"\x08\0") and path.suffix.lower() == ".dcm":
+        return "dicom"
     for magic, verdict in _FOREIGN.items():
         if re.match(magic, start, re.DOTALL):
             raise InputError(f"{path}: is {verdict}")

@@ -39,7 +39,7 @@ _OTHER_WORD = re.compile(
 )
 _MILLIVOLTS = {
     **dict.fromkeys(("v", "volt", "volts", "в"), 1e3),
-    **dict.fromkeys(("mv", "millivolt", "millivolts", "мв", "毫伏"), 1.0),
+    **dict.fromkeys(("mv", "mvolts", "millivolt", "millivolts", "мв", "毫伏"), 1.0),
     **dict.fromkeys(
         ("uv", "mcv", "μv", "microvolt", "microvolts", "mikrovolt", "мкв", "微伏"), 1e-3
     ),

@@ -20,7 +20,9 @@ MAX_DOCUMENT_BYTES = 256 * 1024**2
 MAX_UNPACKED_BYTES, MAX_LOADED_BYTES = 16 * 1024**3, 2 * 1024**3
 MAX_PACKING, FREELY_UNPACKED_BYTES = 100, 64 * 1024**2
 """ECG packs to a twentieth at best. More than a hundredfold is allowed only for what is small."""
-MAX_MEMBERS = 50_000
+MAX_MEMBERS, MAX_ARRAYS = 50_000, 1000
+MAX_JSON_GROUPS, MAX_XML_TAGS = 5_000_000, 2_000_000
+"""Each object, list or element takes a hundred bytes or more once it is parsed."""
 MAX_NESTING = 2
 MAX_DEPTH = 40
 
@@ -113,10 +115,10 @@ def check_document(source: object, n_bytes: int) -> None:
         )
 
 
-def check_members(source: object, n_members: int) -> None:
-    if n_members > MAX_MEMBERS:
+def check_members(source: object, n_members: int, most: int | None = None) -> None:
+    if n_members > (most := most or MAX_MEMBERS):
         raise InputError(
-            f"{source}: has more than the limit of {MAX_MEMBERS:,} members. Export the ECG alone."
+            f"{source}: has more than the limit of {most:,} members. Export the ECG alone."
         )
 
 

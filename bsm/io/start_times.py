@@ -13,10 +13,12 @@ _CLOCK = re.compile(
     r"\s*(z\b|utc|gmt)?([-+]\d\d:?\d\d\b)?"
 )
 _START_KEY = re.compile(
-    r"record|start|acqui|reading|measure|begin|aufzeichn|aufnahme|enregistr|registr|grabaci|記録|记录"
+    r"record|start|effective|acqui|reading|measure|begin|aufzeichn|aufnahme|enregistr|registr|grabaci|記録|记录"
     r"|^\W*(?:date|time|datum|date\W?time|timestamp)\W*$"
 )
-_OTHER_KEY = re.compile(r"birth|dob|born|geb|naiss|nac|nasc|生|\bend|stop|duration|dauer|length")
+_OTHER_KEY = re.compile(
+    r"birth|dob|born|geb|naiss|nac|nasc|生|\bend|id$|stop|duration|dauer|length"
+)
 
 
 def from_text(text: str) -> StartTime:
@@ -57,6 +59,8 @@ def stated_start(key: str, value: object) -> StartTime:
     """The value of a key such as ``Recorded Date``."""
     key = key.lower()
     is_start = _START_KEY.search(key) and not _OTHER_KEY.search(key)
+    if is_start and isinstance(value, int | float) and abs(value) < 1e19:
+        return from_unix_time(value)
     return from_text(value) if is_start and isinstance(value, str) else None
 
 

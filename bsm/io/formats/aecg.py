@@ -16,12 +16,14 @@ from bsm.io.text.header import seconds_per
 from bsm.recording import FloatArray, Recording
 
 _LEAD = "MDC_ECG_LEAD_"
+_STARTS = ("{*}component/{*}series/{*}effectiveTime/{*}low", "{*}effectiveTime/*")
 
 
 def read_aecg(path: Path, wanted: Wanted, fs: float | None) -> Recording:
     with parsing(path, "HL7 aECG"):
         # The sets of a derived series, such as median beats, lie deeper.
-        sets = _document(path).findall("{*}component/{*}series/{*}component/{*}sequenceSet")
+        document = _document(path)
+        sets = document.findall("{*}component/{*}series/{*}component/{*}sequenceSet")
         longest = max(sets, key=lambda one: max(len(d.text) for d in one.iterfind(".//{*}digits")))
         values = {
             sequence.find("{*}code").get("code"): sequence.find("{*}value")
@@ -38,7 +40,10 @@ def read_aecg(path: Path, wanted: Wanted, fs: float | None) -> Recording:
             )
             for i, (code, value) in enumerate(leads.items())
         ]
-        return choose_tracks(path, tracks, wanted, from_compact(time.find("{*}head").get("value")))
+        # Times may be relative, and then the series or the document says when it began.
+        said = [time.find("{*}head"), *(document.find(place) for place in _STARTS)]
+        starts = (from_compact(part.get("value", "")) for part in said if part is not None)
+        return choose_tracks(path, tracks, wanted, next(filter(None, starts), None))
 
 
 def _document(path: Path) -> Any:
@@ -54,6 +59,7 @@ def _document(path: Path) -> Any:
                 "Export the ECG as HL7 aECG, DICOM, EDF or CSV."
             )
         limits.check_document(path, path.stat().st_size)
+        limits.check_members(path, path.read_bytes().count(b"<"), limits.MAX_XML_TAGS)
         depth = 1
         for event, _ in events:
             depth += 1 if event == "start" else -1
@@ -62,8 +68,10 @@ def _document(path: Path) -> Any:
 
 
 def _read(value: Any, fs: float) -> tuple[FloatArray, float]:
-    origin, scale = (
-        float(part.get("value")) * (millivolts_per(part.get("unit", "")) or 1)
-        for part in (value.find("{*}origin"), value.find("{*}scale"))
-    )
+    def millivolts(name: str, default: float) -> float:
+        if (part := value.find(name)) is None:
+            return default
+        return float(part.get("value")) * (millivolts_per(part.get("unit", "")) or 1)
+
+    origin, scale = millivolts("{*}origin", 0), millivolts("{*}scale", 1)
     return origin + scale * np.array(value.find("{*}digits").text.split(), float), fs

@@ -3,37 +3,58 @@
 import gzip
 import re
 import zipfile
+from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import Any
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.formats.packed_cells import has_packed_cells
 from bsm.io.formats.tracks import parsing
+from bsm.io.formats.variables import FEWEST_SAMPLES
 from bsm.io.formats.zips import open_zip
+from bsm.io.leads import ECG_WORD
 from bsm.io.names import RECORDING_SUFFIXES, is_documentation
+from bsm.io.problems import warn
+from bsm.io.text.table import marked_encoding
 
-_BLOCK = 1 << 20
+_BLOCK, _SNIFFED_BYTES, _MOST_SNIFFED = 1 << 20, 8192, 2000
+_OTHER_SENSOR = re.compile(r"(?<![a-z])(?:acc|gyro?|magn?|hr|rr|ibi|pp[gi]|bvp|eda|temp)(?![a-z])")
 
 
 def gunzip(path: Path, folder: Path) -> Path:
-    with parsing(path, "a gzip file"), gzip.open(path) as packed:
-        return _copy(path, packed, _target(folder, path.stem), path.stat().st_size)
+    with parsing(path, "a gzip file"), path.open("rb") as file, gzip.open(file) as packed:
+        target = _target(folder, path.stem)
+        try:
+            return _copy(path, packed, target, file.tell)
+        except EOFError:
+            if target.stat().st_size < _SNIFFED_BYTES:
+                raise
+            warn(f"{path}: is cut off, and was read as far as it goes.")
+            return target
 
 
 def recordings_in(path: Path) -> list[str]:
     """The members that are recordings, in the order of their names."""
+    status = path.stat()
+    return _recordings_in(path, status.st_size, status.st_mtime_ns)
+
+
+@lru_cache(maxsize=1)  # Each recording of an archive is read in turn.
+def _recordings_in(path: Path, *_: int) -> list[str]:
     with open_zip(path) as archive:
         names = sorted({PurePosixPath(name) for name in archive.namelist() if name[-1:] != "/"})
     names = [
         n
         for n in names
-        if not any(part.startswith((".", "__M")) for part in n.parts if part != "..")
+        if n.name and not any(part.startswith((".", "__M")) for part in n.parts if part != "..")
     ]
     headers = {name.with_suffix("") for name in names if name.suffix.lower() == ".hea"}
     found = [
         name
         for name in names
-        if name.suffix.lower() in RECORDING_SUFFIXES | {".hea", ".json", ".xml"}
+        if name.suffix.lower() in RECORDING_SUFFIXES | {".hea", ".json", ".xml", ".log", ""}
         if name.suffix.lower() == ".hea" or name.with_suffix("") not in headers
         if not is_documentation(name.name)
     ]
@@ -42,11 +63,35 @@ def recordings_in(path: Path) -> list[str]:
         "apple_health_export" in n.parts or n.parent.name == "electrocardiograms" for n in names
     ):
         found = [name for name in found if name.parent.name == "electrocardiograms"]
+    elif 1 < len(found) <= _MOST_SNIFFED:
+        found = _without_side_tables(path, found) or found
     # Beside other recordings, these are nearly always notes about them.
-    found = [name for name in found if name.suffix.lower() not in (".json", ".xml")] or found
+    found = [n for n in found if n.suffix.lower() not in (".json", ".xml", ".log", "")] or found
     if not found:
         raise InputError(f"{path}: is a zip archive with no ECG recording in it. Check the export.")
     return list(map(str, found))
+
+
+def _without_side_tables(path: Path, names: list[PurePosixPath]) -> list[PurePosixPath]:
+    """Exports bring notes, and tables of other sensors or of a whole account."""
+    starts = {}
+    with open_zip(path) as archive, parsing(path, "a zip file"):
+        members = {PurePosixPath(member.filename): member for member in archive.infolist()}
+        for name in names:
+            if name.suffix.lower() in (".csv", ".tsv", ".txt"):
+                with archive.open(members[name]) as file:
+                    start = file.read(_SNIFFED_BYTES)
+                starts[name] = start.decode(marked_encoding(start) or "latin-1", "replace")
+    packed = {name for name, start in starts.items() if has_packed_cells(start)}
+
+    def is_side_table(name: PurePosixPath) -> bool:
+        if name in packed or len(re.findall(r"\d+", start := starts[name])) < FEWEST_SAMPLES:
+            return name not in packed
+        if ECG_WORD.search(f"{name.stem} {start}".lower()):
+            return False
+        return bool(packed) or bool(_OTHER_SENSOR.search(name.stem.lower()))
+
+    return [name for name in names if name not in starts or not is_side_table(name)]
 
 
 def unzip(path: Path, name: str, folder: Path) -> Path:
@@ -86,12 +131,13 @@ def _extract(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo, targ
     n_packed = min(member.compress_size, path.stat().st_size)
     limits.check_unpacked(path, member.file_size, n_packed)
     with archive.open(member) as packed:
-        return _copy(path, packed, target, n_packed)
+        return _copy(path, packed, target, lambda: n_packed)
 
 
-def _copy(path: Path, packed: IO[bytes] | gzip.GzipFile, target: Path, n_packed: int) -> Path:
+def _copy(path: Path, packed: Any, target: Path, n_packed: Callable[[], int]) -> Path:
+    """``n_packed`` gives the bytes that have been read for what is unpacked so far."""
     with target.open("wb") as file:
-        while block := packed.read(_BLOCK):
-            limits.check_unpacked(path, file.tell() + len(block), n_packed)
+        while block := packed.read1(_BLOCK):
+            limits.check_unpacked(path, file.tell() + len(block), n_packed())
             file.write(block)
     return target

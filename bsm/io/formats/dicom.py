@@ -16,9 +16,14 @@ def read_dicom(path: Path, wanted: Wanted, fs: float | None) -> Recording:
     pydicom = library("pydicom", path, "DICOM")
     limits.check_unpacked(path, size := path.stat().st_size, size, in_memory=True)
     with parsing(path, "a DICOM file"):
-        if pydicom.filereader.read_file_meta_info(path).TransferSyntaxUID.is_deflated:
+        with path.open("rb") as file:
+            is_bare = file.read(132)[128:] != b"DICM"
+        if (
+            not is_bare
+            and pydicom.filereader.read_file_meta_info(path).TransferSyntaxUID.is_deflated
+        ):
             raise InputError(f"{path}: is deflated DICOM. Export it without compression.")
-        dataset = pydicom.dcmread(path)
+        dataset = pydicom.dcmread(path, force=is_bare)
         if not (groups := dataset.get("WaveformSequence")):
             raise InputError(
                 f"{path}: is DICOM with no waveform, such as a picture or a PDF. "
@@ -33,7 +38,12 @@ def read_dicom(path: Path, wanted: Wanted, fs: float | None) -> Recording:
             _track(number, channel, leads[number], fs)
             for number, channel in enumerate(groups[index].ChannelDefinitionSequence)
         ]
-        start = from_compact(str(dataset.get("AcquisitionDateTime", "")))
+        starts = [str(dataset.get("AcquisitionDateTime", ""))]
+        starts += [
+            f"{dataset.get(f'{of}Date', '')}{dataset.get(f'{of}Time', '')}"
+            for of in ("Acquisition", "Content")
+        ]
+        start = next(filter(None, map(from_compact, starts)), None)
     return choose_tracks(path, tracks, wanted, start)
 
 

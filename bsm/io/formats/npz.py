@@ -29,7 +29,7 @@ def read_npz(path: Path, wanted: Wanted, fs: float | None) -> Recording:
                 tuple(member.filename.removesuffix(".npy").split("/")),
                 partial(_load, archive, member),
             )
-            if math.prod(shape) < FEWEST_SAMPLES:
+            if math.prod(shape) < FEWEST_SAMPLES or dtype.names or dtype.kind == "M":
                 variables.add(key, load())
             elif dtype.kind in "iuf":
                 variables.add_array(key, shape, load)

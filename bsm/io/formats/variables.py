@@ -23,15 +23,21 @@ from bsm.io.leads import (
     is_counter,
     millivolts_per,
 )
-from bsm.io.start_times import from_unix_time, stated_start
+from bsm.io.start_times import from_text, from_unix_time, stated_start
 from bsm.io.text.header import Column, Role, name_columns, seconds_per
 from bsm.io.text.timestamps import UnusableTimes, place_by_stamps
-from bsm.recording import FloatArray, Recording, Samples
+from bsm.recording import FloatArray, Recording, Samples, StartTime
 
 FEWEST_SAMPLES = 64
 
-_RATE = re.compile(r"(?:ecg)?(?:fs|sr|srate|sfreq|hz|rate|freq(?:uency)?|sampl\w*(?:rate|freq)\w*)")
-_NAMES = re.compile(r"(?:ch|chan|channel|lead|sig|signal)?(?:label|name)s?|channels|leads")
+_RATE = re.compile(r"(?:e[ck]g)?(?:fs|sr|srate|sfreq|sampl\w*(?:rate|freq)\w*)(?:e[ck]g|hz)?")
+_LIKELY_RATE = re.compile(r"(?:e[ck]g)?(?:hz|rate|freq(?:uency)?)(?:e[ck]g|hz)?")
+_INTERVAL = re.compile(r"dt|ts|isi|(?:sampl\w*)?(?:interval|period)(?:m?s)?")
+_NAMES = re.compile(
+    r"(?:ch|chan|channel|lead|sig|signal|col|column)?(?:label|name)s?"
+    r"|channels|leads|columns|titles|block\d+items"
+)
+_OWN_NAME = re.compile(r"(?:channel|lead|signal)?(?:name|label)|title|sensor|lead|channel|display")
 
 Key = tuple[str, ...]
 
@@ -41,6 +47,8 @@ class _Series(NamedTuple):
     length: int
     column: Column
     load: Callable[[], FloatArray]
+    place: int
+    """Among the columns of its array."""
 
 
 @dataclass
@@ -52,11 +60,20 @@ class Variables:
         default_factory=dict
     )
     facts: dict[Key, Any] = field(default_factory=dict)
-    """Numbers, strings, and lists of strings."""
+    """Numbers, strings, and short lists of either."""
+    starts: list[StartTime] = field(default_factory=list)
+    """What columns of clock times say."""
+    _by_name: dict[re.Pattern[str], dict[Key, Any]] = field(default_factory=dict)
 
     def add(self, key: Key, value: Any) -> None:
         array = np.asarray(value)
-        if array.dtype.kind in "iuf" and array.size > 1:
+        if array.dtype.kind == "M" and array.size >= FEWEST_SAMPLES:
+            array = (array - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+            self.starts.append(from_text(str(np.asarray(value).min())))
+        if array.dtype.names:
+            for name in array.dtype.names:
+                self.add((*key, name), array[name])
+        elif array.dtype.kind in "iuf" and array.size >= FEWEST_SAMPLES:
             self.add_array(key, array.shape, lambda: array)
         elif array.dtype.kind in "iufUSO" and 0 < array.size <= limits.MAX_CHANNELS:
             items = [
@@ -72,6 +89,10 @@ class Variables:
             self.arrays[key] = shape, cache(load)
 
     def recording(self, wanted: Wanted, fs: float | None) -> Recording:
+        if len(self.arrays) > limits.MAX_ARRAYS:  # Such as one for each beat, beside the ECG.
+            least = max(max(shape) for shape, _ in self.arrays.values()) / 20
+            self.arrays = {key: own for key, own in self.arrays.items() if max(own[0]) >= least}
+        limits.check_members(self.path, len(self.arrays), limits.MAX_ARRAYS)
         series = [one for key in self.arrays for one in self._series(key)]
         is_named = any(one.column.channel.kind <= Kind.ECG for one in series)
         longest = max((one.length for one in series), default=0)
@@ -96,6 +117,7 @@ class Variables:
                 channel = channel._replace(name=f"signal {number}" if signals[1:] else "ECG")
             tracks.append(Track(channel, partial(self._placed, one, times, fs)))
         starts = [stated_start(key[-1], text) for key, text in self.facts.items() if key]
+        starts += self.starts
         starts += [from_unix_time(float(one.load()[0])) for one in times[:1]]
         start = next(filter(None, starts), None)
         return choose_tracks(
@@ -107,11 +129,12 @@ class Variables:
         n_columns = math.prod(shape) // max(shape)
         # "ecg/values" is an ECG, and "ecg/time" is not.
         name = key[-1] if key else ""
-        if _column(name).role == Role.SIGNAL and describe(name).kind == Kind.UNKNOWN:
-            name = next((part for part in key[::-1] if describe(part).kind != Kind.UNKNOWN), name)
-        names = self._nearest(key, _NAMES, lambda v: isinstance(v, list) and len(v) == n_columns)
+        if _column(name).role != Role.TIME and describe(name).kind == Kind.UNKNOWN:
+            parts = (*self._own_names(key), *key[::-1]) if n_columns == 1 else key[::-1]
+            name = next((part for part in parts if describe(part).kind != Kind.UNKNOWN), name)
+        names = _listed(self._nearest(key, _NAMES, lambda v: len(_listed(v) or ()) == n_columns))
         if names is None and n_columns == len(TWELVE_LEADS):
-            names = TWELVE_LEADS
+            names = [*TWELVE_LEADS]
         units = self._nearest(
             key,
             re.compile("units?"),
@@ -122,19 +145,37 @@ class Variables:
             column = _column(str(names[index]).strip() if names else name)
             if column.role != Role.TIME and column.scale is None:
                 column = column._replace(scale=millivolts_per(unit))
-            if n_columns > 1 and not names and column.channel.kind <= Kind.ECG:
+            if n_columns > 1 and not names and column.channel.kind <= Kind.UNKNOWN:
                 # A matrix named "ecg" may have other signals, or times, in its columns.
                 column = column._replace(channel=_column("").channel)
             read = cache(partial(_load_column, load, index))
-            yield _Series(key, max(shape), column, read)
+            yield _Series(key, max(shape), column, read, index)
+
+    def _own_names(self, key: Key) -> list[str]:
+        """What is said of a channel on its array, or in a group that holds no other array."""
+        group = key
+        if len(self.arrays) > 1:
+            for depth in range(len(key) - 1, max(len(key) - 3, 0), -1):
+                if sum(other[:depth] == key[:depth] for other in self.arrays) == 1:
+                    group = key[:depth]
+        return [
+            value
+            for own, value in self._named(_OWN_NAME).items()
+            if own[: len(group)] == group and isinstance(value, str)
+        ]
+
+    def _named(self, name: re.Pattern[str]) -> dict[Key, Any]:
+        if name not in self._by_name:
+            self._by_name[name] = {
+                own: value
+                for own, value in self.facts.items()
+                if own and name.fullmatch(_bare(own[-1]))
+            }
+        return self._by_name[name]
 
     def _nearest(self, key: Key, name: re.Pattern[str], fits: Callable[[Any], bool]) -> Any:
         """The fact with such a name that shares most of its path with ``key``."""
-        found = {
-            own: value
-            for own, value in self.facts.items()
-            if own and name.fullmatch(re.sub(r"[\W_]", "", own[-1].lower())) and fits(value)
-        }
+        found = {own: value for own, value in self._named(name).items() if fits(value)}
 
         def closeness(own: Key) -> int:
             return len(own) if own[:-1] == key[: len(own) - 1] else 0
@@ -144,18 +185,25 @@ class Variables:
         )
         return found[max(related, key=closeness)] if related else None
 
-    def _stated_rate(self, key: Key) -> float | None:
-        if (rate := self._nearest(key, _RATE, _is_positive)) is not None:
-            return float(rate)
-        # Biopac states the time from one sample to the next.
-        interval = self._nearest(key, re.compile("isi"), _is_positive)
-        unit_s = seconds_per(str(self._nearest(key, re.compile("isiunits"), bool)))
-        return 1 / (float(interval) * unit_s) if interval and unit_s else None
+    def _stated_rate(self, signal: _Series) -> float | None:
+        def find(name: re.Pattern[str], least: float = 0) -> float | None:
+            value = self._nearest(signal.key, name, lambda v: _figure(v, signal.place) > least)
+            return _figure(value, signal.place) or None
+
+        # A bare "rate" or "freq" may be the heart's or the mains'.
+        if rate := find(_RATE) or find(_LIKELY_RATE, limits.USUAL_FS - 1):
+            return rate
+        if not (interval := find(_INTERVAL)):
+            return None
+        unit_s = seconds_per(str(self._nearest(signal.key, re.compile("isiunits"), bool)))
+        # No ECG is sampled at 20 Hz, nor at 20 kHz.
+        rate = 1 / (interval * (unit_s or (1 if interval < 0.05 else 1e-3)))
+        return round(rate, 6) if unit_s or limits.MIN_FS <= rate <= limits.MAX_FS else None
 
     def _placed(
         self, signal: _Series, times: list[_Series], fs: float | None
     ) -> tuple[Samples, float]:
-        values, fs = signal.load() * (signal.column.scale or 1), self._stated_rate(signal.key) or fs
+        values, fs = signal.load() * (signal.column.scale or 1), self._stated_rate(signal) or fs
         for own in (own for own in times if own.length == signal.length):
             named = own.column.role == Role.TIME
             unit_s = own.column.scale if named else None
@@ -180,8 +228,23 @@ def _load_column(load: Callable[[], np.ndarray], index: int) -> FloatArray:
     return as_floats(leads_first(load())[index])
 
 
-def _is_positive(value: Any) -> bool:
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def _listed(value: Any) -> list[str] | None:
+    """Names in a list, or in one text with commas."""
+    if isinstance(value, str) and "," in value:
+        return value.split(",")
+    return value if isinstance(value, list) and isinstance(value[0], str) else None
+
+
+def _figure(value: Any, place: int) -> float:
+    """A positive number, also from ``250 Hz`` or from a list with one for each column; else 0."""
+    if isinstance(value, list):
+        value = value[place] if place < len(value) else None
     try:
-        return not isinstance(value, bool) and 0 < float(value) < math.inf
-    except (TypeError, ValueError, OverflowError):
-        return False
+        figure = float(re.sub(r"(?i) ?(?:hz|hertz)$", "", str(value)))
+    except ValueError:
+        return 0
+    return figure if 0 < figure < math.inf else 0

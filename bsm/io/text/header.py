@@ -33,6 +33,7 @@ _SECONDS = {
         (
             "ms",
             "msec",
+            "msecs",
             "millisec",
             "millisecs",
             "millis",
@@ -48,6 +49,7 @@ _SECONDS = {
     ),
     **dict.fromkeys(("ns", "nsec", "nanos", "nanosecond", "nanoseconds"), 1e-9),
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hrs", "hour", "hours"), 3600.0),
 }
 _TIME_WORD = re.compile(
     r"t|ts|.*time|time.*|elapsed|clock|date|datum|(?:uhr)?zeit.*|temps|t[ie]+mpo|tijd|tid|aika"
@@ -79,10 +81,12 @@ _RATE_WITHOUT_UNIT = re.compile(
     rf"|(?<![a-z])(?:fs|srate|sfreq)(?![a-z]))[ _(\[]*(k?hz)?[)\] :=,;\t]*{_FIGURE}(?![.,]\d| ?\w)"
 )
 _INTERVAL = re.compile(
-    rf"(?:sampl\w*[ _-]?(?:interval|period)|^\W*interval)[ :=,;\t]*{_FIGURE} ?([mμu]?s)(?:ec\w*)?\b"
+    r"(?:sampl\w*[ _-]?(?:interval|period)|^\W*(?:interval|dt|delta[ _]?[tx]|time[ _]?step))"
+    rf"[ _(\[]*(\w*s\w*)?[)\] :=,;\t]*{_FIGURE}[ ,;\t]?(\w*)"
 )
+_PER_SAMPLE_KEY = re.compile(rf"^\W*(\w+) ?(?:/|per) ?sample[ :=,;\t]+{_FIGURE}()")
 _PER_SAMPLE = re.compile(rf"{_FIGURE} ?(\w*s\w*) ?(?:/|per) ?sample\b")
-_DATE = re.compile(r"(?:19|20)\d\d|\d+[./-]\d+[./-]\d+")
+_DATE_OR_ID = re.compile(r"(?:19|20)\d\d|\d{5}|\d+[./-]\d+[./-]\d+")
 _BRACKETED = re.compile(r"[ _]*[(\[（]([^()\[\]（）]*)[)\]）]")
 _ENCODINGS = ("cp1252", "cp1251", "cp932", "gbk", "cp949", "big5", "cp1250")
 
@@ -153,8 +157,8 @@ def name_columns(names: tuple[str, ...], units: tuple[str, ...]) -> tuple[Column
     for index, (name, column) in enumerate(zip(names, columns, strict=True)):
         known = all(map(_is_vocabulary, words(name))) and column.named
         unknown = [w for w in re.findall(r"[^\W\d_]{2,}", name) if not _is_vocabulary(fold(w))]
-        personal = _DATE.search(name) or sum(not word.islower() for word in unknown) > 1
         kind = column.channel.kind
+        personal = _DATE_OR_ID.search(name) or sum(not word.islower() for word in unknown) > 1
         if not bare[index] or personal or not (is_header or known):
             electrodes = re.search(r"(?<![A-Za-z])(?:L[AL]|Vx)-[RL][AL](?![A-Za-z])", name)
             shown = (
@@ -304,8 +308,10 @@ def _stated_rate(lines: Sequence[str]) -> float | None:
             called.add(_hertz(match[2], match[1] or ""))
         elif keyword and (match := _RATE_WITH_UNIT.search(line, keyword.start())):
             called.add(_hertz(*match.groups()))
-        elif match := _INTERVAL.search(line):
-            if interval_s := float(match[1].replace(",", ".")) * _SECONDS[match[2]]:
+        elif match := _INTERVAL.search(line) or _PER_SAMPLE_KEY.search(line):
+            unit_s = _SECONDS.get(match[1] or match[3], 0)
+            # "Interval: 5 min" is about something else.
+            if 0 < (interval_s := float(match[2].replace(",", ".")) * unit_s) < 1:
                 called.add(round(1 / interval_s, 6))
         elif not _FILTER_WORD.search(line) and not _RANGE.search(line):
             others.update(_hertz(*found) for found in _RATE_WITH_UNIT.findall(line))

@@ -12,10 +12,10 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
-from bsm.io.leads import LEAD_WORD, fold, is_counter, millivolts_per
+from bsm.io.leads import LEAD_WORD, Kind, describe, fold, is_counter, millivolts_per
 from bsm.io.problems import warn
 from bsm.io.text.clock_times import is_clock_time
-from bsm.io.text.header import Column, is_unit, name_columns, opensignals_columns, seconds_per
+from bsm.io.text.header import Column, Role, is_unit, name_columns, opensignals_columns, seconds_per
 from bsm.io.text.listed_channels import lists_channels, with_listed_names
 from bsm.io.text.numbers import MISSING, TEXT, parse_number, unit_beside
 
@@ -26,6 +26,7 @@ _NAMES_KEY = re.compile(
     r"(?i)\W*(?:channel[ _]?(?:title|name)s?|channels|labels|columns|signals)\s*[:=]+[\s,;]*(\D.*)"
 )
 _UNITS_KEY = re.compile(r"(?i)\W*(?:unit[ _]?names?|units)\s*[:=]+[\s,;]*(.*)")
+_ABOUT_A_COLUMN = re.compile(r"(?i)(?:(?:un)?cal|float\d*|double|u?int\d*|\d+ samples)?")
 _DIGIT = re.compile(r"\d")
 _BARE_NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
@@ -101,13 +102,13 @@ def find_layout(source: object, text: str) -> Layout:
     limits.check_channels(source, contents.count(Content.NUMBER))
     preamble = _preamble(source, text, delimiter, contents)
     columns = _columns(preamble, delimiter, contents, rows[len(rows) // 2])
-    columns = with_listed_names(columns, preamble)
+    numeric = [index for index, content in enumerate(contents) if content == Content.NUMBER]
+    columns = with_listed_names(columns, preamble, numeric)
     # Biopac puts each channel's number of samples between its name and its first one.
     counts = text.split("\n", len(preamble) + 1)[len(preamble)]
     if lists_channels(preamble) and re.fullmatch(r"\W*(?:[1-9]\d{2,}[\s,;]*)+", counts):
         preamble = (*preamble, counts)
 
-    numeric = [index for index, content in enumerate(contents) if content == Content.NUMBER]
     named = any(column.named for column in columns[1:])
     if numeric == [0, 1] and _is_one_number(text, rows, delimiter, named):
         contents = (Content.NUMBER,)
@@ -250,15 +251,36 @@ def _columns(
             cells_of = ([""] * offset + (cells or []) + [""] * width for cells in found[::-1])
             return name_columns(*(tuple(cells[:width]) for cells in cells_of))
     rows = [cells for line in lines[:-7:-1] if (cells := _header_cells(line, delimiter, filled))]
-    for cells, above in pairwise([*rows, []]):
+    rows = [cells for cells in rows if not _says_nothing(cells)]
+    for at, (cells, above) in enumerate(pairwise([*rows, []])):
         if _is_row_of_units(cells, above) and not any(units):
             units = cells
         # A damaged row of data, or a key and its value, is passed over.
         elif not any(_content(c) in _DATA and len(c) > 2 for c in cells):
             names = [] if LEAD_WORD.fullmatch(fold(cells[0])) else cells
+            names = _with_names_above(names, rows[at + 1 : at + 3], filled)
             break
     width = max(width, len(names))
     return name_columns(*(tuple((cells + [""] * width)[:width]) for cells in (names, units)))
+
+
+def _says_nothing(cells: list[str]) -> bool:
+    """Whether a row of the header only gives each column's type or length."""
+    return len(cells) > 1 and any(cells) and all(map(_ABOUT_A_COLUMN.fullmatch, cells))
+
+
+def _with_names_above(names: list[str], rows: list[list[str]], width: int) -> list[str]:
+    """A whole row of names that tells the ECG serves, where the row under it does not."""
+
+    def has_ecg(cells: list[str]) -> bool:
+        return any(describe(cell).kind <= Kind.ECG for cell in cells[1:])
+
+    if width > 2 and names and not has_ecg(names) and describe(names[0]).kind > Kind.ECG:
+        for cells in rows:
+            if has_ecg(cells) and all(_content(c) == Content.WORDS for c in cells[1:width]):
+                is_time = name_columns((names[0],), ("",))[0].role != Role.SIGNAL
+                return [names[0] if is_time else cells[0], *cells[1:]]
+    return names
 
 
 def _is_row_of_units(cells: list[str], above: list[str]) -> bool:

@@ -7,7 +7,7 @@ from bsm.io.leads import Kind, fold
 from bsm.io.text.header import Column, Role, name_columns
 
 _COUNT = re.compile(r"\W*(\d{1,3}) channels?\W*")
-_NUMBERED = r"(?:ch|chan|channel|kanal)[ _#]?(\d{1,3})"
+_NUMBERED = r"(?:ch|chan|channel|kanal|col|column)[ _#]?(\d{1,3})"
 _ENTRY = re.compile(rf"(?i)\W*{_NUMBERED}(?: name| label)?\s*[:=,;\t-]\s*([^,;\t]+)[,;\t\s]*")
 
 
@@ -16,12 +16,15 @@ def lists_channels(preamble: Sequence[str]) -> bool:
     return bool(_biopac(preamble))
 
 
-def with_listed_names(columns: tuple[Column, ...], preamble: Sequence[str]) -> tuple[Column, ...]:
+def with_listed_names(
+    columns: tuple[Column, ...], preamble: Sequence[str], filled: Sequence[int]
+) -> tuple[Column, ...]:
+    """``filled`` are the indices of the columns that hold numbers."""
     entries = {int(m[1]): (m[2], "") for line in preamble if (m := _ENTRY.fullmatch(line))}
     listed = _biopac(preamble) or [entries[number] for number in sorted(entries)]
-    places = [at for at, column in enumerate(columns) if _is_numbered(column)]
-    # With no header, the times come before the channels, and an empty column may follow.
-    places = places or [at for at, column in enumerate(columns) if not column.named][-len(listed) :]
+    places = [at for at in filled if _is_numbered(columns[at])]
+    # With no header, the times come before the channels.
+    places = places or [at for at in filled if not columns[at].named][-len(listed) :]
     if not listed or len(places) != len(listed):
         return columns
     renamed = list(columns)
@@ -30,14 +33,14 @@ def with_listed_names(columns: tuple[Column, ...], preamble: Sequence[str]) -> t
         old = columns[at].channel
         shown = old.name if own.channel.name.startswith("column ") else own.channel.name
         channel = own.channel._replace(name=shown, aliases=(old.name, *old.aliases, name))
-        renamed[at] = own._replace(role=Role.SIGNAL, channel=channel, named=True)
+        role = Role.TIME if own.role == Role.TIME and at == 0 else Role.SIGNAL
+        renamed[at] = own._replace(role=role, channel=channel, named=True)
     return tuple(renamed)
 
 
 def _is_numbered(column: Column) -> bool:
-    names = (column.channel.name, *column.channel.aliases)
     return column.channel.kind == Kind.UNKNOWN and any(
-        re.fullmatch(_NUMBERED, fold(n)) for n in names
+        re.fullmatch(_NUMBERED, fold(n)) for n in column.channel.aliases
     )
 
 

@@ -30,7 +30,7 @@ from bsm.io.text.clock_times import clock_seconds
 from bsm.io.text.header import Column, Preamble, Role, read_preamble
 from bsm.io.text.kinds_of_rows import with_one_kind
 from bsm.io.text.layout import Content, Layout, find_layout, split_line
-from bsm.io.text.numbers import TEXT, settle_thousands
+from bsm.io.text.numbers import MISSING, TEXT, settle_thousands
 from bsm.io.text.serial_logs import as_table
 from bsm.io.text.table import Rows, column_cells, join_rows, parse_rows, text_blocks
 from bsm.io.text.timestamps import (
@@ -38,10 +38,13 @@ from bsm.io.text.timestamps import (
     UnusableTimes,
     place_by_counter,
     place_by_stamps,
+    typical_step,
+    with_sound_ends,
 )
-from bsm.recording import BoolArray, FloatArray, Recording, Samples, StartTime
+from bsm.recording import BoolArray, FloatArray, IntArray, Recording, Samples, StartTime
 
 _MAX_UNREADABLE = 0.05
+_MOST_BLANK = 0.08
 
 
 class _Choice(NamedTuple):
@@ -109,6 +112,7 @@ def _start_time(
                 return start
     for at in choice.times:
         if at in rows.columns and np.isfinite(times := rows.columns[at].values).any():
+            times, _ = with_sound_ends(times, typical_step(times))
             ends_of = times[np.isfinite(times)][[0, -1]]
             if start := from_unix_time(float(ends_of.min())):
                 return start
@@ -218,7 +222,7 @@ def _place(
         )
     if failures and isinstance(failures[0], ContraryTimes):
         warn(f"{failures[0]} The rows were read in their order, at {nominal_fs:g} Hz.")
-    keep = _untimed_rows(rows)
+    keep = _untimed_rows(path, rows, [*choice.signals] if layout.columns[1:] else [])
     if counter is not None:
         keep &= ~rows.blank
     values = _kept(values, keep)
@@ -257,16 +261,38 @@ def _timed_rows(rows: Rows, values: FloatArray, times: FloatArray) -> BoolArray:
     return keep
 
 
-def _untimed_rows(rows: Rows) -> BoolArray:
-    """With no times, blank lines are missing samples, unless they are only spacing."""
+def _untimed_rows(path: Path, rows: Rows, leads: list[int]) -> BoolArray:
+    """With no times, blank lines are missing samples, unless they are only spacing.
+
+    ``leads`` are the columns that are read, in a table that has several.
+    """
     keep = _body(rows)
-    edges = np.diff(rows.blank & keep, prepend=False, append=False).nonzero()[0]
+    starts, stops = _short_runs(rows.blank & keep)
+    is_spacing = len(starts) <= 3 or _is_even(starts)
+    if not is_spacing and len(starts) > _MOST_BLANK * len(keep):
+        warn(f"{path}: has many blank lines, which were taken for spacing and not for samples.")
+        is_spacing = True
+    if is_spacing:
+        keep[starts] = keep[stops - 1] = False
+    # At even intervals, a row that fills only other columns is another measurement.
+    if leads:
+        unread = np.logical_and.reduce([rows.columns[at].spellings == MISSING for at in leads])
+        starts, stops = _short_runs(unread & ~rows.blank & keep)
+        if len(starts) > 3 and _is_even(starts):
+            keep[starts] = keep[stops - 1] = False
+    return keep
+
+
+def _short_runs(flags: BoolArray) -> tuple[IntArray, IntArray]:
+    """The starts and stops of the runs of one or two."""
+    edges = np.diff(flags, prepend=False, append=False).nonzero()[0]
     starts, stops = edges[::2], edges[1::2]
     short = stops - starts <= 2
-    starts, stops = starts[short], stops[short]
-    if len(starts) <= 3 or np.mean(np.diff(starts) == np.median(np.diff(starts))) > 0.9:
-        keep[starts] = keep[stops - 1] = False
-    return keep
+    return starts[short], stops[short]
+
+
+def _is_even(starts: IntArray) -> bool:
+    return bool(np.mean(np.diff(starts) == np.median(np.diff(starts))) > 0.9)
 
 
 def _kept(values: FloatArray, keep: BoolArray) -> FloatArray:

@@ -18,7 +18,7 @@ from bsm.io.problems import warn
 from bsm.recording import FloatArray, IntArray, Samples
 
 _TIME_UNITS = {"seconds": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "days": 86400.0}
-_WILD_S, _MOST_WILD = 0.25, 0.1
+_WILD_S, _MOST_WILD, _LONGEST_PACKET = 0.25, 0.1, 256
 _TOLERANCE_S = 0.025
 """How far a sample may lie from its stamp before the signal is interpolated instead."""
 
@@ -42,6 +42,22 @@ def typical_step(times: FloatArray) -> float:
     return float(np.median(spans / (rows[lag::stride] - rows[:-lag:stride])))
 
 
+def with_sound_ends(times: FloatArray, step: float) -> tuple[FloatArray, int]:
+    """The times with a wild first or last packet put in line, and how many rows that was.
+
+    There time need not run backwards, so it takes a jump of many times the recording's length.
+    """
+    n_rows, n_wild = min(_LONGEST_PACKET, int(_MOST_WILD * len(times))), 0
+    for direction in (1, -1):
+        jumps = np.abs(np.diff(times[::direction][: n_rows + 1])) > 10 * len(times) * abs(step)
+        if jumps.any():
+            times, n_own = times.copy(), int(np.flatnonzero(jumps)[-1]) + 1
+            end = times[::direction]
+            end[:n_own] = end[n_own] - direction * step * np.arange(n_own, 0, -1)
+            n_wild += n_own
+    return times, n_wild
+
+
 def place_by_stamps(
     path: Path,
     values: FloatArray,
@@ -56,6 +72,9 @@ def place_by_stamps(
         values, times, step = values[::-1], times[::-1], -step
     if not 0 < step < math.inf:
         raise UnusableTimes(f"{path}: its times are too few or too coarse to give a sampling rate.")
+    times, n_wild = with_sound_ends(times, step)
+    if n_wild:
+        _warn_of_wild(path, n_wild)
     matching = [s for s in _TIME_UNITS.values() if abs(step * s * (nominal_fs or 0) - 1) < 0.05]
     if unit_s and np.nanmin(times) * unit_s > 3e11:  # No date, so the unit was misread.
         unit_s = None
@@ -71,7 +90,7 @@ def _unit_of(
 ) -> float:
     """Seconds per unit of times that state none, if only one unit makes sense."""
     slowest = limits.USUAL_FS * (1 - limits.RATE_TOLERANCE)
-    start = np.nanmin(times)
+    start = np.nanmedian(times[np.isfinite(times)][:10_000])
     for unit_s in _TIME_UNITS.values():
         # Counted from 1970, a date between 2001 and 2065 shows its own unit.
         if 1e9 < start * unit_s < 3e9 and unit_s <= 1:
@@ -200,7 +219,10 @@ def _without_wild(
 
     True gaps only ever add to the delay, and a running median follows such steps exactly.
     """
-    if len(rows) < 20 or np.diff(stamps).min() > -_WILD_S:
+    if len(rows) < 20 or (back_s := -np.diff(stamps).min()) < 5 * step_s:
+        return rows, stamps
+    jitter_s = np.quantile(np.abs(np.diff(stamps) - step_s * np.diff(rows)), 0.9)
+    if back_s < (wild_s := min(_WILD_S, max(10 * step_s, 10 * jitter_s))):
         return rows, stamps
     from scipy.ndimage import median_filter
 
@@ -209,11 +231,15 @@ def _without_wild(
     usual_s = median_filter(delays_s[::stride], min(129, len(rows) // stride | 1), mode="mirror")
     nearest = np.arange(len(rows)) // stride
     sides = usual_s[[nearest, np.minimum(nearest + 1, len(usual_s) - 1)],]
-    wild = np.abs(delays_s - sides).min(0) > _WILD_S / 2
+    wild = np.abs(delays_s - sides).min(0) > wild_s / 2
     if not 0 < wild.mean() < _MOST_WILD or np.diff(stamps[~wild]).min() <= -_WILD_S:
         return rows, stamps
-    warn(f"{source}: {wild.sum():,} of its times are wild. Their samples were read in their order.")
+    _warn_of_wild(source, int(np.diff(rows, append=rows[-1] + 1)[wild].sum()))
     return rows[~wild], stamps[~wild]
+
+
+def _warn_of_wild(source: object, n_rows: int) -> None:
+    warn(f"{source}: {n_rows:,} of its times are wild. Their samples were read in their order.")
 
 
 def _is_steady(times_s: FloatArray) -> bool:

@@ -103,7 +103,88 @@ def cell(path, signal, n_rows=1):
     path.write_text("date,doctor_name,frequency,signal\n" + row * n_rows)
 
 
+def matlab_cells(path, signal):
+    """As MATLAB 7.3 stores a cell of signals and a cell of their names."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["fs"] = [[250.0]]
+        for name, values in (("data", [signal[::-1], signal]), ("label", ["EMG", "ECG"])):
+            references = []
+            for i, value in enumerate(values):
+                stored = np.c_[[*value.encode()]] if name == "label" else value[None]
+                references.append(
+                    (cell := file.create_dataset(f"#refs#/{name}{i}", data=stored)).ref
+                )
+                cell.attrs["MATLAB_class"] = np.bytes_("char" if name == "label" else "double")
+            file.create_dataset(f"channels/{name}", data=[references], dtype=h5py.ref_dtype)
+
+
+def sheets(path, *tables):
+    book = openpyxl.Workbook()
+    for table in tables:
+        sheet = book.create_sheet()
+        for row in table:
+            sheet.append(list(row))
+    book.save(path)
+
+
+def as_json(document):
+    return lambda path, x: path.write_text(json.dumps(document(x.tolist())))
+
+
+def as_text(template, mark=","):
+    return lambda path, x: path.write_text(template.format(mark.join(map(str, x))))
+
+
 WRITERS = {
+    "cells73.mat": matlab_cells,
+    "spike2.mat": lambda path, x: scipy.io.savemat(
+        path,
+        {
+            f"Ch{i}": {"title": title, "interval": 0.004, "values": values}
+            for i, (title, values) in enumerate({"EMG": x[::-1], "ECG": x}.items())
+        },
+    ),
+    "labchart.mat": lambda path, x: scipy.io.savemat(
+        path,
+        {"data": np.r_[x[::-1], x], "titles": ["EMG", "ECG"], "samplerate": [250, 250]}
+        | {"datastart": [1, len(x) + 1], "dataend": [len(x), 2 * len(x)]},
+    ),
+    "rates.mat": lambda path, x: scipy.io.savemat(
+        path, {"ecg": x, "rate": 72, "fs_resp": 25, "fs_ecg": "250 Hz"}
+    ),
+    "records.npz": lambda path, x: np.savez(
+        path, np.rec.fromarrays([np.arange(len(x)) / 250, x], names="time,ecg")
+    ),
+    "sideways.xlsx": lambda path, x: sheets(path, [["Sampling rate", 250]], [x]),
+    "sensors.xlsx": lambda path, x: sheets(
+        path, [["acc"], *x[::-1, None]], [["fs=250"], ["ecg"], *x[:, None]]
+    ),
+    "leads.json": as_json(
+        lambda x: {
+            "fs": 250,
+            "leads": [{"name": "I", "samples": x[::-1]}, {"name": "II", "samples": x}],
+        }
+    ),
+    "packets.json": as_json(
+        lambda x: [{"ecg": {"time": i / 250, "samples": x[i : i + 15]}} for i in range(0, 1500, 15)]
+    ),
+    "kinds.json": as_json(
+        lambda x: [
+            {"type": kind, "t": i / 250, "value": value if kind == "ECG" else 74}
+            for i, value in enumerate(x)
+            for kind in (["ECG"] if i % 250 else ["HR", "ECG"])
+        ]
+    ),
+    "clock.json": as_json(
+        lambda x: [{"at": f"{START:%FT%H:%M}:{i / 250:06.3f}", "v": v} for i, v in enumerate(x)]
+    ),
+    "titled-cell.csv": as_text('Jane Doe\n\nnote;frequency;signal\n;Hz;mV\n"a\nb";250;"[{}]"\n'),
+    "first-cell.csv": as_text("signal,frequency\n[{}],250\n", " "),
+    "bare-cell.csv": as_text("frequency,signal\n250,{}\n", "|"),
+    "keyed-cell.csv": as_text('Name,Jane Doe\nSample rate,250 Hz\nSamples,"{}"\n'),
+    "sensors.zip": lambda path, x: zipped(
+        path, {"ACC.csv": "x\n" + "1\n" * 99, "about.txt": PERSON, "data.csv": table(x)}
+    ),
     "a.csv.gz": lambda path, x: path.write_bytes(gzip.compress(table(x).encode())),
     "a.zip": lambda path, x: zipped(path, {"README.txt": "1", f"../../{PERSON}.csv": table(x)}),
     "wfdb.zip": wfdb_zip,
@@ -136,7 +217,7 @@ def test_a_format_gives_its_samples_and_nothing_of_the_patient(tmp_path, ecg, na
     assert recording.fs == 250
     assert "jane" not in (recording.lead + recording.name).lower()
     assert recording.start_time == (
-        START if name in ("a.atc", "a.ecg", "a.xml", "cell.csv") else None
+        START if name in ("a.atc", "a.ecg", "a.xml", "cell.csv", "clock.json") else None
     )
 
 
@@ -146,6 +227,29 @@ def test_dicom_gives_what_pydicom_does():
     assert [lead.lead for lead in recording.leads] == ["II", "V1", "V5"]
     expected = pydicom.dcmread(path).waveform_array(0)[:, 1] / 1000
     np.testing.assert_allclose(recording.signal[:], expected)
+
+
+def test_old_dicom_has_no_preamble_and_its_time_elsewhere(tmp_path):
+    dataset = pydicom.dcmread(get_testdata_file("waveform_ecg.dcm", download=False))
+    dataset.preamble, dataset.ContentDate, dataset.ContentTime = None, "20250304", "093000"
+    del dataset.file_meta, dataset.AcquisitionDateTime
+    dataset.save_as(tmp_path / "a.dcm", implicit_vr=True, little_endian=True)
+    assert bsm.read(tmp_path / "a.dcm").start_time == START
+
+
+def test_a_gzip_file_that_is_cut_off_gives_its_start(tmp_path, ecg):
+    (path := tmp_path / "a.csv.gz").write_bytes(gzip.compress(table(ecg()).encode())[:-300])
+    with pytest.warns(bsm.InputWarning, match="cut off"):
+        np.testing.assert_allclose(bsm.read(path).signal[:1300], ecg()[:1300])
+
+
+def test_cells_that_a_matlab_file_only_claims_are_not_allocated(tmp_path, monkeypatch):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"s": {"c": np.array([1.0, "a"], object)}})
+    shapes = (struct.pack("<4i", 5, 8, 1, n_cells) for n_cells in (2, 10**9))
+    path.write_bytes(path.read_bytes().replace(*shapes))
+    monkeypatch.setattr(scipy.io, "loadmat", lambda *_, **__: pytest.fail("it was loaded"))
+    with pytest.raises(bsm.InputError, match="damaged"):
+        bsm.read(path)
 
 
 @pytest.mark.parametrize(
@@ -200,6 +304,9 @@ def nested(path):
             "100 times",
         ),
         (lambda path: zipped(path, dict.fromkeys(map(str, range(101)), "")), "members"),
+        (lambda path: path.write_text('{"a":[' + "[]," * 101 + "1]}"), "members"),
+        (lambda path: path.write_text(f"<AnnotatedECG>{'<a/>' * 101}</AnnotatedECG>"), "members"),
+        (lambda path: path.write_text("<!DOCTYPE html><html></html>"), "web page"),
         (nested, "nested past"),
         (lambda path: path.write_text('{"a":' * 50 + "1" + "}" * 50), "nested past"),
         (lambda path: path.write_text('<!DOCTYPE a [<!ENTITY b "c">]><AnnotatedECG/>'), "entities"),
@@ -211,7 +318,8 @@ def nested(path):
 )
 def test_a_refusal_names_its_cause_and_leaves_nothing(tmp_path, monkeypatch, write, cause):
     monkeypatch.setattr(limits, "FREELY_UNPACKED_BYTES", 10**6)
-    monkeypatch.setattr(limits, "MAX_MEMBERS", 100)
+    for limit in ("MAX_MEMBERS", "MAX_JSON_GROUPS", "MAX_XML_TAGS"):
+        monkeypatch.setattr(limits, limit, 100)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     write(path := tmp_path / "input")
     with pytest.raises(bsm.InputError, match=cause):
