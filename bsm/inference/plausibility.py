@@ -74,8 +74,10 @@ def beat_measures(recording: Recording, beats: Beats) -> FloatArray | None:
 
 
 def _heart_rate_warning(recording: Recording, intervals_s: FloatArray) -> str | None:
-    check = f"that the sampling rate is really {recording.fs:g} Hz."
+    check = f"that the sampling rate is really {recording.fs:g} Hz, and if not, pass --true-fs."
     if not len(intervals_s):
+        if (spikes_bpm := _spike_rate(recording)) > _FASTEST_BPM:
+            return _implausible(spikes_bpm, check)
         return f"Too few beats were found to give a heart rate. Check the lead, and {check}"
     mean_bpm = 60 / intervals_s.mean()
     # At impossible rates beats are missed, which the mean would hide.
@@ -84,10 +86,13 @@ def _heart_rate_warning(recording: Recording, intervals_s: FloatArray) -> str | 
         quick_bpm = max(quick_bpm, spikes_bpm)
     if mean_bpm >= _SLOWEST_BPM and quick_bpm <= _FASTEST_BPM:
         return None
-    rate_bpm = mean_bpm if quick_bpm <= _FASTEST_BPM else quick_bpm
+    return _implausible(mean_bpm if quick_bpm <= _FASTEST_BPM else quick_bpm, check)
+
+
+def _implausible(rate_bpm: float, check: str) -> str:
     return (
-        f"A heart rate of {rate_bpm:.0f} a minute is implausible, and only human rates are "
-        f"supported. Check {check}"
+        f"A heart rate of {rate_bpm:.0f} a minute is implausible for a person, and animals' rates "
+        f"are not supported. Check {check}"
     )
 
 
