@@ -36,15 +36,24 @@ def episode_name(label: str, detail: str = "") -> str:
     return words[:1].upper() + words[1:]
 
 
-def clock(time_s: float, start_time: str | None, with_seconds: bool = True) -> str:
-    """The time of day, after the day if that is not the first; or else the time since the start."""
+def clock(
+    time_s: float, start_time: str | None, with_seconds: bool = True, duration_s: float = 0
+) -> str:
+    """The time of day, or else the time since the start.
+
+    The day comes first, unless it is the first of a recording that is no longer than a day.
+    """
     start = parse_start(start_time)
     days, day_s = divmod(int(start.day_s + time_s if start else time_s), 86400)
     text = f"{day_s // 3600:02}:{day_s // 60 % 60:02}:{day_s % 60:02}"[: 8 if with_seconds else 5]
-    if start and start.day:
-        day = start.day + timedelta(days)
-        return f"{day.day} {day:%b} {text}" if days else text
-    return text if not days else f"day {days + 1} {text}" if start else f"{days} d {text}"
+    if start is None:
+        return f"{days} d {text}" if days else text
+    if not days and duration_s <= 86400:
+        return text
+    if start.day is None:
+        return f"day {days + 1} {text}"
+    day = start.day + timedelta(days)
+    return f"{day.day} {day:%b} {text}"
 
 
 class Start(NamedTuple):

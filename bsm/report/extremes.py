@@ -35,9 +35,11 @@ def find_extremes(annotation: Annotation) -> list[Extreme]:
         for caption, key in (("Longest V run", n_beats), ("Fastest V run", bpm)):
             run = max(runs, key=key)
             add(caption, run, f"{n_beats(run):,} beats at {bpm(run):.0f} bpm")
+    or_flutter = " or flutter" if any(e.detail == "flutter" for e in annotation.rhythms) else ""
+    af = [Episode(*span, "") for span in spans_of(annotation.rhythms, ["AFIB"])]
     for caption, episodes in (
         ("Longest SVT", [e for e in annotation.rhythms if e.detail == "svt"]),
-        ("Longest AF", [Episode(*span, "") for span in spans_of(annotation.rhythms, ["AFIB"])]),
+        (f"Longest AF{or_flutter}", af),
     ):
         if episodes:
             longest = max(episodes, key=lambda episode: episode.duration_s)

@@ -12,7 +12,7 @@ _TIME_S = np.arange(-_BEFORE_S, _AFTER_S, 1 / _HZ)
 _QRS = np.abs(_TIME_S) < 0.12
 _ALIKE = 0.85
 _MOST_FAMILIES, _MOST_DRAWN, _MOST_LEADERS = 5, 30, 300
-_MOST_SORTED = {"N": 1500} | dict.fromkeys("SVFQ", 4000)
+_MOST_SORTED, _SAMPLED_N = 4000, 1500
 _READ_AT_ONCE_S = 20
 HEIGHT = 60
 """Of one lead in a drawing, whose width is a unit for each sample."""
@@ -39,15 +39,16 @@ def find_families(recording: Recording, beats: Beats) -> list[Family]:
     chosen = {}
     for label in BEAT_CLASSES:
         if len(own := beats.samples[beats.labels == label]):
-            picked = np.linspace(0, len(own) - 1, min(len(own), _MOST_SORTED[label])).astype(int)
+            most = _SAMPLED_N if label == "N" and len(own) > _MOST_SORTED else _MOST_SORTED
+            picked = np.linspace(0, len(own) - 1, min(len(own), most)).astype(int)
             chosen[label] = own[picked], len(own)
     waves = {label: _cut(recording, samples) for label, (samples, _) in chosen.items()}
     if not waves:
         return []
     # One scale and baseline for each lead, so that the families compare.
-    usual = np.stack([np.median(own, axis=0) for own in waves.values()])
-    low, high = usual.min((0, 2))[:, None], usual.max((0, 2))[:, None]
-    scale = 0.75 * HEIGHT / (high - low + 1e-12)
+    low = np.min([np.quantile(own.min(2), 0.1, axis=0) for own in waves.values()], axis=0)[:, None]
+    high = np.max([np.quantile(own.max(2), 0.9, axis=0) for own in waves.values()], axis=0)[:, None]
+    scale = 0.9 * HEIGHT / (high - low + 1e-12)
     families = []
     for label, (samples, total) in chosen.items():
         drawn = HEIGHT / 2 - (waves[label] - (high + low) / 2) * scale
@@ -58,7 +59,7 @@ def find_families(recording: Recording, beats: Beats) -> list[Family]:
             families.append(
                 Family(
                     label,
-                    round(len(members) * total / len(samples)),
+                    _count(len(members), len(samples), total),
                     total > len(samples),
                     is_rest,
                     float(samples[members[0]] / recording.fs),
@@ -67,6 +68,11 @@ def find_families(recording: Recording, beats: Beats) -> list[Family]:
                 )
             )
     return families
+
+
+def _count(n_members: int, n_sorted: int, total: int) -> int:
+    """An estimate keeps the two digits that a sample can tell."""
+    return n_members if n_sorted == total else round(float(f"{n_members * total / n_sorted:.2g}"))
 
 
 def _cut(recording: Recording, samples: IntArray) -> FloatArray:

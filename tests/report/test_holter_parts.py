@@ -10,6 +10,7 @@ import bsm
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.inference.annotator import Annotator
 from bsm.recording import Beats, Recording
+from bsm.report.captions import clock
 from bsm.report.families import find_families
 from bsm.report.page import write_report
 
@@ -49,6 +50,18 @@ def test_an_extreme_and_a_family_are_each_a_click_from_their_strip(night, visit)
     assert sum(int(re.sub(r"\D", "", text)) for text in counts) == found.summary.beat_counts["V"]
     page.locator('#families [data-label="V"]').first.click()
     assert page.locator('#strip .beat[data-label="V"]').count() > 0
+
+
+def test_the_lowest_and_highest_rates_have_their_times(night, visit):
+    found, page = night[0], visit(night[1])
+    row = page.locator("#extremes tr", has_text="Highest heart rate")
+    assert f"{found.summary.max_heart_rate_bpm:.0f} bpm" in row.inner_text()
+    row.locator("button").click()
+    assert page.inner_text("#strip-title") == "Highest heart rate"
+
+
+def test_in_a_recording_of_days_the_first_has_its_date_too():
+    assert clock(60, "2025-03-04T09:30:00", duration_s=3 * 86400) == "4 Mar 09:31:00"
 
 
 def test_the_summary_fits_the_first_printed_page(night, visit):

@@ -37,8 +37,8 @@ function timeOfDay(time, withSeconds = true) {
 /** By the clock if there is one, as captions.clock does; else m:ss or h:mm:ss since the start. */
 function clock(time, withSeconds = true) {
   if (content.start) {
-    const later = content.start.seconds + time >= 86400;
-    return (later ? `${dayOf(time)} ` : "") + timeOfDay(time, withSeconds);
+    const withDay = content.start.seconds + time >= 86400 || duration > 86400;
+    return (withDay ? `${dayOf(time)} ` : "") + timeOfDay(time, withSeconds);
   }
   const minutes = Math.floor(time / 60);
   const hours = Math.floor(minutes / 60);
