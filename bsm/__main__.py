@@ -1,6 +1,6 @@
 """``python -m bsm`` is the ``bsm`` command."""
 
-from bsm.cli.app import main
+from bsm.cli.app import run
 
 if __name__ == "__main__":
-    main()
+    run()

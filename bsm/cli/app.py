@@ -1,7 +1,10 @@
 """Gather the subcommands, and turn a refusal into a message and exit status 2."""
 
+import atexit
 import io
+import os
 import sys
+from contextlib import suppress
 
 import typer
 
@@ -36,3 +39,24 @@ def main() -> None:
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+
+
+def run() -> None:
+    """``main`` as a process of its own, which ends without taking torch apart piece by piece."""
+    status: object = None
+
+    def leave() -> None:
+        if isinstance(status, int) and "torch" in sys.modules:
+            # Output that cannot be written is left to Python's own exit, which reports it.
+            with suppress(OSError, ValueError):
+                for stream in filter(None, (sys.stdout, sys.stderr)):
+                    stream.flush()
+                os._exit(status)
+
+    # The first to register is the last to run, so threads have ended and libraries have cleaned up.
+    atexit.register(leave)
+    try:
+        main()
+    except SystemExit as stop:
+        status = stop.code
+        raise

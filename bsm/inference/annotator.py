@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -78,8 +78,14 @@ class Annotator:
         self.model_id = self.model.id
         self._rhythm_labels = [] if rhythm is None else blueprint(rhythm)["labels"]
         self.model.to(choose_device(device))
-        self._float32 = replace(self.model, beat=for_scoring(self.model.beat))
-        self._bfloat16 = replace(self.model, beat=for_scoring(self.model.beat, True))
+
+    @cached_property
+    def _float32(self) -> Model:
+        return replace(self.model, beat=for_scoring(self.model.beat))
+
+    @cached_property
+    def _bfloat16(self) -> Model:
+        return replace(self.model, beat=for_scoring(self.model.beat, True))
 
     def annotate(
         self, recordings: Sequence[Recording], chunk_s: float = CHUNK_S
@@ -110,20 +116,20 @@ class Annotator:
             pending: deque[Future[list[Findings]]] = deque()
             for batch in _batches(chunks, batch_s):
                 signals = [[lead.signal[c.samples] for lead in c.recording.leads] for c in batch]
-                pending.append(pool.submit(self._run_batch, batch, signals))
+                model = self._bfloat16 if batch[0].bfloat16 else self._float32
+                pending.append(pool.submit(self._run_batch, model, batch, signals))
                 if len(pending) > self._n_threads:
                     yield from pending.popleft().result()
             for future in pending:
                 yield from future.result()
 
     def _run_batch(
-        self, chunks: Sequence[_Chunk], signals: Sequence[Sequence[FloatArray]]
+        self, model: Model, chunks: Sequence[_Chunk], signals: Sequence[Sequence[FloatArray]]
     ) -> list[Findings]:
         stretches = [
             [prepare(signal, chunk.recording.fs, self.model.denoise) for signal in leads]
             for chunk, leads in zip(chunks, signals, strict=True)
         ]
-        model = self._bfloat16 if chunks[0].bfloat16 else self._float32
         try:
             if model.reads_waves:
                 evidence, cell_s = gather_evidence(model, stretches), 1.0
