@@ -45,7 +45,8 @@ RECORDS, RECORD_S = ("106", "118", "119", "208", "209", "223"), 300
 N_STRIPS, STRIP_S, WINDOW_S = 24, 6.0, 2.4
 STEP_S = N_STRIPS * STRIP_S
 LEARNING_RATE, WARM_UP_STEPS = 8e-3, 4
-WAVELETS: dict[str, Any] = {"wavelet": "mexh", "low_hz": 2.0, "high_hz": 45.0, "n_scales": 16}
+WAVELETS: dict[str, Any] = {"wavelet": "mexh", "low_hz": 2.5, "high_hz": 45.0, "n_scales": 16}
+LAYERS: dict[str, Any] = {"channels": 48, "dilations": (1, 1), "coarse_dilations": (1, 2, 3)}
 
 
 @dataclass
@@ -90,7 +91,7 @@ class Recorder(pl.Callback):
 
 def new_network() -> OnePassNet:
     torch.manual_seed(0)
-    return OnePassNet(BEAT_CLASSES, channels=48, waves=True, **WAVELETS)
+    return OnePassNet(BEAT_CLASSES, waves=True, **LAYERS, **WAVELETS)
 
 
 def train_ours(records: Sequence[Record], preparation: Preparation, n_steps: int) -> Curve:
@@ -112,7 +113,7 @@ class Windows(Dataset):
     """The scalogram of the window around each beat, and the beat's class."""
 
     def __init__(self, leads: Sequence[Lead], method: str) -> None:
-        self.method, self.scales = method, np.array(scales_for(fs=FS, **WAVELETS))
+        self.method, self.scales = method, np.array(scales_for(fs=FS / 2, **WAVELETS))
         half = round(WINDOW_S * FS / 2)
         self.beats = [
             (lead.signal.numpy()[peak - half : peak + half], int(row))
@@ -132,12 +133,15 @@ class Windows(Dataset):
         return self.scalogram(window), row
 
     def scalogram(self, window: np.ndarray) -> np.ndarray:
-        return pywt.cwt(window, self.scales, WAVELETS["wavelet"], method=self.method)[0]
+        """At 180 Hz, which is all that the network reads."""
+        pairs = window[..., ::2] + window[..., 1::2]
+        return pywt.cwt(pairs, self.scales, WAVELETS["wavelet"], method=self.method)[0]
 
 
 def centre_features(network: OnePassNet, scalograms: Tensor) -> Tensor:
     """``(windows, scales, samples)`` through the network's own layers, to the middle column."""
-    x = network.stem(F.pad(scalograms * network.scale_gain, (HOP, 0)))
+    x = network.stem(F.pad(scalograms * network.scale_gain, (network.n_phases, 0)))
+    x = x[..., : x.shape[2] // network.stride * network.stride]
     x = x.unsqueeze(2).contiguous(memory_format=torch.channels_last)
     x = network.blocks(network.stem_norm(x).relu_().permute(0, 2, 3, 1))
     return x[:, 0, x.shape[2] // 2]
@@ -179,7 +183,8 @@ def best_peer(windows: Windows, n_cores: int, bfloat16: bool = False) -> tuple[C
 def feature_error(windows: Windows) -> float:
     """How far the two sides' features of the same windows differ, as a share of the largest."""
     network = new_network()
-    some = np.array([window[: len(window) // HOP * HOP] for window, _ in windows.beats[::100]])
+    step = HOP * network.stride
+    some = np.array([window[: len(window) // step * step] for window, _ in windows.beats[::100]])
     theirs = centre_features(network, torch.tensor(windows.scalogram(some)).transpose(0, 1))
     ours = network.features(torch.tensor(some))
     error = float((ours[:, ours.shape[1] // 2] - theirs).abs().max() / theirs.abs().max())

@@ -52,8 +52,12 @@ class _SignalToMap(nn.Module):
     def forward(self, signal: Tensor) -> Tensor:
         n_samples, radius = signal.shape[1], self.network.radius
         # Python's usual -(-n // HOP) would export badly: ONNX divides towards zero.
-        n_columns = (n_samples + HOP - 1) // HOP
-        return self.network(F.pad(signal, (radius, n_columns * HOP - n_samples + radius)))
+        stride = HOP * self.network.stride
+        n_padded, n_columns = (
+            (n_samples + stride - 1) // stride * stride,
+            (n_samples + HOP - 1) // HOP,
+        )
+        return self.network(F.pad(signal, (radius, n_padded - n_samples + radius)))[..., :n_columns]
 
 
 class _OneLead(nn.Module):
@@ -143,6 +147,7 @@ def _described(graph: onnx.ModelProto, name: str, model: Model) -> bytes:
         "aligned": model.aligned,
         "hop": HOP,
         "radius": model.beat.radius,
+        "stride": HOP * model.beat.stride,
     }
     onnx.helper.set_model_props(graph, {"bsm": json.dumps(description)})
     return graph.SerializeToString()

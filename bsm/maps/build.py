@@ -41,24 +41,21 @@ def build_maps(
     by the network's reach. So neither the chunk size nor the other signals change a map.
     """
     device, radius = network.head.weight.device, network.radius
-    n_columns = [-(-len(signal) // HOP) for signal in signals]
-    pieces = [
-        F.pad(signal.to(device), (radius, columns * HOP - len(signal)))
-        for signal, columns in zip(signals, n_columns, strict=True)
-    ]
+    stride = HOP * network.stride
+    pieces = [F.pad(signal.to(device), (radius, -len(signal) % stride)) for signal in signals]
     joined = torch.cat(pieces)
     n_scored = len(joined) - radius
     n_chunks = -(-n_scored // (HOP * max(round(chunk_s * COLUMNS_PER_S), 1)))
-    step = HOP * -(-n_scored // (HOP * n_chunks))
+    step = stride * -(-n_scored // (stride * n_chunks))
     chunks = F.pad(joined, (0, n_chunks * step - n_scored + radius)).unfold(
         0, step + 2 * radius, step
     )
     at_once = max(_BATCH_S.get(device.type, _BATCH_S["other"]) * FS // chunks.shape[1], 1)
     scores = torch.cat([network(some).transpose(1, 2) for some in chunks.split(at_once)])
     scores, maps, first = scores.flatten(0, 1), [], 0
-    for columns in n_columns:
-        maps.append(scores[first : first + columns].T)
-        first += columns + radius // HOP
+    for signal, piece in zip(signals, pieces, strict=True):
+        maps.append(scores[first : first + -(-len(signal) // HOP)].T)
+        first += len(piece) // HOP
     return maps
 
 

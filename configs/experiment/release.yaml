@@ -7,7 +7,7 @@ defaults:
 
 beat:
   data: [mitdb, svdb]
-  schedule: {steps_per_epoch: 2400}
+  schedule: {steps_per_epoch: 2800}
   val_fraction: 0.06
   staged: 9000
 context:

@@ -9,7 +9,7 @@ denoise: bandpass_dropouts
 
 beat:
   types: ["N", S, V, F, Q]
-  network: {channels: 48, waves: true}
+  network: {channels: 48, dilations: [1, 1], coarse_dilations: [1, 2, 3], low_hz: 2.5, waves: true}
   schedule:
     epochs: ${first:${trainer.max_epochs},6}
     steps_per_epoch: 200

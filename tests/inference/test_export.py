@@ -144,6 +144,7 @@ def test_a_file_is_valid_and_describes_itself(folder, model, sessions, stage, la
         "aligned": False,
         "hop": 10,
         "radius": model.beat.radius,
+        "stride": 10,
     }
 
 

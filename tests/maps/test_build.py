@@ -16,6 +16,7 @@ from bsm.nets.beat.folded import for_scoring
 from bsm.nets.catalog import build_network
 
 SIGNAL = torch.from_numpy(prepare(simulate_record(2, 40).recording.signal[:], FS, "db4").signal)
+TWO_RATES = {"dilations": [1, 1], "coarse_channels": 12, "coarse_dilations": [1, 2]}
 
 
 def lively_network(seed=0, **settings):
@@ -29,9 +30,9 @@ def lively_network(seed=0, **settings):
     return network.eval()
 
 
-@pytest.fixture(scope="module")
-def network():
-    return lively_network()
+@pytest.fixture(scope="module", params=[{}, TWO_RATES], ids=["one rate", "two rates"])
+def network(request):
+    return lively_network(**request.param)
 
 
 @pytest.fixture(scope="module")
@@ -48,11 +49,12 @@ def test_chunking_leaves_the_map_unchanged(network, whole, chunk_s):
 
 
 def test_window_by_window_gives_the_same_map(network, whole):
-    windows = F.pad(SIGNAL, (network.radius,) * 2).unfold(0, 2 * network.radius + HOP, HOP)
-    chosen = torch.cat([torch.arange(360), torch.arange(-20, 0)])
+    step = HOP * network.stride
+    windows = F.pad(SIGNAL, (network.radius,) * 2).unfold(0, 2 * network.radius + step, step)
+    chosen = torch.cat([torch.arange(180), torch.arange(-20, 0)])
     with torch.no_grad():
         found = network(windows[chosen])[..., 0].T
-    torch.testing.assert_close(found, whole[:, chosen], atol=1e-4, rtol=0)
+    torch.testing.assert_close(found, whole[:, network.stride * chosen], atol=1e-4, rtol=0)
 
 
 @given(lengths=st.lists(st.integers(1, 3000), min_size=1, max_size=4))
@@ -62,9 +64,9 @@ def test_company_leaves_a_map_unchanged(network, lengths):
         torch.testing.assert_close(found, build_maps(network, [signal])[0], atol=1e-4, rtol=0)
 
 
-@pytest.mark.parametrize("wavelet", ["mexh", "morl"])
-def test_folding_leaves_the_map_unchanged(wavelet):
-    network = lively_network(wavelet=wavelet)
+@pytest.mark.parametrize("settings", [{}, {"wavelet": "morl"}, TWO_RATES])
+def test_folding_leaves_the_map_unchanged(settings):
+    network = lively_network(**settings)
     found, expected = (build_maps(net, [SIGNAL])[0] for net in (for_scoring(network), network))
     torch.testing.assert_close(found, expected, atol=1e-4, rtol=0)
 

@@ -116,3 +116,15 @@ def test_the_one_pass_stem_reads_the_scalogram(wavelet, n_samples):
     scalogram = network.cwt(F.pad(strips, (10, 0))) * network.scale_gain
     expected = network.stem_norm(network.stem(scalogram).unsqueeze(2)).relu()[:, :, 0].mT
     torch.testing.assert_close(network.features(strips), expected, atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("n_samples", [1600, 864, 1590])
+def test_at_two_rates_the_stem_reads_the_scalogram_at_180_hz(n_samples):
+    torch.manual_seed(0)
+    network, strips = OnePassNet(["N"], 8, (), coarse_dilations=[1]), torch.randn(2, n_samples)
+    assert network.eval().features(strips).shape == (2, n_samples // 10, 8)
+    network.blocks = torch.nn.Sequential()
+    pairs = F.pad(strips, (10, 0)).unflatten(1, (-1, 2)).sum(-1)
+    columns = network.stem(network.cwt(pairs) * network.scale_gain)
+    expected = network.stem_norm(columns.unsqueeze(2)).relu()[:, :, 0].mT
+    torch.testing.assert_close(network.features(strips), expected, atol=1e-4, rtol=0)

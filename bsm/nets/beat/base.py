@@ -16,7 +16,9 @@ class BeatNetwork(nn.Module, ABC):
     """A trunk that turns prepared ECG into features, and a linear head that scores ``rows``."""
 
     radius: int
-    """How many samples on either side of a column can change it. A multiple of ``HOP``."""
+    """How many samples on either side of a column can change it. Whole strides."""
+    stride: int = 1
+    """The map moves with the signal when that is shifted by a multiple of this many columns."""
     strip_samples: int
     """The length of a training example."""
     centred: bool = False

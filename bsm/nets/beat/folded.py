@@ -1,14 +1,17 @@
 """A trained one-pass network, rearranged to give the same map with far less work."""
 
 from copy import deepcopy
+from typing import TypeVar
 
 import torch
 from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
-from bsm.nets.beat.base import HOP, BeatNetwork
+from bsm.nets.beat.base import BeatNetwork
 from bsm.nets.beat.one_pass import OnePassNet, phases
 from bsm.nets.devices import has_fast_bfloat16
+
+Network = TypeVar("Network", bound=BeatNetwork)
 
 
 class FoldedNet(BeatNetwork):
@@ -19,23 +22,21 @@ class FoldedNet(BeatNetwork):
         # The head made here is replaced, and must not use up the caller's random numbers.
         with torch.random.fork_rng(devices=[]):
             super().__init__(network.rows, network.head.in_features)
-        network = deepcopy(network).eval()
-        self.head, self.blocks, self.radius = network.head, network.blocks, network.radius
-        for block in self.blocks:
-            for name in ("first", "second"):
-                block.add_module(name, fuse_conv_bn_eval(*getattr(block, name)))
-        self.reach, filters = network.reach, network.stem_filters()
-        stem = nn.Conv2d(HOP, len(filters), (1, filters.shape[3]), bias=False).eval()
+        network = _with_fused_norms(network)
+        self.head, self.blocks = network.head, network.blocks
+        self.radius, self.stride = network.radius, network.stride
+        self.reach, self.n_phases, filters = network.reach, network.n_phases, network.stem_filters()
+        stem = nn.Conv2d(self.n_phases, len(filters), (1, filters.shape[3]), bias=False).eval()
         stem.weight = nn.Parameter(filters)
         self.stem: nn.Module = fuse_conv_bn_eval(stem, network.stem_norm)
         self.to(memory_format=torch.channels_last).eval()
 
     def features(self, strips: Tensor) -> Tensor:
-        x = self.stem(phases(strips.to(self.head.weight.dtype), self.reach)).relu_()
+        x = self.stem(phases(strips.to(self.head.weight.dtype), self.reach, self.n_phases)).relu_()
         return self.blocks(x.permute(0, 2, 3, 1)).squeeze(1)
 
 
-def _with_fused_norms(network: BeatNetwork) -> BeatNetwork:
+def _with_fused_norms(network: Network) -> Network:
     network = deepcopy(network).eval()
     for module in list(network.modules()):
         if isinstance(module, nn.Sequential):
