@@ -88,6 +88,8 @@ def likelihoods(label: str, of_strip: bool = False, audited: bool = True) -> Flo
         doubts = {_MISTAKEN_FOR.get(detail, ""): 0.25}
         if detail == "sinus" and not (audited or of_strip):
             doubts = dict.fromkeys(_all_but("vf").split(), 0.2) | {"af": 0.6, "flutter": 0.6}
+        elif detail == "vt" and not audited:  # Much of it is polymorphic, and looks like VF.
+            doubts = {"vf": 0.6}
         elif detail == "sinus" and of_strip:
             doubts = {"bigeminy": 0.4, "trigeminy": 0.4}
         elif detail == "noise":

@@ -14,7 +14,7 @@ _UNDER_QRS_S = 0.06
 _SHOWN_BY = np.array(
     [
         np.isin(DETAILS, names)
-        for names in (("af", "flutter"), ("flutter",), ("vf",), ("vt", "idioventricular"))
+        for names in (("af", "flutter"), ("flutter",), ("vf",), ("vt", "vf", "idioventricular"))
     ]
 )
 
@@ -35,7 +35,7 @@ def wave_targets(record: Record, time_s: FloatArray) -> tuple[FloatArray, BoolAr
         fit = label_likelihoods(record, episode.label)
         fits, fits_without = ((fit * shown).max(1) >= 0.5 for shown in (_SHOWN_BY, ~_SHOWN_BY))
         f_waves, flutter, vf, ventricular = np.where(fits & fits_without, np.nan, fits)
-        if f_waves == 0 and ventricular != 0:  # The atria go their own way, unseen.
+        if f_waves == 0 and ventricular != 0 and vf != 1:  # The atria go their own way, unseen.
             f_waves = flutter = np.nan
         p_wave = 0 if 1 in (f_waves, vf) else np.nan
         targets[during(episode, time_s)] = p_wave, p_wave, f_waves, flutter, vf, ventricular

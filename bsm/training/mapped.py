@@ -69,7 +69,7 @@ def map_training_set(
 
     simulated = ([record] for record in preparation.synthesise(n_simulated, 0, []))
     staged = stager.stage(n_staged, _STAGED_S, 0.25, "mapped", _ROUGH_SHARE)
-    hard = stager.stage_look_alikes(n_staged // 7, 2 * _ROUGH_SHARE, "mapped")
+    hard = stager.stage_look_alikes(n_staged // 4, 2 * _ROUGH_SHARE, "mapped")
     return _map_all(network, chain(real(), staged, hard, simulated), preparation.denoise)
 
 

@@ -6,12 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from bsm.datasets.delineate import delineate
-from bsm.datasets.record import Record, leads_by_record
+from bsm.datasets.record import Record, leads_by_record, slowed
 from bsm.datasets.staging.devices import through_device
 from bsm.datasets.staging.donors import Donors
 from bsm.datasets.staging.real_scripts import RealScripts
 from bsm.datasets.staging.render import render
-from bsm.datasets.staging.scripts import write_arrest, write_script, write_tachycardia
+from bsm.datasets.staging.scripts import (
+    write_arrest,
+    write_breathing,
+    write_script,
+    write_tachycardia,
+)
 from bsm.datasets.timing import Timing
 from bsm.training.preparation import Preparation
 
@@ -20,6 +25,15 @@ STAGED_ID = "simulated/staged"
 _REAL_SCRIPT_SHARE = 0.3
 _FEWEST_HOSTS = 20
 _ARTEFACT_SHARE = 0.25
+_LOOK_ALIKES = (
+    "tachycardia",
+    "breathing",
+    "sped up",
+    "arrest",
+    "breathing",
+    "tachycardia",
+    "breathing",
+)
 
 
 class Stager:
@@ -77,9 +91,17 @@ class Stager:
         """More of the sinus rhythms that the networks find hardest, in one lead."""
         rng = self.preparation.rng("staging", "look-alikes", purpose)
         for number in range(n_records):
-            script = write_arrest(40, rng) if number % 4 == 3 else write_tachycardia(30, rng)
+            kind = _LOOK_ALIKES[number % len(_LOOK_ALIKES)]
+            speed = rng.uniform(1.2, 2.4) if kind == "sped up" else 1.0
+            if kind == "breathing":
+                script = write_breathing(30, rng)
+            elif kind == "arrest":
+                script = write_arrest(40, rng)
+            else:
+                script = write_tachycardia(30, rng, speed)
             (lead,) = render(f"{STAGED_ID}-hard{number}", script, self.donors, 1, rng)
-            yield [self.through_device(lead, rng, rough_share)]
+            lead, noise = slowed(lead, 1 / speed), self.preparation.noise
+            yield [through_device(lead, noise, rng, 2 * _ARTEFACT_SHARE, rough_share)]
 
     def through_device(
         self, record: Record, rng: np.random.Generator, rough_share: float = 0.0

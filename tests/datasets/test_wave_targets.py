@@ -15,7 +15,8 @@ UNKNOWN = np.nan
         ("SB", [UNKNOWN, UNKNOWN, 0, 0, 0]),
         ("AFIB", [0, 0, 1, 0, 0]),
         ("AFL", [0, 0, 1, 1, 0]),
-        ("VT", [UNKNOWN] * 4 + [0]),
+        ("vt", [UNKNOWN] * 4 + [0]),
+        ("VT", [UNKNOWN] * 5),  # With no audited beats, it may be polymorphic.
         ("false Ventricular_Flutter_Fib", [UNKNOWN] * 4 + [0]),
         ("true Asystole", [UNKNOWN] * 5),
     ],

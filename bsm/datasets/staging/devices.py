@@ -123,7 +123,7 @@ class _Disturbance:
     def add_artefact(self) -> None:
         rng, whole_s = self.rng, self.time_s[-1]
         kinds = ("settling", "step", "burst", "pops", "lift", "dropout", "lead off", "loud")
-        kind = rng.choice(kinds, p=(0.12, 0.12, 0.2, 0.14, 0.1, 0.08, 0.08, 0.16))
+        kind = rng.choice(kinds, p=(0.14, 0.12, 0.18, 0.14, 0.14, 0.07, 0.07, 0.14))
         start_s = {"settling": 0.0, "lift": whole_s - log_uniform(rng, 0.15, 4)}.get(
             kind, rng.uniform(-1, whole_s)
         )

@@ -72,11 +72,25 @@ def write_script(duration_s: float, rng: np.random.Generator, rhythm: str | None
     return heart.script
 
 
-def write_tachycardia(duration_s: float, rng: np.random.Generator) -> Script:
-    """Steady sinus rhythm at 145 to 190 a minute, whose P and T waves together resemble flutter."""
+def write_tachycardia(duration_s: float, rng: np.random.Generator, speed: float = 1.0) -> Script:
+    """Steady sinus rhythm at 145 to 190 a minute, whose P and T waves together resemble flutter.
+
+    It has that rate and length when it is played at ``speed``, which also narrows every wave.
+    """
+    heart = _Heart(duration_s * speed, rng, may_exercise=False)
+    heart.rr_s = speed * 60 / rng.uniform(145, 190)
+    heart.pr_s = speed**0.5 * rng.uniform(0.09, 0.15)
+    heart.swing, heart.trend = log_uniform(rng, 0.001, 0.04), heart.trend / 5
+    heart.atrial_rate = heart.ventricular_rate = heart.pause_rate = 0.0
+    heart.play("sinus", math.inf, throughout=True)
+    return heart.script
+
+
+def write_breathing(duration_s: float, rng: np.random.Generator) -> Script:
+    """Sinus arrhythmia, at rest or in recovery from exercise. Its intervals vary as in AF."""
     heart = _Heart(duration_s, rng, may_exercise=False)
-    heart.rr_s, heart.pr_s = 60 / rng.uniform(145, 190), rng.uniform(0.09, 0.15)
-    heart.swing, heart.trend = log_uniform(rng, 0.001, 0.03), heart.trend / 5
+    heart.breathe_deeply()
+    heart.breath_s = log_uniform(rng, 2.2, 9)
     heart.atrial_rate = heart.ventricular_rate = heart.pause_rate = 0.0
     heart.play("sinus", math.inf, throughout=True)
     return heart.script
@@ -106,13 +120,9 @@ class _Heart:
         # Recovery from exercise, or its start.
         self.trend = sometimes(rng, 0.3, rng.uniform(-0.3, 0.6 if exercising else 0.3)) / duration_s
         healthy = may_exercise and rng.random() < (0.8 if exercising else 0.2)
-        if (
-            may_exercise and not exercising and rng.random() < 0.3
-        ):  # Young, fit and breathing deeply.
-            self.rr_s, healthy = 60 / rng.uniform(48, 120), True
-            self.swing = rng.uniform(0.04, 0.2) * min(self.rr_s / 0.8, 1) ** 2
-            self.pr_s = min(self.pr_s, 0.18)
-            self.trend = rng.uniform(0, 0.5) * (self.rr_s < 0.75) / duration_s
+        if may_exercise and not exercising and rng.random() < 0.3:
+            self.breathe_deeply()
+            healthy = True
         self.atrial_rate = sometimes(rng, 0.5 * (not healthy), log_uniform(rng, 0.02, 0.35))
         self.ventricular_rate = sometimes(rng, 0.4 * (not healthy), log_uniform(rng, 0.02, 0.25))
         self.pause_rate = sometimes(rng, 0.12 * (not healthy), 0.04)
@@ -121,6 +131,13 @@ class _Heart:
         self.aberrancy, self.repeats = sometimes(rng, 0.2, rng.random()), rng.choice([0, 0.1, 0.5])
         self.escape_s, self.style, self.pace = rng.uniform(1, 2.1), rng.random(), rng.random()
         self.next_s = 0.0
+
+    def breathe_deeply(self) -> None:
+        """Be young and fit. A fast heart slows down, and its swings grow as it does."""
+        self.rr_s = 60 / self.rng.uniform(48, 130)
+        self.swing = self.rng.uniform(0.04, 0.2) * min(self.rr_s / 0.8, 1) ** 2
+        self.pr_s = min(self.pr_s, 0.18)
+        self.trend = self.rng.uniform(0, 0.55) * (self.rr_s < 0.75) / self.script.duration_s
 
     def play(self, rhythm: str, length_s: float, throughout: bool = False) -> None:
         start_s, self.throughout = self.now_s, throughout

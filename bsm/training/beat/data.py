@@ -154,7 +154,7 @@ class BeatDataModule(SampledDataModule):
         n_staged = settings.schedule.at_most(settings.staged)
         leads += preparation.leads(own[0] for own in stager.stage(n_staged, [20], 0, "beat"))
         leads += preparation.leads(
-            own[0] for own in stager.stage_look_alikes(n_staged // 22, 0, "beat")
+            own[0] for own in stager.stage_look_alikes(n_staged // 10, 0.15, "beat")
         )
         sampler = WaveStrips(
             leads,

@@ -50,6 +50,15 @@ def test_any_script_gives_ordered_beats_where_the_signal_has_them(seed):
     assert (np.ptp(around, axis=1) > 0.05).all()
 
 
+def test_the_look_alikes_are_all_sinus_rhythm_and_some_are_fast():
+    rates = []
+    for (record,) in STAGER.stage_look_alikes(14, 0.5, "test"):
+        assert {episode.label for episode in record.episodes} == {"sinus"}
+        assert record.recording.duration_s == pytest.approx(35, abs=5.1)
+        rates.append(60 * 360 / np.median(np.diff(record.beats.samples)))
+    assert sum(135 < rate < 200 for rate in rates) == 6
+
+
 def test_whatever_buries_a_beat_is_marked_unreadable():
     rng = np.random.default_rng(0)
     (clean,) = render("simulated/a", write_script(30, rng, "sinus"), STAGER.donors, 1, rng)
