@@ -24,7 +24,7 @@ UNKNOWN = np.nan
 def test_a_rhythm_tells_only_what_it_implies(label, expected):
     targets, ventricular = wave_targets(Record("a", "a", RECORDING, label=label), np.array([3]))
     np.testing.assert_equal(targets, [expected])
-    assert ventricular.tolist() == [label == "VT"]
+    assert ventricular.tolist() == [label.upper() == "VT"]
 
 
 def test_p_waves_are_known_only_where_they_are_marked_and_vf_overrules_the_rest():
