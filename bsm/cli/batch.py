@@ -124,4 +124,5 @@ def _print_result(result: Result) -> None:
     if result.reused:
         line += " (unchanged)"
     print("".join(character if character.isprintable() else "?" for character in line))
-    warn(*result.notes, *(f"{path}: {warning}" for warning in summary.warnings))
+    named = f"{result.job.path.name}: "
+    warn(*(f"{path}: {warning.removeprefix(named)}" for warning in summary.warnings))

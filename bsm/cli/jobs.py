@@ -60,7 +60,6 @@ class Result:
     job: Job
     summary: Summary | None = None
     error: str | None = None
-    notes: tuple[str, ...] = ()
     reused: bool = False
     unfinished: bool = False
     """The error is that its process was stopped, and need not be the file's fault."""
@@ -95,7 +94,8 @@ def stored_result(job: Job, options: Options) -> Result | None:
 class _Opened(NamedTuple):
     job: Job
     recording: Recording
-    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    """The reader's, which name no folder, since the results may be shared."""
 
 
 @cache
@@ -156,8 +156,10 @@ class Worker:
             return _refusal(job, error)
         if options.no_date:
             recording = replace(recording, start_time=without_date(recording.start_time))
-        notes = tuple({str(w.message): 0 for w in caught if issubclass(w.category, InputWarning)})
-        return _Opened(job, recording, notes)
+        folder = str(job.path).removesuffix(job.path.name)
+        said = (str(w.message) for w in caught if issubclass(w.category, InputWarning))
+        said = (text.removeprefix(folder).replace(str(job.path), job.path.name) for text in said)
+        return _Opened(job, recording, tuple(dict.fromkeys(said)))
 
     def _annotate(self, batch: Sequence[_Opened]) -> Iterator[Result]:
         annotator = _annotator(self.options.model, self.options.device, self.n_processes)
@@ -170,13 +172,14 @@ class Worker:
             else:
                 yield from (result for one in batch for result in self._annotate([one]))
             return
-        for (job, recording, notes), annotation in zip(batch, annotations, strict=True):
+        for (job, recording, said), annotation in zip(batch, annotations, strict=True):
+            summary = replace(annotation.summary, warnings=(*said, *annotation.summary.warnings))
             try:
-                self._write(job, recording, annotation, annotator)
+                self._write(job, recording, replace(annotation, summary=summary), annotator)
             except Exception as error:
                 yield _refusal(job, error)
             else:
-                yield Result(job, annotation.summary, notes=notes)
+                yield Result(job, summary)
 
     def _write(
         self, job: Job, recording: Recording, annotation: Annotation, annotator: "Annotator"

@@ -39,6 +39,16 @@ def save_csv(path, seed=0):
     return path
 
 
+def test_what_a_damaged_file_lost_is_said_in_its_results(tmp_path):
+    path = save_csv(tmp_path / "ward 7" / "ecg.csv")
+    path.write_text(path.read_text().rpartition(",")[0])
+    printed = annotate(path, "--out", tmp_path / "out", "--report").stderr
+    (warning,) = json.loads((tmp_path / "out" / "ecg.summary.json").read_text())["warnings"]
+    assert warning.startswith("ecg.csv: its last line is cut off")
+    assert printed.count("cut off") == printed.count(f"{path}: its last line") == 1
+    assert warning in (tmp_path / "out" / "ecg.html").read_text()
+
+
 def test_every_sample_export_gives_the_expected_beats(real_data, tmp_path):
     exports = real_data("formats") / "formats" / "exports"
     files = [path for path in exports.iterdir() if path.name != "expected-beats.csv"]
