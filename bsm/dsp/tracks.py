@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from bsm.dsp.spans import true_spans
 from bsm.labels import BEAT_PATTERNS, DETAIL_OF, DETAILS, FAST_BPM
 from bsm.recording import Episode, FloatArray, IntArray
 
@@ -20,11 +21,21 @@ def beat_patterns(beats_s: FloatArray, classes: str) -> Iterator[Episode]:
         (BEAT_PATTERNS["run"], "idioventricular", "vt"),
     ):
         for found in re.finditer(pattern, classes):
-            first_s, last_s = beats_s[found.start()], beats_s[found.end() - 1]
-            is_fast = 60 * (len(found[0]) - 1) > FAST_BPM * (last_s - first_s)
-            start_s = first_s - 0.25
-            end_s = max(last_s + 0.4, start_s + _SHORTEST_RUN_S)
-            yield Episode(start_s, end_s, fast if is_fast else slow)
+            run_s = beats_s[found.start() : found.end()]
+            is_fast = 60 * (len(run_s) - 1) > FAST_BPM * (run_s[-1] - run_s[0])
+            yield _spanning(run_s, fast if is_fast else slow)
+            if (
+                fast == "vt" and not is_fast
+            ):  # Slower beats around them do not undo three fast ones.
+                firsts, lasts = true_spans(np.diff(run_s) < 60 / FAST_BPM, min_length=2)
+                yield from (
+                    _spanning(run_s[a : b + 1], fast) for a, b in zip(firsts, lasts, strict=True)
+                )
+
+
+def _spanning(run_s: FloatArray, label: str) -> Episode:
+    start_s = run_s[0] - 0.25
+    return Episode(start_s, max(run_s[-1] + 0.4, start_s + _SHORTEST_RUN_S), label)
 
 
 def during(episode: Episode, time_s: FloatArray) -> slice:

@@ -15,7 +15,10 @@ from bsm.recording import Episode, FloatArray, IntArray
 
 _NOISE = DETAILS.index("noise")
 _IS_SINUS = np.array([label == "SR" for label in LABEL_OF_DETAIL.values()])
-_ALSO_WITHIN = {"vt": ("af", "flutter", "paced"), "idioventricular": ("paced",)}
+_ALSO_WITHIN = {
+    "vt": [name for name in DETAILS if name not in ("vf", "noise")],
+    "idioventricular": ["paced"],
+}
 _WITHOUT_BEATS = (_NOISE, DETAILS.index("vf"))
 _RATE_RADIUS_S = 8
 # A rate that hovers at a border keeps its name until it is some 5 a minute past it for 4 s.
@@ -77,8 +80,8 @@ def _name_patterns(
 ) -> None:
     """Three V beats above 100 a minute are VT by definition, and so on. In place.
 
-    That holds within sinus rhythm, and for V beats also where a pacemaker or AF would otherwise
-    name the rhythm. Such an episode is as sure as its least sure beat.
+    That holds within sinus rhythm, and for VT within any rhythm that has beats. Such an episode
+    is as sure as its least sure beat.
     """
     second, middles_s = beat_s.astype(int).clip(max=len(details) - 1), np.arange(len(details)) + 0.5
     classes = np.array(BEAT_CLASSES)[beat_scores.argmax(1)]

@@ -7,7 +7,7 @@ defaults:
 
 beat:
   data: [mitdb, svdb]
-  schedule: {steps_per_epoch: 2800}
+  schedule: {steps_per_epoch: 2600}
   val_fraction: 0.06
   staged: 9000
 context:
@@ -18,10 +18,11 @@ rhythm:
     batch_size: 24  # windows of 36 s
     learning_rate: ${first:${optimizer.lr},5e-3}
   balance: 0.4
-  label_weights: {flutter: 0.7}  # or steady tachycardia is taken for it
+  # Sinus rhythm can be taken for the first three, and a short run of VT is easily passed over.
+  label_weights: {flutter: 0.7, ectopic_atrial: 0.6, junctional: 0.75, vt: 1.4}
   copies: 1
   staged: 7000  # staged records of 30 s to 2 minutes
-  simulated_share: 0.55
+  simulated_share: 0.5
   vary: {types: 0.7}
 method:
   rhythm: ${rhythm}

@@ -21,6 +21,13 @@ def test_three_fast_v_beats_are_vt_unless_signal_is_missing_between_them():
         assert {episode.detail for episode in found} == expected
 
 
+def test_three_fast_v_beats_are_vt_among_slow_ones():
+    beat_s = np.array([0.5, 1.6, 2.7, 3.8, 4.3, 4.8, 5.9, 7, 8.1, 9.2])
+    types = np.eye(5)[[2] * len(beat_s)]
+    found = find_episodes(sure(("idioventricular", 10)), 1.0, beat_s, types, [], 10)
+    assert [(e.start_s, e.end_s) for e in found if e.detail == "vt"] == [(4, 5)]
+
+
 @given(st.integers(0, 10**6), st.floats(0.1, 50))
 def test_episodes_cover_the_recording_under_labels_that_fit_their_details(seed, duration_s):
     rng = np.random.default_rng(seed)

@@ -14,7 +14,7 @@ from bsm.recording import Episode
 _RHYTHMS = {
     "sinus": (0.34, None),
     "atrial_bigeminy": (0.035, (5, 60, 0.3)),
-    "sick_sinus": (0.025, (10, 60, 0.6)),
+    "sick_sinus": (0.035, (10, 60, 0.6)),
     "bigeminy": (0.04, (5, 40, 0.3)),
     "trigeminy": (0.035, (7, 40, 0.3)),
     "af": (0.07, (6, 60, 0.7)),
@@ -25,8 +25,8 @@ _RHYTHMS = {
     "wenckebach": (0.075, (5, 40, 0.5)),
     "av_block": (0.085, (4, 40, 0.6)),
     "idioventricular": (0.04, (2, 20, 0.15)),
-    "vt": (0.05, (0.8, 15, 0.15)),
-    "vf": (0.015, (4, 40, 0.4)),
+    "vt": (0.065, (0.8, 12, 0.15)),
+    "vf": (0.025, (1.5, 30, 0.25)),
     "paced": (0.008, (5, 40, 0.7)),
 }
 _SINUS_PATTERNS = ("atrial_bigeminy", "sick_sinus", "bigeminy", "trigeminy")
@@ -236,7 +236,7 @@ class _Heart:
         """A slow sinus node, overtaken again and again by an atrial focus."""
         rng, fast_s = self.rng, self.escape_s * (0.3 + 0.35 * self.pace)
         while self.now_s < self.end_s:
-            self._beat(self.escape_s * rng.lognormal(0, 0.12), "N", p_wave="sinus")
+            self._beat(self.escape_s * rng.lognormal(0.1, 0.17), "N", p_wave="sinus")
             while rng.random() < 0.35 + 0.55 * self.style:
                 self._beat(fast_s * rng.lognormal(0, 0.04), "A", p_wave=self.ectopic_p)
 
@@ -337,7 +337,7 @@ class _Heart:
         rng, first, start_s = self.rng, len(self.script.beats), self.now_s
         while self._going(first):
             shape = "other focus" if rng.random() < self.style - 0.6 else "focus"
-            self._beat(rr_s * rng.lognormal(0, unsteady), "V", shape)
+            self._beat(max(rr_s * rng.lognormal(0, unsteady), 0.21), "V", shape)
         if self.style < 0.6:
             self._atria_alone(start_s - self.pr_s, max(self.rr_s, rr_s * 1.05))
         self.next_s = self.rr_s * rng.uniform(0.9, 1.6)
@@ -347,7 +347,7 @@ class _Heart:
 
     def _vt(self) -> None:
         self._ventricular_run(
-            0.27 + 0.3 * self.pace, 0.01 + 0.08 * self.style * (not self.throughout)
+            0.22 * 2.6**self.pace, 0.01 + 0.08 * self.style * (not self.throughout)
         )
 
     def _vf(self) -> None:

@@ -136,7 +136,7 @@ def _weights(mapped: Sequence[Mapped], settings: RhythmSettings) -> np.ndarray:
         kind = np.where(own.alarm, _ALARM, np.where(n_best == len(DETAILS), _ALARM + 1, kind))
         kinds.append(kind)
         of_patient[own.patient] = of_patient[own.patient] + np.bincount(kind, minlength=_ALARM + 2)
-    favoured = np.array([*(settings.label_weights.get(name) or 1 for name in DETAILS), 1, 1, 0])
+    favoured = np.array([*(settings.label_weights.get(name) or 1 for name in DETAILS), 1, 2, 0])
     shares = {}
     for side, share in ((False, 1 - settings.simulated_share), (True, settings.simulated_share)):
         counts = [
