@@ -14,13 +14,13 @@ context:
   schedule: {steps_per_epoch: 500}
 rhythm:
   schedule:
-    steps_per_epoch: 1100
+    steps_per_epoch: 800
     batch_size: 24  # windows of 36 s
     learning_rate: ${first:${optimizer.lr},5e-3}
   balance: 0.4
-  # Sinus rhythm can be taken for the first three, and a short run of VT is easily passed over.
-  label_weights: {flutter: 0.7, ectopic_atrial: 0.6, junctional: 0.75, vt: 1.4}
-  copies: 1
+  # Sinus rhythm can be taken for the first three, and the last two are easily passed over.
+  label_weights: {flutter: 0.7, ectopic_atrial: 0.6, junctional: 0.75, af: 1.2, vt: 1.4}
+  copies: 2
   staged: 7000  # staged records of 30 s to 2 minutes
   simulated_share: 0.5
   vary: {types: 0.7}

@@ -1,5 +1,5 @@
 # @package _global_
-# The release recipe with about a fifth of its steps, scored by folds of patients. For ablations:
+# The release recipe with fewer steps and staged records, scored by folds of patients. For ablations:
 #   rhythm.network.atrial=false    beat.staged=0 rhythm.staged=0    method.left_out=chapman
 defaults:
   - release
@@ -9,6 +9,7 @@ beat:
   staged: 3500
 rhythm:
   schedule: {steps_per_epoch: 250}
+  copies: 1
   staged: 3500
 context:
   schedule: {steps_per_epoch: 250}

@@ -46,7 +46,7 @@ context:
     anneal: true
     patience: null
   trainer: {}  # Trainer arguments for this stage alone
-  balance: 0.6
+  balance: 0.4
   simulated: 100
   simulated_share: 0.35  # of the simulated, staged and remixed records together
   # With a per-second rhythm network, it learns from that one's maps, and these two are not read.

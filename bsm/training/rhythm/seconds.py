@@ -22,6 +22,8 @@ _MOST_SECONDS = 200
 """A patient with more of one rhythm is drawn no more often for it."""
 _OPEN, _ALARM = len(DETAILS), len(DETAILS) + 1
 _VALIDATION_BATCHES = 24
+# For each of WAVE_ROWS. The beat network is far surer of f waves in the patients that it knows.
+_WAVE_SPREADS = (0.7, 0.7, 1.2, 1.2, 0.7)
 # A window that cuts an alarm's 10 s short may have cut its VT off.
 _WHOLE_ALARM_S, _ALARM_WEIGHT = 9, 3
 
@@ -78,6 +80,7 @@ class SecondWindows(Sampler):
     fit: Tensor
     alarm: Tensor
     starts: Tensor
+    wave_spreads: Tensor
 
     def __init__(
         self, mapped: Sequence[Mapped], settings: RhythmSettings, augmented: bool = False
@@ -95,6 +98,7 @@ class SecondWindows(Sampler):
             "alarm", torch.cat([*(m.alarm for m in mapped), torch.tensor([False])])
         )
         self.register_buffer("starts", torch.tensor([0, *(len(m.fit) for m in mapped)]).cumsum(0))
+        self.register_buffer("wave_spreads", torch.tensor(_WAVE_SPREADS))
         self.set_weights(torch.from_numpy(_weights(mapped, settings)))
 
     def draw(self, n: int) -> Batch:
@@ -118,7 +122,7 @@ class SecondWindows(Sampler):
         types, waves = maps[..., :n_types], maps[..., -len(WAVE_ROWS) :]
         biased = types * (self.type_spread * torch.randn(n, 1, n_types, device=device)).exp()
         types.copy_(biased * types.sum(-1, True) / (biased.sum(-1, True) + 1e-9))
-        odds = (0.7 * torch.randn(n, 1, len(WAVE_ROWS), device=device)).exp()
+        odds = (self.wave_spreads * torch.randn(n, 1, len(WAVE_ROWS), device=device)).exp()
         waves.copy_(waves * odds / (1 + waves * (odds - 1)))
         hidden = torch.rand(n, 1, 1, device=device) < 0.05
         waves[..., :-1] *= torch.where(hidden, torch.rand(n, 1, 1, device=device) / 2, 1)
