@@ -10,7 +10,8 @@ import numpy as np
 import onnxruntime
 import torch
 from onnxruntime import quantization
-from torch import Tensor, nn
+from torch import Tensor
+from torch.utils.flop_counter import FlopCounterMode
 
 from benchmarks.timing import best_time
 from bsm.datasets.location import data_root
@@ -23,7 +24,7 @@ from bsm.evaluation.scores import beat_scores
 from bsm.inference.annotator import Annotator
 from bsm.inference.export import export_model
 from bsm.inference.model import Model
-from bsm.maps.build import COLUMNS_PER_S, build_maps
+from bsm.maps.build import build_maps
 from bsm.nets.beat.folded import for_scoring
 
 Mapper = Callable[[Tensor], Tensor]
@@ -88,8 +89,9 @@ def beat_figures(mapper: Mapper, records: Sequence[Record]) -> np.ndarray:
 def share_of_peak(model: Model, hour_s: float) -> dict[str, float]:
     """The useful arithmetic of mapping an hour in ``hour_s``, against a large matrix product's."""
     network = for_scoring(model.beat, bfloat16=True)
-    layers = [layer for layer in network.modules() if isinstance(layer, nn.Conv2d | nn.Linear)]
-    operations = 2 * sum(layer.weight.numel() for layer in layers) * 3600 * COLUMNS_PER_S
+    with FlopCounterMode(display=False) as counter:
+        build_maps(network, [torch.zeros(CHUNK_S * FS)], CHUNK_S)
+    operations = counter.get_total_flops() * 3600 / CHUNK_S
     matrix = torch.randn(1536, 1536).to(network.head.weight.dtype)
     product_s, _ = best_time(lambda: matrix @ matrix, repeats=10)
     network_rate, peak_rate = operations / hour_s / 1e9, 2 * len(matrix) ** 3 / product_s / 1e9
