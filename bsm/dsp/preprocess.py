@@ -26,6 +26,7 @@ DENOISERS = {
 
 _BLOCK = 2 * FS
 _NEIGHBOUR_BLOCKS = 10
+_ROUNDING, _SPARSE = 1e-4, 37
 _FLAT_S, _DROPOUT_S, _DROPOUTS_APART_S = 2.0, 0.4, 4.0
 
 
@@ -51,7 +52,14 @@ def prepare(signal: FloatArray, fs: float, denoise: str) -> Prepared:
     clean, dead = filter_lead(signal, fs, denoise)
     if denoise == "db4_only":
         return Prepared(clean, dead)
-    clean /= _beat_height(clean, dead)
+    height = _beat_height(clean, dead)
+    if denoise == "bandpass_dropouts":
+        # Of pure mains hum the filter leaves only rounding errors, which are not to be amplified.
+        pairs = np.stack([signal[:-1:_SPARSE], signal[1::_SPARSE]])
+        if (steps := np.ptp(pairs[:, np.isfinite(pairs).all(0)], axis=0)).size:
+            dead |= height < _ROUNDING * np.median(steps)
+            clean[dead] = 0
+    clean /= height
     np.clip(clean, -LIMIT, LIMIT, out=clean)
     if np.dot(clean * clean, clean) < 0:
         np.negative(clean, out=clean)

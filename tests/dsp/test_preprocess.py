@@ -88,3 +88,11 @@ def test_noise_is_added_at_the_stated_ratio(snr_db):
 
 def test_qrs_power_is_that_of_a_sine_of_the_same_height():
     assert qrs_power(3 * tone(10), np.arange(100, 5000, 300), FS) == pytest.approx(4.5, rel=0.01)
+
+
+@pytest.mark.parametrize(("fs", "hz"), [(360, 50), (500, 60)])
+def test_pure_hum_is_no_signal_but_a_faint_ecg_under_it_is(fs, hz):
+    hum = np.sin(2 * np.pi * hz * np.arange(60 * fs) / fs)
+    spikes = 0.003 * (np.arange(len(hum)) % fs < fs // 30)
+    assert prepare(hum, fs, "bandpass_dropouts").dead.all()
+    assert not prepare(hum + spikes, fs, "bandpass_dropouts").dead.any()
