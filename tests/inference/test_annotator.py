@@ -115,9 +115,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_costs_no_beat(minute, fault, request):
-    if request.node.callspec.id == "119-clipping":
-        request.applymarker(pytest.mark.xfail(reason="clipped V beats are missed", strict=True))
+def test_a_fault_costs_no_beat(minute, fault):
     assert errors(bsm.annotate(FAULTS[fault](*minute), FS), minute[1]) == (0, 0)
 
 

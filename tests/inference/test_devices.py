@@ -45,8 +45,7 @@ def test_each_file_is_right(real_data):
         }
         if failed := [check for check, holds in checks.items() if not holds]:
             wrong[name] = failed, counts, labels
-    # The model card lists this failure: steady tachycardia is taken for flutter.
-    assert wrong.keys() <= {"fast-regular-164.csv"}, wrong
+    assert not wrong
 
 
 @pytest.mark.parametrize("lost", [0, 1])
