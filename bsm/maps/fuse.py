@@ -13,6 +13,8 @@ from bsm.nets.beat.base import HOP, BeatNetwork
 
 _RADIUS = 54
 _SHARPNESS = 4
+_VF_SURENESS = 0.4
+"""Tremor in one lead can pass for VF, but VF leaves no lead with clear beats."""
 
 
 def mark_dead(scores: Tensor, rows: Sequence[str], dead: Tensor) -> Tensor:
@@ -31,7 +33,7 @@ def lead_weights(maps: Tensor, rows: Sequence[str]) -> Tensor:
         return torch.ones_like(maps[:, 0])
     noise, beat = maps[:, rows.index(UNREADABLE)], maps[:, : rows.index(NO_BEAT)].sum(1)
     signs = beat + maps[:, rows.index(VF)] / 10
-    sure = beat.square() + maps[:, rows.index(VF)].square() / 10
+    sure = beat.square() + _VF_SURENESS * maps[:, rows.index(VF)].square() / 10
     sureness = _nearby(sure, _RADIUS) / (_nearby(signs, _RADIUS) + 2e-3)
     weights = (sureness.clamp(max=1) ** _SHARPNESS + 1e-3) * (1 - _nearby(noise, 9)).square() + 1e-6
     return weights / weights.sum(0)

@@ -5,9 +5,11 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfiltfilt
 
 import bsm
 from bsm.datasets.mitdb import load_mitdb
+from bsm.datasets.synthetic.simulator import simulate_record
 
 NO_AF = ("breathing", "recovery", "fast-regular")
 NO_V = ("motion-burst", "finger-lift", "dropout")
@@ -60,3 +62,12 @@ def test_annotating_goes_on_when_one_lead_falls_off(real_data, lost, fault):
     assert found.summary.leads == ("channel 0", "channel 1")
     assert found.beats.labels.tolist() == whole.beats.labels.tolist()
     assert "NOISE" not in {episode.label for episode in found.rhythms}
+
+
+def test_tremor_in_one_lead_is_not_vf_while_the_other_shows_its_beats():
+    ecg = simulate_record(1, 60, rhythms=["N"]).recording.signal[:]
+    hiss = np.random.default_rng(0).normal(size=len(ecg))
+    tremor = sosfiltfilt(butter(2, [3, 6], "band", fs=360, output="sos"), hiss)
+    found = bsm.annotate(bsm.read(np.array([ecg, tremor]), fs=360, leads="all"))
+    assert {episode.detail for episode in found.rhythms} == {"sinus"}
+    assert len(found.beats) == len(bsm.annotate(ecg, 360).beats)
