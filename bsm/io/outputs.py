@@ -8,7 +8,7 @@ import os
 import unicodedata
 import uuid
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ import numpy as np
 from bsm.errors import InputError
 from bsm.io.json_files import plain
 from bsm.io.wfdb.annotations import encode_annotations
-from bsm.recording import Annotation, Hour
+from bsm.recording import Annotation, Beats, Hour
 
 FORMAT = 1
 
@@ -29,6 +29,7 @@ TABLE_HEADERS = {
     ".hours.csv": ",".join(Hour._fields),
 }
 
+_ROWS_AT_ONCE = 10_000
 _MAX_NAME_BYTES = 230
 """Leaves room for our longest ending within the 255 bytes that file systems allow."""
 
@@ -126,12 +127,20 @@ def check_replaceable(path: Path, protected: Collection[Path]) -> None:
             raise InputError(f"{path}: is an input, and is not overwritten. Choose another --out.")
 
 
-def _tables(annotation: Annotation) -> list[bytes]:
-    beats, fs = annotation.beats, annotation.summary.fs
+def _beat_rows(beats: Beats, fs: float) -> Iterator[str]:
+    """Many rows in each string, since a week's would fill the memory one by one."""
     scores = np.full(len(beats), np.nan) if beats.scores is None else beats.scores
-    columns = (beats.samples.tolist(), beats.labels.tolist(), scores.tolist())
+    for first in range(0, len(beats), _ROWS_AT_ONCE):
+        some = slice(first, first + _ROWS_AT_ONCE)
+        rows = zip(
+            *(own[some].tolist() for own in (beats.samples, beats.labels, scores)), strict=True
+        )
+        yield "\n".join([f"{at},{at / fs:.4f},{label},{_score(p)}" for at, label, p in rows])
+
+
+def _tables(annotation: Annotation) -> list[bytes]:
     rows = (
-        [f"{at},{at / fs:.4f},{label},{_score(p)}" for at, label, p in zip(*columns, strict=True)],
+        list(_beat_rows(annotation.beats, annotation.summary.fs)),
         [
             f"{e.start_s:.4f},{e.end_s:.4f},{e.label},{_score(e.score)},{e.detail}"
             for e in annotation.rhythms

@@ -145,29 +145,35 @@ def encode_annotations(beats: Beats, rhythms: Sequence[Episode], fs: float) -> b
     Programs compare a rhythm note with ``(AFIB``, and take every other annotation for a beat. So
     the detail is the note's subtype, and is spelled out on the episode's first beat.
     """
-    marks, notes = [], [b""] * len(beats)
     starts = [round(e.start_s * fs) for e in rhythms]
     firsts = np.searchsorted(beats.samples, [*starts, np.inf]).tolist()
-    for episode, start, (first, last) in zip(rhythms, starts, pairwise(firsts), strict=True):
+    notes = {}  # By index among the rhythms' marks and then the beats.
+    for i, (episode, (first, last)) in enumerate(zip(rhythms, pairwise(firsts), strict=True)):
         subtype = _word(_SUBTYPE, DETAILS.index(episode.detail) + 1) if episode.detail else b""
-        marks.append((start, _RHYTHM, subtype + _aux(f"({episode.label}")))
+        notes[i] = subtype + _aux(f"({episode.label}")
         if first < last and episode.detail not in ("", "sinus"):
-            notes[first] = _aux(episode.detail)
-    labelled = zip(beats.samples.tolist(), beats.labels.tolist(), notes, strict=True)
-    marks += [(sample, _BEAT_CODES[label], note) for sample, label, note in labelled]
-    marks.sort(key=lambda mark: mark[0])
+            notes[len(starts) + first] = _aux(episode.detail)
+    symbols, kinds = np.unique(beats.labels, return_inverse=True)
+    beat_codes = np.array([_BEAT_CODES[symbol] for symbol in symbols], np.int64)[kinds]
+    samples = np.concatenate([np.array(starts, np.int64), beats.samples.astype(np.int64)])
+    order = samples.argsort(kind="stable")
+    codes = np.concatenate([np.full(len(starts), _RHYTHM), beat_codes])[order]
+    steps = np.diff(samples[order], prepend=0)
+    words = (codes << 10 | steps.clip(0, _MAX_STEP)).astype("<u2")
 
     rate = np.format_float_positional(float(fs), trim="-")
     # A step back and a null annotation close the notes that describe the file.
     parts = [_word(_NOTE, 0), _aux(f"## time resolution: {rate}"), _skip(-1), _word(0, 1)]
-    previous = 0
-    for sample, code, aux in marks:
-        step, previous = sample - previous, sample
+    done = 0
+    # Most marks are one word. The others have a note, or are too far from the last.
+    for i in np.flatnonzero((steps < 0) | (steps > _MAX_STEP) | np.isin(order, [*notes])).tolist():
+        parts.append(words[done:i].tobytes())
+        step, done = int(steps[i]), i + 1
         while not 0 <= step <= _MAX_STEP:
             parts.append(_skip(min(step, _MAX_SKIP)))
             step -= min(step, _MAX_SKIP)
-        parts.append(_word(code, step) + aux)
-    return b"".join([*parts, _word(0, 0)])
+        parts.append(_word(int(codes[i]), step) + notes.get(int(order[i]), b""))
+    return b"".join([*parts, words[done:].tobytes(), _word(0, 0)])
 
 
 def _word(code: int, value: int) -> bytes:
