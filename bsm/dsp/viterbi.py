@@ -13,7 +13,9 @@ def likeliest_path(scores: FloatArray, change_cost: float) -> IntArray:
     A change comes only where the top label changes, so a day takes few turns of the loop.
     """
     firsts = np.flatnonzero(np.diff(scores.argmax(1), prepend=-1))
-    gains = np.add.reduceat(np.log(scores + _FLOOR, dtype=float), firsts)
+    # A label at a time, since a week's logarithms would be the largest array of all.
+    logs = (np.log(column + _FLOOR, dtype=float) for column in scores.T)
+    gains = np.column_stack([np.add.reduceat(column, firsts) for column in logs])
     totals, came_from, own = gains[0], [], np.arange(scores.shape[1])
     for gain in gains[1:]:
         changed = totals.max() - change_cost

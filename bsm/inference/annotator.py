@@ -94,9 +94,9 @@ class Annotator:
         if not self.model.reads_waves:
             recordings = [recording.leads[0] for recording in recordings]
         chunks = [_chunks(recording, chunk_s) for recording in recordings]
-        parts = iter(list(self._findings([chunk for own in chunks for chunk in own], chunk_s)))
+        parts = deque(self._findings([chunk for own in chunks for chunk in own], chunk_s))
         return [
-            self._conclude(recording, _join([next(parts) for _ in own]))
+            self._conclude(recording, _join([parts.popleft() for _ in own]))
             for recording, own in zip(recordings, chunks, strict=True)
         ]
 

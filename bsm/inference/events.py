@@ -30,15 +30,16 @@ def unbroken_intervals(beat_s: FloatArray, noise: Sequence[Span]) -> BoolArray:
 
 def find_events(beat_s: FloatArray, labels: StrArray, unbroken: BoolArray) -> tuple[Episode, ...]:
     """Pauses and ventricular patterns in time order. None spans an unreadable stretch."""
-    times_s = beat_s.tolist()
     pauses = np.flatnonzero(unbroken & (np.diff(beat_s) >= PAUSE_S))
-    events = [Episode(times_s[i], times_s[i + 1], "pause") for i in pauses]
+    events = [Episode(beat_s.item(i), beat_s.item(i + 1), "pause") for i in pauses]
     text = "".join(labels.tolist())
     bounds = [0, *(np.flatnonzero(~unbroken) + 1).tolist(), len(text)]
     for first, last in pairwise(bounds):
         for label, pattern in _PATTERNS.items():
             events += [
-                Episode(times_s[first + found.start()], times_s[first + found.end() - 1], label)
+                Episode(
+                    beat_s.item(first + found.start()), beat_s.item(first + found.end() - 1), label
+                )
                 for found in pattern.finditer(text[first:last])
             ]
     return tuple(sorted(events, key=lambda event: (event.start_s, event.end_s)))
