@@ -24,9 +24,8 @@ def beat_patterns(beats_s: FloatArray, classes: str) -> Iterator[Episode]:
             run_s = beats_s[found.start() : found.end()]
             is_fast = 60 * (len(run_s) - 1) > FAST_BPM * (run_s[-1] - run_s[0])
             yield _spanning(run_s, fast if is_fast else slow)
-            if (
-                fast == "vt" and not is_fast
-            ):  # Slower beats around them do not undo three fast ones.
+            # Slower beats around them do not undo three fast ones.
+            if fast == "vt" and not is_fast:
                 firsts, lasts = true_spans(np.diff(run_s) < 60 / FAST_BPM, min_length=2)
                 yield from (
                     _spanning(run_s[a : b + 1], fast) for a, b in zip(firsts, lasts, strict=True)

@@ -15,11 +15,11 @@ from bsm.recording import Episode, FloatArray, IntArray
 
 _NOISE = DETAILS.index("noise")
 _IS_SINUS = np.array([label == "SR" for label in LABEL_OF_DETAIL.values()])
+_WITHOUT_BEATS = (_NOISE, DETAILS.index("vf"))
 _ALSO_WITHIN = {
-    "vt": [name for name in DETAILS if name not in ("vf", "noise")],
+    "vt": [name for i, name in enumerate(DETAILS) if i not in _WITHOUT_BEATS],
     "idioventricular": ["paced"],
 }
-_WITHOUT_BEATS = (_NOISE, DETAILS.index("vf"))
 _RATE_RADIUS_S = 8
 # A rate that hovers at a border keeps its name until it is some 5 a minute past it for 4 s.
 _RATE_SPREAD_BPM, _RATE_CHANGE_COST = 2.0, 5.0

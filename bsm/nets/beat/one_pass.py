@@ -43,7 +43,7 @@ class SlidingSEBlock(nn.Module):
 
 
 class PlainBlock(nn.Module):
-    """The same block with no squeeze, which takes a quarter of its time on a CPU."""
+    """The same block with no squeeze, which is costly on every column."""
 
     def __init__(self, channels: int, dilation: int) -> None:
         super().__init__()
@@ -90,7 +90,7 @@ class OnePassNet(BeatNetwork):
     A ``dense`` network has no such rows. Like the papers', it learns only at beats, and between
     them its scores are whatever the signal happens to evoke. ``waves`` adds ``WAVE_ROWS``.
 
-    With ``coarse_dilations`` it works at two rates, for half the cost: the SE blocks run on every
+    With ``coarse_dilations`` it works at two rates, which costs less: the SE blocks run on every
     fourth column, between plain blocks with ``dilations``, and the scalogram is at 180 Hz.
     """
 
