@@ -26,6 +26,7 @@ __all__ = [
     "annotate",
     "beat_score_map",
     "draw_map",
+    "pretrained",
     "read",
 ]
 
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from bsm.errors import InputError, InputWarning
     from bsm.inference.annotator import annotate
     from bsm.inference.mapping import beat_score_map
+    from bsm.inference.module import pretrained
     from bsm.io.reading import read
     from bsm.maps.build import BeatScoreMap
     from bsm.maps.draw import draw_map
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "annotate": "inference.annotator",
     "beat_score_map": "inference.mapping",
+    "pretrained": "inference.module",
     "draw_map": "maps.draw",
     "BeatScoreMap": "maps.build",
     "Record": "datasets.record",

@@ -59,7 +59,29 @@ _SOURCE_DETAILS = {
 DETAIL_OF = {name: name for name in DETAILS} | {
     source: detail for detail, sources in _SOURCE_DETAILS.items() for source in sources.split()
 }
-"""The detail that a database's label names, where it names just one."""
+"""The detail that one of the field's usual labels names, where it names just one."""
+
+
+def all_but(names: str) -> str:
+    return " ".join(name for name in DETAILS if name not in names.split())
+
+
+MEANINGS = DETAIL_OF | {
+    "NOISE": "noise",
+    "GSVT": "sinus svt",
+    "SAAWR": "sinus ectopic_atrial",
+    "OTHER": all_but("sinus bigeminy trigeminy af flutter svt noise"),
+    "O": all_but("af flutter vf noise"),
+    **dict.fromkeys(("HGEA", "BIGU", "TRIGU", "SVARR"), all_but("vf noise")),
+    "ASYS": "sinus av_block junctional idioventricular noise",
+}
+"""The details that each of the field's usual labels allows. A user's own records have these."""
+
+
+def usual_meanings(labels: str) -> dict[str, str]:
+    """For a database that uses these labels as the field does."""
+    return {label: MEANINGS[label] for label in labels.split()}
+
 
 BEAT_PATTERNS = {
     "couplet": r"(?<!V)VV(?!V)",

@@ -8,7 +8,8 @@ from bsm.released import NETWORK_KEYS
 # Nodes that take any keyword of the object that they describe, listed in the config or not.
 _OPEN_KEY = re.compile(
     r"\+{0,2}(((beat|context|rhythm)\.)?trainer|(beat|context|rhythm)\.network|optimizer|logger"
-    r"|callbacks|beat\.data|task\.data|(task|method)\.test_data)(\.[\w.]+=|=\{)"
+    r"|callbacks|rhythm\.label_weights|method\.(leads|data)"
+    r"|beat\.data|task\.data|(task|method)\.test_data)(\.[\w.]+=|=\{)"
 )
 _TEMPLATE_KEYS = {
     "ckpt_path": "To resume a run, repeat its command with the same run_dir.",

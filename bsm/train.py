@@ -158,10 +158,13 @@ def choose_threads(job: HydraConf, trains_small_networks: bool) -> None:
 def run_experiment(config: DictConfig) -> float | None:
     """Returns ``optimized_metric`` on the validation patients, if the method has any."""
     # Imported late, so that --help and a mistyped name answer at once.
+    from bsm.annotator.experiment import Experiment
+    from bsm.pipelines.beat_table import with_fitting_recipe
     from bsm.runs.folder import claim
+    from bsm.runs.notation import ranking_key
     from bsm.runs.run import Run
     from bsm.runs.stored import read_run
-    from bsm.training.launch import launch, plain_messages
+    from bsm.training.launch import launch, log, plain_messages
 
     job = HydraConfig.get()
     if "experiment" not in job.runtime.choices:
@@ -182,28 +185,55 @@ def run_experiment(config: DictConfig) -> float | None:
     on_cpu = hasattr(method, "trainer") and trainer.hardware.device.type == "cpu"
     choose_threads(job, on_cpu and has_small_networks(settings))
     if claim(run):
+        if isinstance(method, Experiment):
+            method = with_fitting_recipe(method)
+        for key, reason in unread_settings(
+            method, [*keys_set_by(job.overrides.task), *_own_keys(job)]
+        ):
+            log.warning("Warning: this run will not read %s: %s.", key, reason)
         launch(method, run, trainer)
     if trainer.hardware.is_worker or not (scores := read_run(run.folder).metrics.get("validation")):
         return None
-    one_of("optimized_metric", settings["optimized_metric"], scores)
-    return scores[settings["optimized_metric"]]
+    one_of("optimized_metric", key := settings["optimized_metric"] or ranking_key(scores), scores)
+    return scores[key]
+
+
+def unread_settings(method: "Method", chosen: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Those of the keys that the user set which the method will not read, each with the reason."""
+    unread: dict[str, str] = getattr(method, "unread", dict)()
+    if not hasattr(method, "trainer"):
+        trained = ("optimizer", "callbacks", "trainer.max_epochs", "trainer.max_steps", "recipe")
+        unread |= dict.fromkeys(trained, "this method trains no network")
+    for key in dict.fromkeys(chosen):
+        if reasons := [why for node, why in unread.items() if f"{key}.".startswith(f"{node}.")]:
+            yield key, reasons[0]
+
+
+def _own_keys(job: HydraConf) -> Iterator[str]:
+    """The keys in the experiment's file, if that is the user's own."""
+    for source in job.runtime.config_sources:
+        path = Path(source.path, "experiment", f"{job.runtime.choices['experiment']}.yaml")
+        if source.schema == "file" and path.is_file():
+            yield from (
+                key[1:] for key, _ in _leaves("", OmegaConf.to_container(OmegaConf.load(path)))
+            )
+
+
+def _leaves(key: str, value: object) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _leaves(f"{key}.{name}", item)
+    else:
+        yield key, value
 
 
 def keys_set_by(words: Sequence[str]) -> dict[str, Any]:
     """The leaves that overrides set: ``a={b:1,c:2}`` sets ``a.b`` and ``a.c``."""
-
-    def leaves(key: str, value: object) -> Iterator[tuple[str, Any]]:
-        if isinstance(value, dict):
-            for name, item in value.items():
-                yield from leaves(f"{key}.{name}", item)
-        else:
-            yield key, value
-
     try:
         parsed = OverridesParser.create().parse_overrides([w for w in words if w[0] != "~"])
     except HydraException:
         return {}  # Hydra explains it.
-    return dict(leaf for one in parsed for leaf in leaves(one.key_or_group, one.value()))
+    return dict(leaf for one in parsed for leaf in _leaves(one.key_or_group, one.value()))
 
 
 def expand(words: Sequence[str]) -> list[str]:

@@ -6,11 +6,10 @@ from typing import Annotated
 import typer
 
 from bsm.datasets import location
-from bsm.datasets.databases import DATABASES
 
 
 def download(
-    name: Annotated[str, typer.Argument(help=f"One of {', '.join(DATABASES)}.")],
+    name: Annotated[str, typer.Argument(help="A database of docs/data.md, such as mitdb.")],
     data_root: Annotated[
         Path | None,
         typer.Option(
@@ -22,9 +21,10 @@ def download(
 
     Set BSM_MIRROR to use another address than https://physionet.org/files.
     """
+    from bsm.datasets.database import databases
     from bsm.datasets.download import download_database
     from bsm.runs.tables import print_line
 
     folder = download_database(name, location.data_root(data_root))
-    print_line(f"{DATABASES[name].title} is in {folder}, and its checksums match.")
-    print_line(f"Credit and licence: {DATABASES[name].credit}")
+    print_line(f"{databases()[name].title} is in {folder}, and its checksums match.")
+    print_line(f"Credit and licence: {databases()[name].credit}")

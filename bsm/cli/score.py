@@ -38,6 +38,13 @@ def score(
     json_file: Annotated[
         Path | None, typer.Option("--json", metavar="FILE", help="Also write every figure here.")
     ] = None,
+    assume_no_af: Annotated[
+        bool,
+        typer.Option(
+            "--assume-no-af",
+            help="Count a reference that has beats but no rhythm notes as free of AF.",
+        ),
+    ] = False,
 ) -> None:
     """Score the beats, AF episodes and rhythms of any WFDB annotator against a reference."""
     from bsm.evaluation.annotator import score_annotator
@@ -56,6 +63,7 @@ def score(
         annotator=annotator.removeprefix("."),
         ec57=ec57,
         ignore_flutter=ignore_flutter,
+        assume_no_af=assume_no_af,
     )
     if report["annotator"] == "bsm":
         report["trained_on"], warnings = _check_training(report["records"], annotated_dir, model)

@@ -1,73 +1,56 @@
 """Load any database by the name that a config gives it."""
 
+import inspect
 import os
 from pathlib import Path
 
-from bsm.datasets.chapman import load_chapman
-from bsm.datasets.cinc2015 import load_cinc2015
-from bsm.datasets.cinc2017 import load_cinc2017
-from bsm.datasets.ecgiddb import load_ecgiddb
-from bsm.datasets.ludb import load_ludb
-from bsm.datasets.mitdb import DS1, DS2, load_mitdb
-from bsm.datasets.nsrdb import load_nsrdb
+from bsm.datasets.database import databases, is_final_test, report_unknown_labels
 from bsm.datasets.own import load_own
-from bsm.datasets.ptbxl import load_ptbxl
-from bsm.datasets.qtdb import load_qtdb
-from bsm.datasets.record import Record
-from bsm.datasets.svdb import load_svdb
-from bsm.datasets.vfdb import load_vfdb
+from bsm.datasets.record import Record, rhythm_labels
 from bsm.errors import InputError
+from bsm.io.leads import Wanted
 
-_WITH_FINAL_TEST = {
-    "ludb": load_ludb,
-    "qtdb": load_qtdb,
-    "vfdb": load_vfdb,
-    "cinc2015": load_cinc2015,
-    "nsrdb": load_nsrdb,
-    "ecgiddb": load_ecgiddb,
-}
-NAMES = (
-    *("mitdb", "mitdb:DS1", "mitdb:DS2", "svdb", "chapman", "cinc2017", "ptbxl"),
-    *_WITH_FINAL_TEST,
-)
+
+def database_names() -> list[str]:
+    """Each database that has signals, and its named parts."""
+    return [
+        f"{name}{part}"
+        for name, database in databases().items()
+        if database.load and not database.timing_only
+        for part in ("", *(f":{own}" for own in database.parts))
+    ]
 
 
 def load_database(
     name_or_path: str | Path,
     root: Path,
-    lead: str | int | None = None,
+    lead: Wanted = None,
     *,
     fs: float | None = None,
     skipped: list[str] | None = None,
 ) -> list[Record]:
-    """One lead of each record of a database in ``NAMES``, or of the user's own data at a path.
+    """One lead of each record of a database, or of the user's own data at a path.
 
     ``lead=None`` is the database's usual lead. ``fs`` is for own files that state no rate.
-    ``skipped`` receives the ids of the damaged Chapman, CinC or PTB-XL records left out.
-    A database's final-test patients come only as ``NAME:final``.
+    ``skipped`` receives the ids of the damaged strips that were left out. ``NAME:final`` gives the
+    final-test patients, whom ``NAME`` leaves out in every database but Chapman.
     """
-    if isinstance(name_or_path, str):
-        name = name_or_path.removesuffix(":final")
-        if name in _WITH_FINAL_TEST:
-            return _WITH_FINAL_TEST[name](root, lead, name != name_or_path)
-    match name_or_path:
-        case "mitdb":
-            return load_mitdb(root, None, lead)
-        case "mitdb:DS1":
-            return load_mitdb(root, DS1, lead)
-        case "mitdb:DS2":
-            return load_mitdb(root, DS2, lead)
-        case "svdb":
-            return load_svdb(root, None, 0 if lead is None else lead)
-        case "chapman":
-            return load_chapman(root, "II" if lead is None else lead, skipped=skipped)
-        case "cinc2017":  # It has one lead, so there is nothing to choose.
-            return load_cinc2017(root, skipped=skipped)
-        case "ptbxl":
-            return load_ptbxl(root, "II" if lead is None else lead, skipped=skipped)
-    if not os.path.exists(os.path.expanduser(name_or_path)):  # noqa: PTH110, PTH111 - Never raise.
-        raise InputError(
-            f"{name_or_path}: no such database, folder or file. "
-            f"Choose one of {', '.join(NAMES)}, or give the path of your own data."
-        )
-    return load_own(name_or_path, lead, fs)
+    names = database_names()
+    if not isinstance(name_or_path, str) or name_or_path.removesuffix(":final") not in names:
+        if not os.path.exists(os.path.expanduser(name_or_path)):  # noqa: PTH110, PTH111 - No raise.
+            raise InputError(
+                f"{name_or_path}: no such database, folder or file. "
+                f"Choose one of {', '.join(names)}, or give the path of your own data."
+            )
+        return load_own(name_or_path, lead, fs)
+    name, _, part = name_or_path.partition(":")
+    database, final = databases()[name], part.endswith("final")
+    assert database.load is not None
+    lead = database.leads[0] if lead is None else lead
+    offered = {"lead": lead, "final": final, "names": database.parts.get(part), "skipped": skipped}
+    taken = inspect.signature(database.load).parameters
+    records = database.load(root, **{key: offered[key] for key in offered.keys() & taken})
+    if final and not (records := [r for r in records if is_final_test(r.patient)]):
+        raise InputError(f"{name}: none of its patients here is in the final test.")
+    report_unknown_labels(rhythm_labels(records))
+    return records

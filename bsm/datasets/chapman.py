@@ -13,7 +13,6 @@ Known defects:
 - ``JS01052.hea`` is malformed. Some records have flat leads or missing samples.
 """
 
-import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -22,12 +21,13 @@ import numpy as np
 import pandas as pd
 
 from bsm.datasets.copies import copies_by_name, without_repeats
-from bsm.datasets.databases import DATABASES
+from bsm.datasets.database import Database
 from bsm.datasets.local_copy import find_database, load_copies, log
 from bsm.datasets.record import Record
-from bsm.datasets.wfdb_files import lead_index, read_lead
+from bsm.datasets.wfdb_files import lead_index, read_diagnoses, read_lead
 from bsm.errors import InputError
 from bsm.io.leads import TWELVE_LEADS
+from bsm.labels import usual_meanings
 from bsm.recording import Recording
 
 GROUPS = ("AFIB", "GSVT", "SB", "SR")
@@ -112,12 +112,11 @@ def load_chapman(
 
 def _headers(folder: Path) -> dict[str, list[Path]]:
     paths = folder.rglob("JS" + "[0-9]" * 5 + ".hea")
-    return copies_by_name(p for p in paths if int(p.stem[2:]) <= DATABASES["chapman"].n_records)
+    return copies_by_name(p for p in paths if int(p.stem[2:]) <= DATABASE.n_records)
 
 
 def _header_rhythms(path: Path) -> set[str]:
-    line = re.search(r"^#\s*Dx:(.*)", path.read_text("latin-1"), re.MULTILINE)
-    codes = set(re.findall(r"\d+", line[1] if line else "")) & _RHYTHM_OF_CODE.keys()
+    codes = read_diagnoses(path) & _RHYTHM_OF_CODE.keys()
     return {_RHYTHM_OF_CODE[code] for code in codes - {_SHARED_CODE} or codes}
 
 
@@ -155,3 +154,19 @@ def _check_signal(recording: Recording, path: Path) -> None:
         raise InputError(f"{path}: lead {recording.lead} has missing samples.")
     if np.ptp(signal) == 0:
         raise InputError(f"{path}: lead {recording.lead} is flat.")
+
+
+DATABASE = Database(
+    title="Chapman-Shaoxing 12-lead ECG Database",
+    location="ecg-arrhythmia/1.0.0",
+    n_records=10_646,
+    credit="Zheng et al. 2020; CC BY 4.0",
+    # Up to JS10646: the Ningbo records that follow are never read.
+    files=r"WFDBRecords/\d+/\d+/JS(0\d{4}|10[0-5]\d\d|106[0-3]\d|1064[0-6])\.(hea|mat)",
+    is_large=True,
+    load=load_chapman,
+    leads=("II", "I", "V1"),
+    labels=usual_meanings("SB SR SI ST AFIB AFL SVT AT AVNRT AVRT SAAWR"),
+    studied=r"JS0(0\d{3}|1[01]\d\d|12[0-4]\d|125[0-3])",  # Up to JS01253.
+    papers_use_all=True,
+)

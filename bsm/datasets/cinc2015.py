@@ -11,11 +11,15 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from bsm.datasets.database import Database
 from bsm.datasets.local_copy import find_records
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import read_lead
 from bsm.errors import InputError
+from bsm.labels import all_but
 from bsm.recording import Episode
+
+VENTRICULAR_ALARMS = ("Ventricular_Tachycardia", "Ventricular_Flutter_Fib")
 
 _ALARM_S, _KEPT_S, _LABELLED_S = 300, 60, 10
 
@@ -38,3 +42,23 @@ def load_cinc2015(root: Path, lead: str | int | None = None, final: bool = False
         episode = Episode(max(end_s - _LABELLED_S, 0), end_s, label)
         records.append(Record(record_id, patient, recording, episodes=(episode,)))
     return records
+
+
+DATABASE = Database(
+    title="PhysioNet/CinC Challenge 2015",
+    location="challenge-2015/1.0.0",
+    n_records=750,
+    credit="Clifford et al. 2015; see its PhysioNet page for the licence",
+    files=r"training/[a-z]\d+[ls]\.(hea|mat)",
+    load=load_cinc2015,
+    leads=(0, 1),
+    labels={
+        **dict.fromkeys(
+            ("false Asystole", "false Bradycardia", "false Tachycardia", "true Asystole"), ""
+        ),
+        **{f"true {kind}": "" for kind in VENTRICULAR_ALARMS},
+        **{f"false {kind}": all_but("vf vt") for kind in VENTRICULAR_ALARMS},
+        "true Bradycardia": all_but("vf vt"),
+        "true Tachycardia": all_but("vf"),
+    },
+)

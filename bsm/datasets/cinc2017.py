@@ -9,14 +9,17 @@ Known defects:
 - A full download repeats some training records in ``sample2017/validation``.
 """
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from bsm.datasets.copies import ConflictError, copies_by_name, originals_first
+from bsm.datasets.database import Database
 from bsm.datasets.local_copy import find_database, load_copies, not_found
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import read_lead
 from bsm.errors import InputError
 from bsm.io.problems import read_bytes
+from bsm.labels import usual_meanings
 from bsm.recording import Recording
 
 LABELS = ("N", "A", "O", "~")
@@ -55,6 +58,21 @@ def is_in_natural_mix(record_id: str) -> bool:
     return int(record_id.removeprefix("cinc2017/").removeprefix("A")) <= _N_NATURAL
 
 
+def scorable(records: Sequence[Record]) -> Callable[[str], bool]:
+    """Whether a record id counts in a score.
+
+    A copy of CinC 2017 that keeps only the rare classes after its first 2,000 records would flatter
+    their precision, so there the later ones only train. In any other copy every record counts.
+    """
+    later = {r.id: r.label for r in records if _is_late_cinc2017(r.id)}
+    extra = set() if {"N", "O"} & set(later.values()) else set(later)
+    return lambda name: name not in extra
+
+
+def _is_late_cinc2017(name: str) -> bool:
+    return name.startswith("cinc2017/") and not is_in_natural_mix(name)
+
+
 def _read_labels(references: list[Path]) -> dict[str, str]:
     """The labels in all the files, since one of them may list only the validation records."""
     found: dict[str, tuple[str, Path]] = {}
@@ -72,3 +90,15 @@ def _read_labels(references: list[Path]) -> dict[str, str]:
                     "Delete the wrong line or file."
                 )
     return {name: label for name, (label, _) in found.items()}
+
+
+DATABASE = Database(
+    title="PhysioNet/CinC Challenge 2017",
+    location="challenge-2017/1.0.0",
+    n_records=8_528,
+    credit="Clifford et al. 2017; ODC-By 1.0",
+    files=r"training2017\.zip|REFERENCE-v3\.csv",
+    load=load_cinc2017,
+    labels=usual_meanings("N A O ~"),
+    studied=".*",
+)

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
+from bsm.datasets.database import meaning
 from bsm.datasets.record import Record, Wave
 from bsm.dsp.marks import centre_marks
 from bsm.dsp.preprocess import FS, filter_lead
-from bsm.labels import DETAIL_OF
 from bsm.recording import Beats, Episode, FloatArray, IntArray
 
 BEAT = np.arange(-round(0.5 * FS), round(0.7 * FS))
@@ -72,7 +72,7 @@ def delineate(leads: Sequence[Record]) -> list[Record]:
     Sinus rhythm must also be steady, and gains P waves unless it has its own marks. Any other
     record comes back as it is.
     """
-    rhythm = DETAIL_OF.get(leads[0].label or "")
+    rhythm = meaning(leads[0].id, leads[0].label)
     if leads[0].beats is not None or rhythm not in ("sinus", "af", "paced"):
         return list(leads)
     signals = filtered(leads)

@@ -16,7 +16,7 @@ from filelock import FileLock
 from rich import progress
 from rich.console import Console
 
-from bsm.datasets.databases import DATABASES
+from bsm.datasets.database import databases
 from bsm.errors import InputError
 from bsm.io.atomic import atomic_path
 
@@ -43,21 +43,21 @@ def download_database(name: str, root: Path) -> Path:
     Files that already match are kept, so this also resumes a download and repairs a copy.
     ``$BSM_MIRROR`` replaces ``https://physionet.org/files``.
     """
-    if name not in DATABASES:
-        raise InputError(f"{name}: no such database. Choose one of {', '.join(DATABASES)}.")
-    if not DATABASES[name].files:
+    if name not in databases():
+        raise InputError(f"{name}: no such database. Choose one of {', '.join(databases())}.")
+    if not databases()[name].files:
         raise InputError(
-            f"{name}: is not on PhysioNet. Put the files of {DATABASES[name].location} "
+            f"{name}: is not on PhysioNet. Put the files of {databases()[name].location} "
             f"in {Path(root) / name}."
         )
     mirror = os.environ.get("BSM_MIRROR") or _PHYSIONET
-    url, folder = f"{mirror.rstrip('/')}/{DATABASES[name].location}/", Path(root) / name
+    url, folder = f"{mirror.rstrip('/')}/{databases()[name].location}/", Path(root) / name
     try:
         with requests.Session() as session:
             # Offsets in a compressed answer would not be offsets in the file.
             session.headers["Accept-Encoding"] = "identity"
             listing = _get_listing(session, url, folder)
-            checksums = _wanted_checksums(listing, DATABASES[name].files)
+            checksums = _wanted_checksums(listing, databases()[name].files)
             if not checksums.keys() - {"LICENSE.txt"}:
                 raise _refusal(url, f"{_CHECKSUMS} lists none of its files", folder)
             folder.mkdir(parents=True, exist_ok=True)

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from bsm.datasets.copies import ConflictError, originals_first, same_signal
-from bsm.datasets.databases import DATABASES
+from bsm.datasets.database import databases, is_final_test
 from bsm.datasets.download import UNFINISHED, download_database
-from bsm.datasets.final_test import is_final_test
 from bsm.datasets.record import Record
 from bsm.datasets.splits import patient_of
 from bsm.datasets.wfdb_files import read_annotations, read_lead
@@ -28,7 +27,7 @@ log = logging.getLogger("bsm")
 def find_database(root: Path, name: str) -> Path:
     """The database's folder under the data root, downloaded first if it is missing and small."""
     folder = Path(root) / name
-    if DATABASES[name].files and not DATABASES[name].is_large:
+    if databases()[name].files and not databases()[name].is_large:
         if not any(folder.rglob("*.hea")):
             return download_database(name, root)
         if (folder / UNFINISHED).exists():
@@ -46,7 +45,7 @@ def find_database(root: Path, name: str) -> Path:
 
 def not_found(folder: Path) -> InputError:
     """The refusal for a database's folder that holds no records."""
-    database = DATABASES[folder.name]
+    database = databases()[folder.name]
     remedy = f"Put the files of {database.location} in this folder."
     if database.files:
         command = f"bsm download {folder.name} --data-root {folder.parent}"
@@ -63,8 +62,8 @@ def find_records(
 ) -> list[tuple[Path, str, str]]:
     """The file, id and patient of each record of the ``final`` test, or else of all the others.
 
-    ``pattern`` matches the end of a file's path, and gives the record its name. No file is opened.
-    By default, each record is a patient.
+    ``pattern`` matches the end of a file's path, and gives the record its name. By default, each
+    record is a patient. No signal is opened.
     """
     folder = find_database(root, database)
     found: dict[str, tuple[Path, str, str]] = {}
@@ -82,7 +81,7 @@ def find_records(
 
 
 def log_count(name: str, n_records: int, remark: str = "") -> None:
-    n_all = DATABASES[name].n_records
+    n_all = databases()[name].n_records
     log.info(f"{name}: {n_records:,} of the full set's {n_all:,} records{remark}")
 
 
@@ -108,7 +107,11 @@ def load_annotated(
 
 
 def load_readable(
-    folder: Path, names: Sequence[str], read: Callable[[str], Record], skipped: list[str] | None
+    folder: Path,
+    names: Sequence[str],
+    read: Callable[[str], Record],
+    skipped: list[str] | None,
+    counted: bool = False,
 ) -> list[Record]:
     """``read`` each name. One that is refused gets a warning, and its id joins ``skipped``."""
     records, refusals = _read_each(names, read)
@@ -122,7 +125,8 @@ def load_readable(
         warn(f"Skipped {len(refusals) - _MAX_WARNINGS:,} more records of {folder.name}.")
     if skipped is not None:
         skipped.extend(f"{folder.name}/{name}" for name in refusals)
-    log_count(folder.name, len(records))
+    if not counted:  # By find_records.
+        log_count(folder.name, len(records))
     return list(records.values())
 
 

@@ -10,10 +10,12 @@ Known defects:
 import re
 from pathlib import Path
 
+from bsm.datasets.database import Database
 from bsm.datasets.local_copy import find_records
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import read_lead, read_waves
 from bsm.errors import InputError
+from bsm.labels import usual_meanings
 from bsm.recording import Episode
 
 # The first phrase that a header's diagnoses hold gives the label. These are MIT-BIH's names, and
@@ -45,8 +47,22 @@ def load_ludb(root: Path, lead: str | int | None = None, final: bool = False) ->
             )
         marked = (Episode(waves[0].start_s, waves[-1].end_s, "marked"),)
         diagnoses = re.sub(r"\s+", " ", header.read_text("latin-1").lower())
-        label = next((label for phrase, label in _LABELS.items() if phrase in diagnoses), None)
+        # A rhythm that is not known here keeps its own words, and so is reported.
+        labels = [label for phrase, label in _LABELS.items() if phrase in diagnoses]
+        label = next(iter(labels + re.findall(r"rhythm: ([^.#]+)", diagnoses)), None)
         records.append(
             Record(record_id, patient, recording, label=label, waves=waves, marked=marked)
         )
     return records
+
+
+DATABASE = Database(
+    title="Lobachevsky University ECG Database",
+    location="ludb/1.0.1",
+    n_records=200,
+    credit="Kalyakulina et al. 2020; see its PhysioNet page for the licence",
+    files=r"data/\d+\.(hea|dat|i{1,3}|av[rlf]|v[1-6])",
+    load=load_ludb,
+    leads=("ii", "i", "v1", "v2", "v5"),
+    labels=usual_meanings(" ".join(_LABELS.values())),
+)

@@ -12,8 +12,10 @@ Known defects:
 from collections.abc import Iterable
 from pathlib import Path
 
+from bsm.datasets.database import Database
 from bsm.datasets.local_copy import load_annotated
 from bsm.datasets.record import Record
+from bsm.labels import usual_meanings
 
 # fmt: off
 DS1 = ("101", "106", "108", "109", "112", "114", "115", "116", "118", "119", "122",
@@ -31,3 +33,17 @@ def load_mitdb(
     ``lead`` is a name or a channel index; ``None`` is MLII where there is one, else the first.
     """
     return load_annotated(root, "mitdb", names, lead)
+
+
+DATABASE = Database(
+    title="MIT-BIH Arrhythmia Database",
+    location="mitdb/1.0.0",
+    n_records=48,
+    credit="Moody and Mark 2001; ODC-By 1.0",
+    files=r"\d{3}\.(hea|dat|atr)",
+    load=load_mitdb,
+    leads=(None, 0, 1),
+    labels=usual_meanings("N SBR AB PREX B T AFIB AFL SVTA NOD BII IVR VT VFL P"),
+    parts={"DS1": DS1, "DS2": DS2},
+    studied=".*",
+)

@@ -9,6 +9,7 @@ Known defects:
 
 from pathlib import Path
 
+from bsm.datasets.database import Database
 from bsm.datasets.local_copy import find_records
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import read_annotations, read_lead
@@ -24,3 +25,16 @@ def load_nsrdb(root: Path, lead: str | int | None = None, final: bool = False) -
         sinus = Episode(0, recording.duration_s, "N")
         records.append(Record(record_id, patient, recording, beats, (sinus,)))
     return records
+
+
+DATABASE = Database(
+    title="MIT-BIH Normal Sinus Rhythm Database",
+    location="nsrdb/1.0.0",
+    n_records=18,
+    credit="Goldberger et al. 2000; see its PhysioNet page for the licence",
+    files=r"\d{5}\.(hea|dat|atr)",
+    load=load_nsrdb,
+    leads=(0, 1),
+    labels={"N": "sinus"},
+    healthy=True,
+)

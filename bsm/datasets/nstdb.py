@@ -11,6 +11,7 @@ Known defects:
 from collections.abc import Iterable
 from pathlib import Path
 
+from bsm.datasets.database import Database
 from bsm.datasets.local_copy import find_database, log_count
 from bsm.datasets.wfdb_files import read_signals
 from bsm.errors import InputError
@@ -29,3 +30,13 @@ def load_noise(root: Path, kinds: Iterable[str] = KINDS) -> dict[str, FloatArray
     noise = {kind: read_signals(folder / kind) for kind in kinds}
     log_count("nstdb", len(noise))
     return noise
+
+
+DATABASE = Database(
+    title="MIT-BIH Noise Stress Test Database",
+    location="nstdb/1.0.0",
+    n_records=3,
+    credit="Moody, Muldrow and Mark 1984; ODC-By 1.0",
+    files=r"(bw|em|ma)\.(hea|dat)",
+    studied=".*",
+)

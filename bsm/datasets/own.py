@@ -15,20 +15,20 @@ from bsm.datasets.manifest import Row, read_manifest
 from bsm.datasets.record import Record, lead_digest
 from bsm.datasets.wfdb_files import read_annotations
 from bsm.errors import InputError, InputWarning
+from bsm.io.leads import Leads, Wanted
 from bsm.io.problems import warn
 from bsm.io.reading import read
 from bsm.io.sources import is_file
 
 
-def load_own(
-    path: str | Path, lead: str | int | None = None, fs: float | None = None
-) -> list[Record]:
+def load_own(path: str | Path, lead: Wanted = None, fs: float | None = None) -> list[Record]:
     """Read a folder of WFDB records with ``.atr`` files, or a CSV of path, patient and label.
 
     In a folder, each record counts as a patient. A CSV's paths are relative to it, and a label
     may be empty where an ``.atr`` lies beside the file. ``fs`` is for files other than WFDB
     records, whose headers give the rate that their annotations count in.
 
+    With ``lead=Leads()``, each recording has the leads that ``bsm annotate`` would use.
     A record that is listed or copied twice counts once, and is refused if the copies disagree.
     """
     path = Path(path).expanduser().absolute()
@@ -37,7 +37,7 @@ def load_own(
     return records
 
 
-def _load_folder(folder: Path, lead: str | int | None) -> list[Record]:
+def _load_folder(folder: Path, lead: Wanted) -> list[Record]:
     # macOS leaves a hidden "._" file beside each file on other disks.
     headers = sorted(folder.rglob("[!.]*.hea"))
     annotated = [header for header in headers if header.with_suffix(".atr").exists()]
@@ -57,7 +57,7 @@ def _load_folder(folder: Path, lead: str | int | None) -> list[Record]:
     return [replace(records[h], patient=records[h].id) for h in annotated if h in records]
 
 
-def _load_listed(path: Path, lead: str | int | None, fs: float | None) -> list[Record]:
+def _load_listed(path: Path, lead: Wanted, fs: float | None) -> list[Record]:
     rows = read_manifest(path)
     # Every row is checked before the first signal is read, which can take long.
     files = [_locate(row, path.parent) for row in rows]
@@ -136,12 +136,17 @@ def _warn_of_label_case(rows: list[Row]) -> None:
             return
 
 
-def _read(file: Path, record_id: str, lead: str | int | None, fs: float | None = None) -> Record:
+def _read(file: Path, record_id: str, lead: Wanted, fs: float | None = None) -> Record:
     """The record with its annotations, if it has any, and as yet no patient or label."""
     fs = None if file.suffix == ".hea" else fs
-    recording = read(file, lead=lead, fs=fs)
-    usual = recording = replace(recording, signal=np.array(recording.signal[:], np.float32))
-    if lead is not None:
+    opened = (
+        read(file, leads="auto", fs=fs) if isinstance(lead, Leads) else read(file, lead=lead, fs=fs)
+    )
+    usual, *others = (
+        replace(own, signal=np.array(own.signal[:], np.float32)) for own in opened.leads
+    )
+    recording = replace(usual, other_leads=tuple(others))
+    if isinstance(lead, str | int):
         with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
             usual = read(file, fs=fs)
     record = Record(record_id, "", recording, usual_lead_digest=lead_digest(usual))

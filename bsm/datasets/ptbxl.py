@@ -15,16 +15,15 @@ from typing import Any
 import pandas as pd
 
 from bsm.datasets.copies import without_repeats
+from bsm.datasets.database import Database
 from bsm.datasets.local_copy import find_database, load_readable, not_found
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import read_lead, read_signals
 from bsm.errors import InputError
+from bsm.labels import usual_meanings
 from bsm.recording import FloatArray
 
-# fmt: off
-_RHYTHMS = {"SR", "AFIB", "STACH", "SARRH", "SBRAD", "PACE",
-            "SVARR", "BIGU", "AFLT", "SVTAC", "PSVT", "TRIGU"}
-# fmt: on
+_LABELS = usual_meanings("SR AFIB STACH SARRH SBRAD PACE SVARR BIGU AFLT SVTAC PSVT TRIGU")
 _FILE_COLUMN = {100: "filename_lr", 500: "filename_hr"}
 
 
@@ -75,7 +74,7 @@ def load_ptbxl(
 
     def read(name: str) -> Record:
         row = rows[name]
-        rhythms = _RHYTHMS.intersection(row.scp_codes)
+        rhythms = _LABELS.keys() & row.scp_codes
         label = rhythms.pop() if len(rhythms) == 1 else None
         return Record(row.id, row.patient, read_lead(_base(root, row, fs), lead), label=label)
 
@@ -90,3 +89,17 @@ def _file_column(fs: int) -> str:
 
 def _base(root: Path, row: Any, fs: int) -> Path:
     return Path(root) / "ptbxl" / getattr(row, _file_column(fs))
+
+
+DATABASE = Database(
+    title="PTB-XL",
+    location="ptb-xl/1.0.3",
+    n_records=21_799,
+    credit="Wagner et al. 2020; CC BY 4.0",
+    files=r"(ptbxl_database|scp_statements)\.csv|records[15]00/\d+/\d+_[lh]r\.(hea|dat)",
+    is_large=True,
+    load=load_ptbxl,
+    leads=("II", "I", "V1", "V2", "V5"),
+    labels=_LABELS,
+    studied=".*",
+)

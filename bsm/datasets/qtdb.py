@@ -17,9 +17,11 @@ from pathlib import Path
 
 import numpy as np
 
+from bsm.datasets.database import Database
 from bsm.datasets.local_copy import find_records
 from bsm.datasets.record import Record, Wave
 from bsm.datasets.wfdb_files import read_annotations, read_lead, read_waves
+from bsm.labels import usual_meanings
 from bsm.recording import Episode, FloatArray
 
 _SAME_PATIENT = {"sele0122": "sele0121", "sele0126": "sele0124", "sele0133": "sele0129"}
@@ -63,3 +65,15 @@ def _patient(header: Path) -> str:
     if found := re.fullmatch(r"sel(16\d{3}|17453)", header.stem):
         return f"nsrdb/{found[1]}"
     return f"qtdb/{_SAME_PATIENT.get(header.stem, header.stem)}"
+
+
+DATABASE = Database(
+    title="QT Database",
+    location="qtdb/1.0.0",
+    n_records=105,
+    credit="Laguna et al. 1997; see its PhysioNet page for the licence",
+    files=r"sel(?![128]\d\d\.)e?\d+\.(hea|dat|atr|q1c|pu0)",
+    load=load_qtdb,
+    leads=(0, 1),
+    labels=usual_meanings("N SBR AB B T AFIB SVTA VT") | {"SAB": "sinus"},
+)

@@ -54,6 +54,11 @@ def leads_by_record(records: Sequence[Record]) -> list[list[Record]]:
     return list(leads.values())
 
 
+def rhythm_labels(records: Sequence[Record]) -> list[tuple[str, str | None]]:
+    """The label of each record and of each episode, with the record's id."""
+    return [(r.id, own) for r in records for own in (r.label, *(e.label for e in r.episodes))]
+
+
 def excerpt(record: Record, start_s: float, end_s: float) -> Record:
     """The part of a record between two times, with its labels."""
     fs = record.recording.fs
@@ -98,6 +103,14 @@ def slowed(record: Record, factor: float) -> Record:
 
 def lead_digest(recording: Recording) -> str:
     return digest([np.asarray(recording.signal[:], np.float32)])
+
+
+def record_digest(record: Record) -> str:
+    """Of a lead's samples, and of all that is said about them."""
+    beats = record.beats and (record.beats.samples, record.beats.labels)
+    spans = repr([record.waves, *(getattr(record, name) for name in _SPANS)])
+    names = (record.id, record.patient, record.label, record.recording.fs)
+    return digest([names, lead_digest(record.recording), beats or None, spans])
 
 
 def is_simulated(record_id: str) -> bool:

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from bsm.datasets.final_test import is_final_test
+from bsm.datasets.database import database_of, is_final_test
 from bsm.datasets.record import Record
 from bsm.errors import InputError
 
@@ -63,8 +63,11 @@ def make_split(
     """
     if exemption is not None and exemption not in _EXEMPTIONS:
         raise InputError(f"{exemption!r} is no exemption. Use one of {', '.join(_EXEMPTIONS)}.")
-    if final := [record.id for record in (*train, *val) if is_final_test(record.patient)]:
-        raise InputError(f"{final[0]} belongs to the final test. Use it only as test data.")
+    for record in (*train, *val):
+        if (database := database_of(record.patient)).score_only:
+            raise InputError(f"{record.id}: no weights may learn from it. Use it only to score.")
+        if is_final_test(record.patient) and not database.papers_use_all:
+            raise InputError(f"{record.id} belongs to the final test. Use it only as test data.")
     training, validation, testing = ({r.id: r.patient for r in part} for part in (train, val, test))
     known = training | validation | testing
     for record_id in also_train:

@@ -10,6 +10,7 @@ Known defects:
 from collections.abc import Iterable
 from pathlib import Path
 
+from bsm.datasets.database import Database
 from bsm.datasets.local_copy import load_annotated
 from bsm.datasets.record import Record
 
@@ -17,3 +18,16 @@ from bsm.datasets.record import Record
 def load_svdb(root: Path, names: Iterable[str] | None = None, lead: str | int = 0) -> list[Record]:
     """The records named, else all that are present. ``lead`` is a name or a channel index."""
     return load_annotated(root, "svdb", names, lead)
+
+
+DATABASE = Database(
+    title="MIT-BIH Supraventricular Arrhythmia Database",
+    location="svdb/1.0.0",
+    n_records=78,
+    credit="Greenwald 1990; ODC-By 1.0",
+    files=r"\d{3}\.(hea|dat|atr)",
+    load=load_svdb,
+    leads=(0, 1),
+    labels={"N": "sinus"},
+    studied=".*",
+)

@@ -11,9 +11,11 @@ Known defects:
 from dataclasses import replace
 from pathlib import Path
 
+from bsm.datasets.database import Database
 from bsm.datasets.local_copy import find_records
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import read_annotations, read_lead
+from bsm.labels import usual_meanings
 
 _SPELLINGS = {"VFIB": "VF", "NSR": "N"}
 
@@ -28,3 +30,16 @@ def load_vfdb(root: Path, lead: str | int | None = None, final: bool = False) ->
         flutter = tuple(episode for episode in episodes if episode.label in ("VF", "VFL"))
         records.append(Record(record_id, patient, recording, episodes=episodes, flutter=flutter))
     return records
+
+
+DATABASE = Database(
+    title="MIT-BIH Malignant Ventricular Ectopy Database",
+    location="vfdb/1.0.0",
+    n_records=22,
+    credit="Greenwald 1986; see its PhysioNet page for the licence",
+    files=r"\d{3}\.(hea|dat|atr)",
+    load=load_vfdb,
+    leads=(0, 1),
+    # Its NOISE can be in one lead alone.
+    labels=usual_meanings("N SBR BI B AFIB SVTA NOD VER PM HGEA VT VF VFL ASYS") | {"NOISE": ""},
+)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bsm.datasets.details import label_likelihoods, reference_rhythms
+from bsm.datasets.details import likelihoods, taught_rhythms
 from bsm.datasets.record import Record
 from bsm.dsp.tracks import during
 from bsm.labels import DETAILS, WAVE_ROWS
@@ -31,8 +31,8 @@ def wave_targets(record: Record, time_s: FloatArray) -> tuple[FloatArray, BoolAr
     targets = np.full((len(time_s), len(WAVE_ROWS) + 1), np.nan, np.float32)
     if record.waves:
         targets[:, WAVE_ROWS.index("vf")] = 0
-    for episode in reference_rhythms(record):
-        fit = label_likelihoods(record, episode.label)
+    for episode in taught_rhythms(record):
+        fit = likelihoods(record, episode)
         fits, fits_without = ((fit * shown).max(1) >= 0.5 for shown in (_SHOWN_BY, ~_SHOWN_BY))
         f_waves, flutter, vf, ventricular = np.where(fits & fits_without, np.nan, fits)
         if f_waves == 0 and ventricular != 0 and vf != 1:  # The atria go their own way, unseen.

@@ -3,6 +3,7 @@
 A record is given by its ``base``: the path of its header without ``.hea``.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -93,6 +94,12 @@ def read_waves(base: Path, extension: str, fs: float) -> tuple[Wave, ...]:
         for i, symbol in enumerate(symbols)
         if symbol in labels
     )
+
+
+def read_diagnoses(header: Path) -> set[str]:
+    """The SNOMED codes in a header's ``Dx`` comment."""
+    line = re.search(r"^#\s*Dx:(.*)", header.read_text("latin-1"), re.MULTILINE)
+    return set(re.findall(r"\d+", line[1] if line else ""))
 
 
 @contextmanager

@@ -36,6 +36,9 @@ class Prepared:
 
     signal: FloatArray
     dead: BoolArray
+    height: FloatArray | float = 1.0
+    """What each denoised sample was divided by."""
+    inverted: bool = False
 
     @property
     def duration_s(self) -> float:
@@ -61,9 +64,9 @@ def prepare(signal: FloatArray, fs: float, denoise: str) -> Prepared:
             clean[dead] = 0
     clean /= height
     np.clip(clean, -LIMIT, LIMIT, out=clean)
-    if np.dot(clean * clean, clean) < 0:
+    if inverted := bool(np.dot(clean * clean, clean) < 0):
         np.negative(clean, out=clean)
-    return Prepared(clean, dead)
+    return Prepared(clean, dead, height, inverted)
 
 
 def filter_lead(signal: FloatArray, fs: float, denoise: str) -> tuple[FloatArray, BoolArray]:

@@ -1,8 +1,13 @@
-"""Runs in a mask."""
+"""Runs in a mask, and stretches of time."""
+
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bsm.recording import BoolArray, IntArray
+from bsm.recording import BoolArray, FloatArray, IntArray
+
+Span = tuple[float, float]
+"""A start and an end, in seconds."""
 
 
 def true_spans(mask: BoolArray, min_length: int = 1) -> tuple[IntArray, IntArray]:
@@ -12,3 +17,19 @@ def true_spans(mask: BoolArray, min_length: int = 1) -> tuple[IntArray, IntArray
     starts, ends = edges[::2], edges[1::2]
     long_enough = ends - starts >= min_length
     return starts[long_enough], ends[long_enough]
+
+
+def joined_spans(spans: Iterable[Span], gap_s: float = 0) -> list[Span]:
+    """Spans in time order, with those that touch, or are less than ``gap_s`` apart, made one."""
+    joined: list[Span] = []
+    for start, end in sorted(spans):
+        if joined and (start <= joined[-1][1] or start < joined[-1][1] + gap_s):
+            joined[-1] = (joined[-1][0], max(joined[-1][1], end))
+        else:
+            joined.append((start, end))
+    return joined
+
+
+def inside(times_s: FloatArray, spans: Sequence[Span]) -> BoolArray:
+    """Whether each time lies in one of the spans, which are in order and do not overlap."""
+    return np.searchsorted(np.ravel(spans), times_s, side="right") % 2 == 1

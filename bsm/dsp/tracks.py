@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from bsm.dsp.spans import true_spans
+from bsm.dsp.spans import Span, true_spans
 from bsm.labels import BEAT_PATTERNS, DETAIL_OF, DETAILS, FAST_BPM
-from bsm.recording import Episode, FloatArray, IntArray
+from bsm.recording import BoolArray, Episode, FloatArray, IntArray
 
 _SHORTEST_RUN_S = 1.0
 
@@ -35,6 +36,19 @@ def beat_patterns(beats_s: FloatArray, classes: str) -> Iterator[Episode]:
 def _spanning(run_s: FloatArray, label: str) -> Episode:
     start_s = run_s[0] - 0.25
     return Episode(start_s, max(run_s[-1] + 0.4, start_s + _SHORTEST_RUN_S), label)
+
+
+def irregular_spans(beats_s: FloatArray, normal: BoolArray, least: float) -> list[Span]:
+    """Where the intervals between ``normal`` beats usually differ from the next by that share."""
+    calm = np.flatnonzero(normal[:-2] & normal[1:-1] & normal[2:])
+    if len(calm) < 21:
+        return []
+    steps = np.abs(np.diff(np.log(np.diff(beats_s) + 1e-3)))[calm]
+    usual = np.median(sliding_window_view(np.pad(steps, 10, "reflect"), 21), axis=1)
+    firsts, lasts = true_spans(usual > least)
+    return list(
+        zip(beats_s[calm[firsts]].tolist(), beats_s[calm[lasts - 1] + 2].tolist(), strict=True)
+    )
 
 
 def during(episode: Episode, time_s: FloatArray) -> slice:

@@ -54,11 +54,13 @@ def score_annotator(
     annotator: str = "bsm",
     ec57: bool = False,
     ignore_flutter: bool = False,
+    assume_no_af: bool = False,
 ) -> dict[str, Any]:
     """Beat, AF and rhythm statistics of the records that both folders hold, as JSON values.
 
     ``beat`` or ``af`` is left out when no record can be scored for it; ``warnings`` says why.
     Atrial flutter is AF, except with ``ec57`` or ``ignore_flutter``: see ``af_counts``.
+    With ``assume_no_af``, a reference with beats but no rhythm notes is free of AF.
     """
     references, detections = _find(reference_dir, reference), _find(annotated_dir, annotator)
     names = sorted(references.keys() & detections.keys())
@@ -79,17 +81,19 @@ def score_annotator(
         )
 
     with_beats = [pair for pair in pairs if pair.holds(BEAT_CLASS)]
-    with_rhythms = [pair for pair in pairs if pair.true_rhythms]
+    with_rhythms = [
+        pair for pair in pairs if pair.true_rhythms or (assume_no_af and pair in with_beats)
+    ]
     scored = sorted({pair.name for pair in [*with_beats, *with_rhythms]})
     no_beats = [pair.name for pair in pairs if not pair.holds(BEAT_CLASS)]
-    no_rhythms = [pair.name for pair in pairs if not pair.true_rhythms]
+    no_rhythms = [pair.name for pair in pairs if pair not in with_rhythms]
     left_out = {
         f"Not scored, as there is no .{annotator} file": sorted(references.keys() - detections),
         f"Not scored, as there is no .{reference} file": sorted(detections.keys() - references),
         "Not scored under EC57, as they hold paced beats": paced,
         "Not scored under EC57, as they last 5 minutes or less": short,
         "Beats not scored, as the reference has none": no_beats,
-        "AF not scored, as the reference has no rhythm notes": no_rhythms,
+        "AF not scored, as the reference has no rhythm notes (see --assume-no-af)": no_rhythms,
     }
     warnings += [f"{why}: {first_few(records)}." for why, records in left_out.items() if records]
     if not any(pair.found_rhythms for pair in pairs):
@@ -108,7 +112,7 @@ def score_annotator(
             "notes on both sides. Choose other files with --reference or --annotator."
         )
     head = {"format": FORMAT, "reference": reference, "annotator": annotator}
-    rules = {"ec57": ec57, "ignore_flutter": ignore_flutter}
+    rules = {"ec57": ec57, "ignore_flutter": ignore_flutter, "assume_no_af": assume_no_af}
     return plain({**head, **rules, "records": scored, "warnings": warnings, **tasks})
 
 
@@ -191,6 +195,7 @@ def _step_metrics(pairs: Sequence[_Pair], start_s: float) -> dict[str, Any]:
             pair.found_rhythms,
             pair.duration_s,
             start_s,
+            [] if pair.true_rhythms else [(0, pair.duration_s)],
         )
         for pair in pairs
     }

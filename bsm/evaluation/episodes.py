@@ -2,12 +2,10 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
+from bsm.dsp.spans import Span, joined_spans
 from bsm.evaluation.scores import percent
 from bsm.labels import RHYTHMS_OF
 from bsm.recording import Episode
-
-Span = tuple[float, float]
-"""A start and an end, in seconds."""
 
 AF_LABELS = frozenset(label for label, allowed in RHYTHMS_OF.items() if allowed == ("AFIB",))
 """The labels that every score counts as AF: those of the AFIB rhythm, which includes flutter."""
@@ -64,17 +62,6 @@ def af_scores(counts: Mapping[str, float]) -> dict[str, float]:
 def spans_of(episodes: Iterable[Episode], labels: Collection[str]) -> list[Span]:
     """The time that episodes with these labels cover."""
     return joined_spans((item.start_s, item.end_s) for item in episodes if item.label in labels)
-
-
-def joined_spans(spans: Iterable[Span], gap_s: float = 0) -> list[Span]:
-    """Spans in time order, with those that touch, or are less than ``gap_s`` apart, made one."""
-    joined: list[Span] = []
-    for start, end in sorted(spans):
-        if joined and (start <= joined[-1][1] or start < joined[-1][1] + gap_s):
-            joined[-1] = (joined[-1][0], max(joined[-1][1], end))
-        else:
-            joined.append((start, end))
-    return joined
 
 
 def _scored_seconds(

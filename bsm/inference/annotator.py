@@ -1,24 +1,24 @@
 """Annotate recordings of any length: long ones in chunks, short ones many at a time."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
+from bsm.analysis.summary import with_warning
 from bsm.batches import fill_batches
-from bsm.dsp.preprocess import FS, filter_lead, prepare
+from bsm.dsp.preprocess import FS, Prepared, filter_lead, prepare
 from bsm.dsp.spans import true_spans
 from bsm.errors import InputError
-from bsm.inference.conclusions import conclude, with_warning
-from bsm.inference.evidence import gather_evidence
+from bsm.inference import seconds
 from bsm.inference.findings import Evidence, Findings
 from bsm.inference.mapping import as_recording
 from bsm.inference.model import Model
@@ -26,10 +26,9 @@ from bsm.inference.rules import conclusions as rules
 from bsm.inference.rules import evidence as windows
 from bsm.labels import NO_BEAT
 from bsm.maps.build import COLUMNS_PER_S
-from bsm.maps.fuse import fused_map
+from bsm.maps.fuse import map_leads
 from bsm.nets.beat.base import HOP
 from bsm.nets.beat.folded import for_scoring
-from bsm.nets.catalog import blueprint
 from bsm.nets.devices import choose_device
 from bsm.recording import Annotation, FloatArray, Recording, Strip
 
@@ -42,6 +41,20 @@ BFLOAT16_AFTER_S = 2 * 3600.0
 _MARGIN_S = 6 * windows.CELL_S
 _SEAM_S = 0.05
 _NO_RHYTHM_NETWORK = "This model has no rhythm network, so readable stretches are all OTHER."
+
+
+class Decoder(NamedTuple):
+    """How a model's networks are run, and how what they say becomes an annotation."""
+
+    gather: Callable[[Model, Sequence[Sequence[Prepared]]], list[Evidence]]
+    conclude: Callable[[Model, Recording, Findings, str], Annotation]
+    cell_s: float
+    """The time that has one rhythm."""
+    most_leads: int | None
+
+
+_BY_SECOND = Decoder(seconds.gather_evidence, seconds.conclude, 1.0, None)
+_BY_WINDOW = Decoder(windows.gather_evidence, rules.conclude, windows.CELL_S, 1)
 
 
 @dataclass(frozen=True)
@@ -72,11 +85,10 @@ class Annotator:
     ) -> None:
         self._n_threads = n_threads
         self.model = model if isinstance(model, Model) else Model.load(model)
-        rhythm = self.model.rhythm
         if NO_BEAT not in self.model.beat.rows:
             raise InputError(f"{model}: a recipe=paper network cannot find beats. Use a fast run.")
         self.model_id = self.model.id
-        self._rhythm_labels = [] if rhythm is None else blueprint(rhythm)["labels"]
+        self.decoder = _BY_SECOND if self.model.reads_waves else _BY_WINDOW
         self.model.to(choose_device(device))
 
     @cached_property
@@ -91,8 +103,7 @@ class Annotator:
         self, recordings: Sequence[Recording], chunk_s: float = CHUNK_S
     ) -> list[Annotation]:
         """Memory grows with ``chunk_s``, a multiple of 5 s, and hardly with the recordings."""
-        if not self.model.reads_waves:
-            recordings = [recording.leads[0] for recording in recordings]
+        recordings = [self.usable(recording) for recording in recordings]
         chunks = [_chunks(recording, chunk_s) for recording in recordings]
         parts = deque(self._findings([chunk for own in chunks for chunk in own], chunk_s))
         return [
@@ -100,15 +111,13 @@ class Annotator:
             for recording, own in zip(recordings, chunks, strict=True)
         ]
 
+    def usable(self, recording: Recording) -> Recording:
+        """With only the leads that this model reads."""
+        return replace(recording, other_leads=recording.leads[1 : self.decoder.most_leads])
+
     def _conclude(self, recording: Recording, findings: Findings) -> Annotation:
-        rhythm: Any = self.model.rhythm
-        if self.model.reads_waves:
-            found = conclude(
-                recording, findings, rhythm and float(rhythm.change_cost), self.model_id
-            )
-        else:
-            found = rules.conclude(recording, findings, self._rhythm_labels, self.model_id)
-        return found if rhythm else with_warning(found, _NO_RHYTHM_NETWORK)
+        found = self.decoder.conclude(self.model, recording, findings, self.model_id)
+        return with_warning(found, _NO_RHYTHM_NETWORK) if self.model.rhythm is None else found
 
     def _findings(self, chunks: Sequence[_Chunk], batch_s: float) -> Iterator[Findings]:
         """Each chunk's findings in order. Few batches are read ahead, which bounds the memory."""
@@ -131,11 +140,7 @@ class Annotator:
             for chunk, leads in zip(chunks, signals, strict=True)
         ]
         try:
-            if model.reads_waves:
-                evidence, cell_s = gather_evidence(model, stretches), 1.0
-            else:
-                evidence = windows.gather_evidence(model, [leads[0] for leads in stretches])
-                cell_s = windows.CELL_S
+            evidence, cell_s = self.decoder.gather(model, stretches), self.decoder.cell_s
             return [_own_part(*both, cell_s) for both in zip(chunks, evidence, strict=True)]
         except torch.OutOfMemoryError as error:
             raise MemoryError(str(error)) from None
@@ -144,16 +149,13 @@ class Annotator:
         """The filtered ECG and the map between two times, for display."""
         span = _Chunk(recording, start_s, end_s).samples
         offset_s, denoise = span.start / recording.fs, self.model.denoise
-        raws = [
-            lead.signal[span] for lead in recording.leads[: None if self.model.reads_waves else 1]
-        ]
+        raws = [lead.signal[span] for lead in self.usable(recording).leads]
         signals = [
             np.where(dead, np.nan, signal)
             for signal, dead in (filter_lead(raw, recording.fs, denoise) for raw in raws)
         ]
-        scores = fused_map(
-            self._float32.beat, [prepare(raw, recording.fs, denoise) for raw in raws]
-        )
+        prepared = [prepare(raw, recording.fs, denoise) for raw in raws]
+        scores = next(map_leads(self._float32.beat, [prepared])).fused()
         first, last = (round((time_s - offset_s) * COLUMNS_PER_S) for time_s in (start_s, end_s))
         return Strip(
             offset_s + first / COLUMNS_PER_S,

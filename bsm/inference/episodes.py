@@ -5,11 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bsm.dsp.spans import true_spans
+from bsm.dsp.spans import Span, inside, true_spans
 from bsm.dsp.tracks import beat_patterns, during
 from bsm.dsp.viterbi import likeliest_path
-from bsm.evaluation.episodes import Span
-from bsm.inference.findings import inside
 from bsm.labels import BEAT_CLASSES, DETAILS, FAST_BPM, LABEL_OF_DETAIL, SINUS_RHYTHMS, SLOW_BPM
 from bsm.recording import Episode, FloatArray, IntArray
 

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from bsm.evaluation.episodes import Span
+from bsm.dsp.spans import Span
 from bsm.labels import BEAT_CLASSES
 from bsm.nets import beat_table as columns
 from bsm.nets.batching import score_windows
@@ -51,11 +51,6 @@ class Findings:
         # Two chunks can both report a beat at their seam.
         first = np.diff(beat_s, prepend=-np.inf) > _SAME_BEAT_S
         return beat_s[first], scores[first]
-
-
-def inside(times_s: FloatArray, spans: Sequence[Span]) -> BoolArray:
-    """Whether each time lies in one of the spans, which are in order and do not overlap."""
-    return np.searchsorted(np.ravel(spans), times_s, side="right") % 2 == 1
 
 
 def type_beats(context: nn.Module | None, tables: Sequence[Tensor]) -> list[Tensor]:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,7 +15,8 @@ from bsm.inference.weights import SHIPPED, read_model
 from bsm.io.cache import Arrays, digest
 from bsm.io.weights import write_weights
 from bsm.nets.beat.base import BeatNetwork
-from bsm.nets.catalog import LEAD_CONTEXT, NETWORKS, PER_SECOND, blueprint, build_network
+from bsm.nets.catalog import LEAD_CONTEXT, NETWORKS, blueprint, build_network
+from bsm.nets.rhythm.per_second import SecondNetwork
 
 _STAGES = ("beat", "context", "rhythm")
 
@@ -38,6 +39,8 @@ class Model:
     """Whether the rhythm network learned from maps that are zero away from the R peaks."""
     rhythm_only: frozenset[str] = frozenset()
     """Those of ``trained_on`` and ``signals`` that the rhythm network alone has seen."""
+    validated_on: tuple[str, ...] = ()
+    """Those of ``trained_on`` that were only ever validation records."""
 
     @property
     def id(self) -> str:
@@ -46,12 +49,22 @@ class Model:
     @property
     def reads_waves(self) -> bool:
         """Whether its later networks read wave rows and several leads, and need no rules."""
-        names = {
-            blueprint(network)["settings"]["name"]
-            for network in (self.context, self.rhythm)
-            if network
+        context = self.context and blueprint(self.context)["settings"]["name"]
+        return isinstance(self.rhythm, SecondNetwork) or context == LEAD_CONTEXT
+
+    def with_history(self, other: "Model") -> Self:
+        """With all that ``other`` has learned from counted as learned."""
+        learned = {
+            name for own in (self, other) for name in {*own.trained_on} - {*own.validated_on}
         }
-        return bool(names & {LEAD_CONTEXT, PER_SECOND})
+        trained_on = tuple(dict.fromkeys(self.trained_on + other.trained_on))
+        return replace(
+            self,
+            trained_on=trained_on,
+            validated_on=tuple(name for name in trained_on if name not in learned),
+            patients=self.patients | other.patients,
+            signals=self.signals | other.signals,
+        )
 
     def networks(self) -> dict[str, nn.Module]:
         return {name: net for name in _STAGES if (net := getattr(self, name)) is not None}
@@ -73,9 +86,9 @@ class Model:
             "signals": sorted(self.signals),
             "aligned": self.aligned,
             "rhythm_only": sorted(self.rhythm_only),
+            "validated_on": self.validated_on,
         }
-        has_waves = self.beat.rows != self.beat.beat_rows
-        write_weights(Path(path), self.arrays(), description, 2 if has_waves else 1)
+        write_weights(Path(path), self.arrays(), description, 2 if self.beat.has_waves else 1)
 
     @classmethod
     def load(cls, path: str | Path | None = None, stages: Sequence[str] = _STAGES) -> Self:
@@ -84,7 +97,11 @@ class Model:
         arrays, description = read_model(path)
         try:
             networks: dict[str, Any] = {
-                name: build_network(_checked(stored["settings"], path), stored["labels"])
+                name: build_network(
+                    _checked(stored["settings"], path),
+                    stored["labels"],
+                    by_second=stored.get("by_second", False),
+                )
                 for name, stored in description["networks"].items()
                 if name in stages
             }
@@ -102,6 +119,7 @@ class Model:
                 patients=description["patients"],
                 signals=frozenset(description.get("signals", ())) - unseen,
                 rhythm_only=rhythm_only - unseen,
+                validated_on=tuple(description.get("validated_on", ())),
                 aligned=description.get("aligned", False),
                 **networks,
             )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from safetensors import SafetensorError, safe_open
-from safetensors.numpy import save
+from safetensors.numpy import save_file
 
 from bsm.io.atomic import atomic_path
 
@@ -44,6 +44,6 @@ def cached_arrays(
         if (entry.metadata() or {}).get("checksum") == digest([arrays]):
             return arrays
     arrays = {name: np.asarray(array, order="C") for name, array in compute().items()}
-    with suppress(OSError), atomic_path(path) as temporary:
-        temporary.write_bytes(save(arrays, {"checksum": digest([arrays])}))
+    with suppress(OSError, SafetensorError), atomic_path(path) as temporary:
+        save_file(arrays, temporary, {"checksum": digest([arrays])})
     return arrays

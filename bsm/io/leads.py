@@ -187,8 +187,13 @@ def choose_leads(
         if index != first and channel.kind <= worst
         if channel.kind <= Kind.ECG or looks_like_ecg is None or looks_like_ecg(index)
     ]
-    others.sort(key=lambda index: standard_lead(channels[index].name) not in _BEST_FURTHER)
+    others.sort(key=lambda index: adds_less(channels[index].name))
     return [first, *others][:most]
+
+
+def adds_less(name: str) -> bool:
+    """Whether a further lead comes after those that add most."""
+    return standard_lead(name) not in _BEST_FURTHER
 
 
 def open_leads(

@@ -12,6 +12,9 @@ from bsm.nets.beat.base import HOP, BeatNetwork
 
 COLUMNS_PER_S = FS / HOP
 
+MAP_CHUNK_S = 312
+"""For annotating: half an hour and its margins are six such chunks."""
+
 # About what stays in a CPU's cache; a GPU wants far more at once.
 _BATCH_S = {"cpu": 320, "other": 3600}
 

@@ -1,6 +1,8 @@
 """One map from the maps of several leads."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -8,7 +10,8 @@ from torch.nn import functional as F
 
 from bsm.dsp.preprocess import Prepared
 from bsm.labels import NO_BEAT, UNREADABLE, VF
-from bsm.maps.build import build_maps
+from bsm.maps.beats import read_lead_beats
+from bsm.maps.build import MAP_CHUNK_S, build_maps
 from bsm.nets.beat.base import HOP, BeatNetwork
 
 _RADIUS = 54
@@ -17,18 +20,52 @@ _VF_SURENESS = 0.4
 """Tremor in one lead can pass for VF, but VF leaves no lead with clear beats."""
 
 
+@dataclass(frozen=True, eq=False)
+class LeadMaps:
+    """One stretch's ``(leads, rows, columns)`` maps, with its prepared signals and dead columns."""
+
+    maps: Tensor
+    signals: Tensor
+    dead: Tensor
+    rows: Sequence[str]
+
+    @cached_property
+    def weights(self) -> Tensor:
+        return lead_weights(self.maps, self.rows)
+
+    def only(self, leads: list[int]) -> "LeadMaps":
+        return LeadMaps(self.maps[leads], self.signals[leads], self.dead[leads], self.rows)
+
+    def fused(self) -> Tensor:
+        return fuse(self.maps, self.weights)
+
+    def beat_table(self) -> Tensor:
+        return read_lead_beats(self.maps, self.weights, self.rows, self.signals)
+
+
+def map_leads(network: BeatNetwork, stretches: Sequence[Sequence[Prepared]]) -> Iterator[LeadMaps]:
+    """Map the leads of many stretches at once."""
+    signals = [torch.from_numpy(lead.signal) for leads in stretches for lead in leads]
+    each = zip(signals, build_maps(network, signals, MAP_CHUNK_S), strict=True)
+    for leads in stretches:
+        own_signals, maps = map(torch.stack, zip(*(next(each) for _ in leads), strict=True))
+        dead = torch.stack([torch.from_numpy(lead.dead[::HOP]) for lead in leads])
+        yield LeadMaps(mark_dead(maps, network.rows, dead), own_signals, dead, network.rows)
+
+
 def mark_dead(scores: Tensor, rows: Sequence[str], dead: Tensor) -> Tensor:
-    """A ``(..., rows, columns)`` map that says "unreadable" in the columns that had no samples."""
+    """A ``(..., rows, columns)`` map that says "unreadable" in the ``dead`` columns."""
     unreadable = torch.tensor([float(row == UNREADABLE) for row in rows], device=scores.device)
-    return torch.where(dead.to(scores.device), unreadable[:, None], scores.float())
+    return torch.where(dead.to(scores.device).unsqueeze(-2), unreadable[:, None], scores.float())
 
 
 def lead_weights(maps: Tensor, rows: Sequence[str]) -> Tensor:
-    """``(leads, columns)`` shares for ``(leads, rows, columns)`` maps.
+    """``(leads, ..., columns)`` shares for ``(leads, ..., rows, columns)`` maps.
 
     A lead counts by how sure its map is of the beats, or of VF, within 1.5 s. So one that has
     fallen off or is buried in noise drops out.
     """
+    maps = maps.movedim(-2, 1)
     if len(maps) == 1:
         return torch.ones_like(maps[:, 0])
     noise, beat = maps[:, rows.index(UNREADABLE)], maps[:, : rows.index(NO_BEAT)].sum(1)
@@ -40,16 +77,7 @@ def lead_weights(maps: Tensor, rows: Sequence[str]) -> Tensor:
 
 
 def fuse(maps: Tensor, weights: Tensor) -> Tensor:
-    return maps[0] if len(maps) == 1 else (maps * weights.unsqueeze(1)).sum(0)
-
-
-def fused_map(network: BeatNetwork, leads: Sequence[Prepared]) -> Tensor:
-    """The ``(rows, columns)`` map of one stretch's leads together."""
-    maps = torch.stack(build_maps(network, [torch.from_numpy(lead.signal) for lead in leads]))
-    if len(leads) > 1:
-        dead = torch.stack([torch.from_numpy(lead.dead[::HOP]) for lead in leads])
-        maps = mark_dead(maps, network.rows, dead.unsqueeze(1))
-    return fuse(maps, lead_weights(maps, network.rows))
+    return maps[0] if len(maps) == 1 else (maps * weights.unsqueeze(-2)).sum(0)
 
 
 def _nearby(values: Tensor, radius: int) -> Tensor:

@@ -8,6 +8,7 @@ from typing import Any
 from torch import nn
 
 from bsm.errors import InputError
+from bsm.nets.rhythm.per_second import OwnSecondNet
 
 TABLE_NETWORK = "rhythm"
 """The one rhythm network that reads a table of the map's peaks, and not the map itself."""
@@ -29,12 +30,16 @@ NETWORKS = {
 
 
 def build_network(
-    settings: Mapping[str, Any], labels: Sequence[str], n_rows: int | None = None
+    settings: Mapping[str, Any],
+    labels: Sequence[str],
+    n_rows: int | None = None,
+    by_second: bool = False,
 ) -> Any:
     """Call ``settings["name"]`` with ``labels``, and the other settings as keywords.
 
     The name is one of ``NETWORKS``, or a user's own ``module.Class``. A constructor that has an
-    ``n_rows`` argument is also told how many rows the map has.
+    ``n_rows`` argument is also told how many rows the map has. ``by_second`` says that a user's
+    network labels every second of the map.
     """
     arguments = dict(settings)
     name = str(arguments.pop("name", None))
@@ -56,7 +61,10 @@ def build_network(
         raise InputError(f"Network {name}: bad settings: {error}") from None
     if not isinstance(network, nn.Module):
         raise InputError(f"Network {name}: it must be a torch.nn.Module.")
-    vars(network)["_blueprint"] = {"settings": {"name": name, **arguments}, "labels": list(labels)}
+    described: dict[str, Any] = {"settings": {"name": name, **arguments}, "labels": list(labels)}
+    if by_second and name != PER_SECOND:
+        network, described["by_second"] = OwnSecondNet(network), True
+    vars(network)["_blueprint"] = described
     return network
 
 

@@ -10,11 +10,10 @@ from bsm.datasets.splits import OVERLAPPING_WINDOWS_EXEMPTION, hold_out
 from bsm.errors import InputError
 from bsm.nets.beat.base import BeatNetwork
 from bsm.pipelines.rhythm_task import RhythmTask, rarest_rhythm, scored_shares
-from bsm.pipelines.stages import batch_options
-from bsm.pipelines.workspace import Fold, Workspace
 from bsm.training import BeatSettings, RhythmDataModule, RhythmSettings
 from bsm.training.rhythm.data import augmented_examples
 from bsm.training.rhythm.examples import Example
+from bsm.training.workspace import Fold, Workspace
 
 
 @dataclass(frozen=True)
@@ -153,5 +152,5 @@ class MapData:
             train, val, test = ([e for e in recorded if e.record in part] for part in ids)
         learners = {record.id for record in fold.train} | set(preparation.simulated_ids)
         train += [example for example in windows.augmented if example.record in learners]
-        options: dict = batch_options(self.rhythm) | {"settings": self.rhythm}
+        options: dict = self.rhythm.batches | {"settings": self.rhythm}
         return RhythmDataModule(train, val, network.rows, self.labels, **options), test

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from bsm.datasets.cinc2017 import scorable
 from bsm.dsp.preprocess import FS
 from bsm.evaluation.matching import compare_beats
 from bsm.evaluation.predictions import Predictions
@@ -21,14 +22,13 @@ from bsm.nets.batching import score_windows
 from bsm.nets.beat.base import HOP, BeatNetwork
 from bsm.pipelines.map_data import MapData
 from bsm.pipelines.patient_probe import Probed, probe_map, probe_signal, probed_beats
-from bsm.pipelines.rhythm_task import scorable
-from bsm.pipelines.workspace import Fold, Workspace
 from bsm.recording import Beats
 from bsm.runs.logged_scores import log_figure
 from bsm.runs.run import Outcome, join
 from bsm.training.leads import Lead, usual_leads
 from bsm.training.rhythm.data import RhythmDataModule, sampling_weights
 from bsm.training.rhythm.examples import Example
+from bsm.training.workspace import Fold, Workspace
 
 _PATIENTS_SHOWN = 4
 _PATIENT_SHOWN_S, _WINDOW_SHOWN_S = 6, 10

@@ -8,11 +8,11 @@ from bsm.nets.beat.base import BeatNetwork
 from bsm.pipelines.map_data import MapData, MapFold, Windows
 from bsm.pipelines.map_scores import MapScores
 from bsm.pipelines.rhythm_task import RhythmTask
-from bsm.pipelines.stages import check_networks, train_beat_networks, train_rhythm_network
-from bsm.pipelines.workspace import Fold, Workspace
+from bsm.pipelines.stages import check_networks, train_beat_networks, train_rhythm_network, unread
 from bsm.runs.run import Outcome, Run, cross_validate
 from bsm.training import BeatSettings, RhythmSettings
 from bsm.training.fit import StageTrainer
+from bsm.training.workspace import Fold, Workspace
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,14 @@ class PiBsm:
     recipe: str
     denoise: str
     noise: list[str]
+
+    def unread(self) -> dict[str, str]:
+        found = unread(self.beat, self.rhythm)
+        if self.task.test_data:
+            found["task.folds"] = "task.test_data is set"
+        return found | (
+            {} if self.task.added_noise else {"task.snr_db": "task.added_noise is null"}
+        )
 
     def __call__(self, run: Run) -> Outcome:
         reused = Model.load(self.beat.from_run, ["beat"]) if self.beat.from_run else None

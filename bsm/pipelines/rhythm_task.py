@@ -9,7 +9,7 @@ import numpy as np
 
 from bsm.checks import at_least, mapping_of, within
 from bsm.datasets.chapman import GROUP_OF
-from bsm.datasets.cinc2017 import is_in_natural_mix
+from bsm.datasets.cinc2017 import scorable
 from bsm.datasets.nstdb import KINDS, load_noise
 from bsm.datasets.record import Record
 from bsm.datasets.splits import hold_out, patient_folds
@@ -17,9 +17,9 @@ from bsm.dsp.noise import add_noise
 from bsm.dsp.preprocess import FS
 from bsm.dsp.resample import resample
 from bsm.errors import InputError
-from bsm.pipelines.workspace import Fold, Source, Workspace, source_name
 from bsm.recording import FloatArray
 from bsm.training.rhythm.examples import Windowing
+from bsm.training.workspace import Fold, Source, Workspace, source_name
 
 
 @dataclass(frozen=True)
@@ -157,21 +157,6 @@ def rarest_rhythm(
         )
 
     return stratum
-
-
-def scorable(records: Sequence[Record]) -> Callable[[str], bool]:
-    """Whether a record id counts in a score.
-
-    A copy of CinC 2017 that keeps only the rare classes after its first 2,000 records would flatter
-    their precision, so there the later ones only train. In any other copy every record counts.
-    """
-    later = {r.id: r.label for r in records if _is_late_cinc2017(r.id)}
-    extra = set() if {"N", "O"} & set(later.values()) else set(later)
-    return lambda name: name not in extra
-
-
-def _is_late_cinc2017(name: str) -> bool:
-    return name.startswith("cinc2017/") and not is_in_natural_mix(name)
 
 
 def scored_shares(records: Sequence[Record]) -> dict[str, float]:

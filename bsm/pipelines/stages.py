@@ -1,36 +1,28 @@
 """Each stage within a run: check its network, then fit its module on its data."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
 
 import torch
 from torch import nn
 
+from bsm.annotator.staging import Stager
 from bsm.errors import InputError
 from bsm.inference.model import Model
-from bsm.labels import DETAILS, NO_BEAT, RHYTHMS
+from bsm.labels import NO_BEAT, RHYTHMS
 from bsm.maps.build import COLUMNS_PER_S
 from bsm.nets.beat.base import BeatNetwork
-from bsm.nets.catalog import LEAD_CONTEXT, NETWORKS, PER_SECOND, build_network
-from bsm.pipelines.workspace import Fold, Workspace
+from bsm.nets.catalog import NETWORKS, PER_SECOND, build_network
 from bsm.training import (
     BeatDataModule,
     BeatModule,
     BeatSettings,
-    ContextDataModule,
-    ContextModule,
-    ContextSettings,
     RhythmDataModule,
     RhythmModule,
     RhythmSettings,
 )
-from bsm.training.context.leads import LeadContextDataModule
-from bsm.training.context.module import LABELS
-from bsm.training.mapped import Mapped
-from bsm.training.rhythm.calibration import calibrate
-from bsm.training.rhythm.seconds import SecondDataModule, SecondModule
-from bsm.training.settings import StageSettings
-from bsm.training.staging import Stager
+from bsm.training.settings import keys_of
+from bsm.training.workspace import Fold, Workspace
 
 
 def check_networks(
@@ -56,7 +48,11 @@ def check_networks(
         return
     n_rows, labels = len(network.rows), labels or RHYTHMS
     reader = build_network(rhythm.network, labels, n_rows).eval()
-    if rhythm.network["name"] == PER_SECOND or not rhythm.windowing.as_image:
+    if rhythm.network["name"] == PER_SECOND:
+        raise InputError(
+            "The per_second network is for +experiment=release. This one labels windows."
+        )
+    if not rhythm.windowing.as_image:
         return
     try:
         logits = reader(torch.zeros(2, round(rhythm.window_s * COLUMNS_PER_S), n_rows))
@@ -74,8 +70,15 @@ def check_networks(
         )
 
 
-def batch_options(settings: StageSettings) -> dict[str, Any]:
-    return {name: getattr(settings.schedule, name) for name in ("batch_size", "steps_per_epoch")}
+def unread(beat: BeatSettings, rhythm: RhythmSettings) -> dict[str, str]:
+    """The settings that these two stages will not read, each with the reason."""
+    others = ("polarity", "waves") if rhythm.windowing.as_image else ("shift_s", "types")
+    keys = ["rhythm.staged", *(f"rhythm.vary.{key}" for key in others)]
+    found = dict.fromkeys(keys, "it is for another kind of rhythm network")
+    if beat.from_run:
+        keys = ["lambda2", "denoise", *keys_of("beat", beat, ("data", "val_fraction"))]
+        found |= dict.fromkeys(keys, "beat.from_run is set")
+    return found
 
 
 def train_beat_networks(
@@ -89,9 +92,9 @@ def train_beat_networks(
 ) -> list[BeatNetwork]:
     """The network; then, with ``twin``, one from the same start and batches at λ2 = 0."""
     lambda2s = {name: settings.lambda2} | ({f"{name}_twin": 0} if twin else {})
-    networks = [workspace.new_network(name, settings.network, settings.types) for _ in lambda2s]
-    if start is not None:
-        networks = [start]
+    networks = [
+        workspace.new_network(name, settings.network, settings.types, start=start) for _ in lambda2s
+    ]
     data = BeatDataModule(
         fold.train,
         fold.val,
@@ -100,86 +103,13 @@ def train_beat_networks(
         preparation=workspace.preparation,
         name=name,
         stager=stager,
-        **batch_options(settings),
+        **settings.batches,
     )
-    data.setup()
     for network, (stage, lambda2) in zip(networks, lambda2s.items(), strict=True):
-        module = BeatModule(
-            network,
-            len(data.patients),
-            lambda2,
-            settings.adversary,
-            settings.ramp,
-            settings.ectopic_weight,
-            **workspace.trainer.module_options(settings),
-        )
-        workspace.fit(stage, module, data, settings)
+        options = settings.loss_options()
+        options.update(n_patients=len(data.patients), lambda2=lambda2)
+        workspace.fit(stage, partial(BeatModule, **options), network, data, settings)
     return networks
-
-
-def train_context_network(
-    workspace: Workspace,
-    settings: ContextSettings,
-    beat_network: BeatNetwork,
-    fold: Fold,
-    name: str,
-    start: nn.Module | None = None,
-) -> nn.Module:
-    data = ContextDataModule(
-        [record for record in fold.train if record.beats],
-        [record for record in fold.val if record.beats],
-        beat_network,
-        settings=settings,
-        preparation=workspace.preparation,
-        **batch_options(settings),
-    )
-    network = workspace.new_network(name, settings.network, LABELS)
-    data.setup()
-    module = ContextModule(start or network, **workspace.trainer.module_options(settings))
-    workspace.fit(name, module, data, settings, beat_network)
-    return module.network
-
-
-def train_second_network(
-    workspace: Workspace,
-    settings: RhythmSettings,
-    model: Model,
-    mapped: tuple[Sequence[Mapped], Sequence[Mapped]],
-    name: str,
-) -> nn.Module:
-    """From the model's own rhythm network, if it has one. ``mapped`` is training and validation."""
-    network: Any = model.rhythm
-    network = network or workspace.new_network(
-        name, settings.network, DETAILS, len(model.beat.rows)
-    )
-    network.temperature.fill_(1)
-    data = SecondDataModule(*mapped, settings=settings, **batch_options(settings))
-    data.setup()
-    module = SecondModule(network, **workspace.trainer.module_options(settings))
-    workspace.fit(name, module, data, settings, model.beat)
-    calibrate(network, mapped[1])
-    return network
-
-
-def train_lead_context_network(
-    workspace: Workspace,
-    settings: ContextSettings,
-    model: Model,
-    mapped: tuple[Sequence[Mapped], Sequence[Mapped]],
-    name: str,
-) -> nn.Module:
-    """From the model's own context network, if it has one."""
-    described = settings.network | (
-        {"name": LEAD_CONTEXT} if settings.network["name"] == "context" else {}
-    )
-    network = model.context or workspace.new_network(name, described, LABELS)
-    data = LeadContextDataModule(
-        *mapped, model.rhythm, settings=settings, **batch_options(settings)
-    )
-    data.setup()
-    module = ContextModule(network, **workspace.trainer.module_options(settings))
-    workspace.fit(name, module, data, settings, model.beat)
-    return network
 
 
 def train_rhythm_network(
@@ -190,8 +120,6 @@ def train_rhythm_network(
     start: nn.Module | None = None,
 ) -> nn.Module:
     settings, labels = data.settings, data.labels
-    network = start or workspace.new_network(name, settings.network, labels, len(data.rows))
-    module = RhythmModule(network, labels, **workspace.trainer.module_options(settings))
-    data.setup()
-    workspace.fit(name, module, data, settings, beat_network)
+    network = workspace.new_network(name, settings.network, labels, len(data.rows), start=start)
+    workspace.fit(name, partial(RhythmModule, labels=labels), network, data, settings, beat_network)
     return network

@@ -7,7 +7,7 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
-from bsm.evaluation.episodes import Span, joined_spans
+from bsm.dsp.spans import Span, joined_spans
 from bsm.recording import Episode
 
 ROW_S = 10

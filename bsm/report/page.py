@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bsm.evaluation.episodes import Span
+from bsm.dsp.spans import Span
 from bsm.io.atomic import write_text
 from bsm.labels import BEAT_CLASS, DETAILS, EVENTS, RHYTHMS
 from bsm.recording import Annotation, Episode, Recording, Strip

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsm.inference.hrv import normal_intervals
+from bsm.analysis.hrv import normal_intervals
 from bsm.recording import Annotation
 
 _CELLS, _SHADES = 100, 5

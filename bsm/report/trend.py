@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bsm.inference.events import running_rates, unbroken_intervals, without_beats
+from bsm.analysis.events import running_rates, unbroken_intervals, without_beats
 from bsm.recording import Annotation, FloatArray, IntArray, StrArray
 
 _N_BINS = 600

@@ -13,7 +13,7 @@ from bsm.evaluation.bootstrap import Tally, differences, mean_and_range, over_se
 from bsm.evaluation.scores import TASKS, Task, average_scores, mean_scores
 from bsm.evaluation.task_metrics import S_SCORES, record_metrics, top_s_record
 from bsm.io.json_files import plain
-from bsm.runs.folder import stored_settings
+from bsm.runs.folder import release_of, stored_settings
 from bsm.runs.notation import headline_keys
 from bsm.runs.provenance import without_paths
 from bsm.runs.stored import COMMON_KEYS, METRICS, StoredRun, read_run
@@ -103,8 +103,7 @@ def _name_edited_settings(runs: Sequence[StoredRun]) -> None:
         alike[identity(run.metrics)[:-1]].append(run)
     for members in alike.values():
         configs = [stored_settings(run.folder) for run in members]
-        # Releases differ in their keys, and in where their classes live.
-        if len({"trainer._target_" in config for config in configs}) > 1 or not all(configs):
+        if len(set(map(release_of, configs))) > 1 or not all(configs):
             continue
         for key in sorted({key for config in configs for key in config}):
             values = [config.get(key) for config in configs]
@@ -279,8 +278,9 @@ def _across_seeds(values: list[Any]) -> Any:
         return first
     if all(type(value) in (int, float) for value in values):
         return float(f"{np.mean(values):.6g}")
-    if all(isinstance(value, dict) and value.keys() == first.keys() for value in values):
-        return {key: _across_seeds([value[key] for value in values]) for key in first}
+    if all(isinstance(value, dict) for value in values):
+        keys = dict.fromkeys(key for value in values for key in value)
+        return {key: _across_seeds([value.get(key) for value in values]) for key in keys}
     return values
 
 

@@ -10,12 +10,15 @@ from bsm.evaluation.scores import TASKS, Task
 from bsm.io.cells import text_cell
 from bsm.runs.compare import Group, identity, reference_score, title
 from bsm.runs.notation import (
+    EACH_RHYTHM,
+    OVERALL,
     bounds,
     difference,
     digits_of,
     headline_keys,
     name_of,
     number,
+    ranking_key,
     spread,
     untested_notes,
 )
@@ -31,7 +34,10 @@ _CSV_COLUMNS = (
 
 def tables(groups: Sequence[Group]) -> list[Table]:
     """Each task's main scores, and the paired differences."""
-    found = [_score_table(groups, task) for task in TASKS] + [_difference_table(groups)]
+    found = [_score_table(groups, task) for task in TASKS] + [
+        _difference_table(groups),
+        *_annotator_tables(groups),
+    ]
     return [table for table in found if table.rows]
 
 
@@ -42,17 +48,20 @@ def runs_table(runs: Sequence[StoredRun], runs_dir: Path) -> Table:
     for run in sorted(runs, key=lambda run: run.folder):
         metrics = run.metrics
         if validation := metrics.get("validation"):
-            # A run of `release` has both tasks, and validates on its beats.
-            task = "beat" if "qrs_se" in validation else "rhythm"
+            key, task = ranking_key(validation), "beat" if "qrs_se" in validation else "rhythm"
+            # A run with no test patients has its validation scores under each task.
+            tested = metrics.get("test") or metrics.get(task, {}).get("scores", {})
+            tested = tested if metrics["splits"][0]["test"] else {}
             rows.append(
                 {
                     "folder": run.folder.relative_to(runs_dir).as_posix(),
                     "settings": " ".join(w for w in metrics["overrides"] if w not in shared),
-                    "validation": number(validation.get("macro_f1")),
-                    "test": number(metrics.get(task, {}).get("scores", {}).get("macro_f1")),
+                    "score": name_of(key),
+                    "validation": number(validation.get(key)),
+                    "test": number(tested.get(key)),
                 }
             )
-    return Table("Each run's macro F1 in %: choose by validation", rows if len(rows) > 1 else [])
+    return Table("Each run in %: choose by validation", rows if len(rows) > 1 else [])
 
 
 def notes(groups: Sequence[Group]) -> list[str]:
@@ -106,6 +115,9 @@ def _all_scores(group: Group) -> Iterator[tuple[str, str, str, dict[str, Any], d
         for label, records in group[task].get("few_records", {}).items():
             for record, entry in records.items():
                 yield task, f"ours in {record}", f"{label}_se", entry, {}
+    for side, scores in _sides(group):
+        for key, mean in scores.items():
+            yield side, "ours", key, {"mean": mean, "min": None, "max": None}, {}
     for name, reference in group["references"].items():
         for key, entry in reference["scores"].items():
             yield "rhythm", name, key, entry, reference["ours_minus_reference"][key]
@@ -145,6 +157,27 @@ def _score_table(groups: Sequence[Group], task: Task) -> Table:
             rows.append(run | row | probe)
             run, probe = {}, {}
     return Table(f"{task.capitalize()} scores in %", rows)
+
+
+def _sides(group: Group) -> list[tuple[str, dict[str, float]]]:
+    """An annotator's validation and test scores. One that a seed lacks is left out."""
+    sides = [(side, group["extra"].get(side)) for side in ("validation", "test")]
+    return [
+        (side, {key: value for key, value in scores.items() if isinstance(value, float)})
+        for side, scores in sides
+        if isinstance(scores, dict) and "calibration" in group["extra"]
+    ]
+
+
+def _annotator_tables(groups: Sequence[Group]) -> Iterator[Table]:
+    for heading, keys in (("Annotators", OVERALL), ("Each rhythm", EACH_RHYTHM)):
+        rows = [
+            {"run": series_name(group), "patients": side}
+            | {name_of(key): number(scores[key]) for key in keys if key in scores}
+            for group in groups
+            for side, scores in _sides(group)
+        ]
+        yield Table(f"{heading} in %, mean over seeds", [row for row in rows if len(row) > 2])
 
 
 def _difference_table(groups: Sequence[Group]) -> Table:

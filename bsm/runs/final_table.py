@@ -1,11 +1,25 @@
-"""The result that ends a run's output: the headline, then the scores behind it."""
+"""The result that ends a run: its headline in the console, and its tables in a file."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from bsm.runs.notation import difference, headline_keys, name_of, number, score_of, untested_notes
-from bsm.runs.score_tables import class_table, worst_records_table
-from bsm.runs.tables import Table, print_line, print_tables
+from bsm.io.atomic import write_text
+from bsm.runs.notation import (
+    EACH_RHYTHM,
+    OVERALL,
+    difference,
+    digits_of,
+    headline_keys,
+    name_of,
+    number,
+    score_of,
+    untested_notes,
+)
+from bsm.runs.score_tables import class_table, step_table, worst_records_table
+from bsm.runs.tables import Table, escape_markdown, print_line, print_tables
+
+SCORES = "scores.md"
 
 _OVERALL_SCORES = ("mean_se", "macro_f1", "challenge_score", "accuracy", "majority_rate")
 _PROBES = {
@@ -21,27 +35,84 @@ _PROBES = {
 }
 
 
-def print_final_table(metrics: dict[str, Any], folder: Path) -> None:
-    """Print the content of ``metrics.json``."""
+def print_headlines(metrics: dict[str, Any], folder: Path) -> None:
+    """Print the few scores that sum a run up, and write the tables behind them to ``scores.md``."""
     run = f"{metrics['experiment']}, seed {metrics['seed']}"
     if metrics["simulated"]:
         run += ", SIMULATED"
-    print()
-    print_line(f"{run}: test scores in % [95% interval over patients]")
+    side = "test" if any(split["test"] for split in metrics["splits"]) else "validation"
+    heading = f"{run}: {side} scores in % [95% interval over patients]"
     tasks: dict[str, Any] = {name: metrics[name] for name in ("rhythm", "beat") if name in metrics}
-    tables = [_overall_table(tasks, metrics["references"])]
+    changes = (
+        [_change_table(metrics["before"]["scores"], metrics[side])] if "before" in metrics else []
+    )
+    tables = [table.markdown() for table in [*changes, *_tables(metrics, tasks)] if table.rows]
+    notes = [f"Note: {escape_markdown(n)}" for n in [*untested_notes(metrics), *metrics["notes"]]]
+    write_text(
+        folder / SCORES, "\n\n".join([f"# {escape_markdown(heading)}", *tables, *notes]) + "\n"
+    )
+    print()
+    print_line(heading)
+    lines = {name: ", ".join(scores) for name, scores in _lines(metrics, tasks, side) if scores}
+    for name, line in lines.items():
+        print_line(f"  {name:{max(map(len, lines))}}  {line}")
+    print_tables(changes, metrics["notes"])
+    elapsed_s = metrics["provenance"]["elapsed_s"]
+    print_line(f"Finished in {elapsed_s:.0f} s. The full tables are in {folder / SCORES}")
+
+
+def _lines(
+    metrics: dict[str, Any], tasks: dict[str, Any], side: str
+) -> Iterator[tuple[str, list[str]]]:
+    is_annotator = "calibration" in metrics
     for name, task in tasks.items():
         keys = headline_keys(name, task["labels"])
-        print_line(f"  {name:8}" + ", ".join(f"{name_of(k)} {score_of(task, k)}" for k in keys))
+        if is_annotator and name == "rhythm":
+            name, keys = "whole strips", ["AFIB_se", "AFIB_ppv", "AFIB_f1"]
+        yield name, [f"{name_of(key)} {score_of(task, key)}" for key in keys]
+    for name, reference in metrics["references"].items():
+        key = headline_keys("rhythm", tasks["rhythm"]["labels"])[0]
+        yield name_of(name), [f"{name_of(key)} {score_of(reference, key)}"]
+    if is_annotator:
+        scores = metrics[side]
+        yield (
+            "each rhythm's F1",
+            [f"{k[:-3]} {number(scores[k], 0)}" for k in EACH_RHYTHM if k in scores],
+        )
+        for name in ("test", "validation"):
+            scores = metrics.get(name, {})
+            yield (
+                name,
+                [f"{name_of(key)} {number(scores[key])}" for key in OVERALL if key in scores],
+            )
+
+
+def _change_table(before: dict[str, Any], after: dict[str, Any]) -> Table:
+    """Each class and rhythm that the records have, with the starting weights' score first."""
+    rows: dict[str, dict[str, str]] = {}
+    for key in dict.fromkeys([*after, *before]):
+        if after.get(key) is not None or before.get(key) is not None:
+            name, _, measure = name_of(key).rpartition(" ")
+            name, measure = (
+                (name, measure) if measure in ("Se", "+P", "F1") else (name_of(key), "%")
+            )
+            change = " to ".join(number(own.get(key), digits_of(key)) for own in (before, after))
+            rows.setdefault(name, {"": name.replace("_", " ")})[measure] = change
+    return Table("Before and after fine-tuning, on the same patients", list(rows.values()))
+
+
+def _tables(metrics: dict[str, Any], tasks: dict[str, Any]) -> Iterator[Table]:
+    yield _overall_table(tasks, metrics["references"])
+    for name, task in tasks.items():
         size = f"{task['n_rows']:,} rows from {task['n_patients']:,} patients"
-        tables.append(class_table(f"Each {name} class, in {size}", task))
+        yield class_table(f"Each {name} class, in {size}", task)
         title = f"Records with the most {name} misses, as Se (count); metrics.json has the rest"
-        tables.append(worst_records_table(title, task))
+        yield worst_records_table(title, task)
+    if "steps" in metrics:
+        yield step_table(metrics["steps"], "patients")
     probe = metrics.get("probe") or {}
     rows = [{"from": name, "%": number(probe[k])} for k, name in _PROBES.items() if k in probe]
-    tables.append(Table("Beats whose patient a probe names", rows))
-    print_tables(tables, [*untested_notes(metrics), *metrics["notes"]])
-    print_line(f"Finished in {metrics['provenance']['elapsed_s']:.0f} s. The run is in {folder}")
+    yield Table("Beats whose patient a probe names", rows)
 
 
 def _overall_table(tasks: dict[str, Any], references: dict[str, Any]) -> Table:

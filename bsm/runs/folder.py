@@ -30,11 +30,12 @@ log = logging.getLogger("bsm")
 def claim(run: Run) -> bool:
     """Whether the run has work to do in its folder. Refuses a folder that holds another run."""
     finished = (run.folder / METRICS).exists()
-    if finished or any(run.folder.rglob("*.safetensors")):
+    if finished or has_checkpoints(run) or any(run.folder.glob("*.safetensors")):
         stored, wanted = stored_settings(run.folder), _what_matters(yaml.safe_load(run.settings))
         changed = sorted(key for key in stored | wanted if stored.get(key) != wanted.get(key))
         # An earlier release stored other keys, so there the command has to tell.
-        if finished and (not changed or ("trainer._target_" in stored and _same_command(run))):
+        is_earlier = release_of(stored) != release_of(wanted)
+        if finished and (not changed or (is_earlier and _same_command(run))):
             log.info("%s: already finished.", run.folder)
             return False
         if other := [key for key in changed if not _grew(key, stored.get(key), wanted.get(key))]:
@@ -58,7 +59,7 @@ def begin(run: Run) -> None:
 
 
 def has_checkpoints(run: Run) -> bool:
-    return any((run.folder / CHECKPOINTS).rglob("*.safetensors"))
+    return any((run.folder / CHECKPOINTS).glob("*/[!.]*"))
 
 
 def stored_settings(folder: Path) -> dict[str, Any]:
@@ -67,6 +68,11 @@ def stored_settings(folder: Path) -> dict[str, Any]:
         return _what_matters(yaml.safe_load((folder / CONFIG).read_bytes()))
     except (OSError, yaml.YAMLError, AttributeError):
         return {}
+
+
+def release_of(settings: dict[str, Any]) -> tuple[Any, ...]:
+    """Releases that differ in an experiment's keys also differ in where these classes live."""
+    return settings.get("trainer._target_"), settings.get("method._target_")
 
 
 def _what_matters(settings: dict[str, Any], parent: str = "") -> dict[str, Any]:

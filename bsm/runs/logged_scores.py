@@ -7,12 +7,14 @@ from matplotlib.figure import Figure
 from pytorch_lightning.loggers import Logger, TensorBoardLogger
 
 from bsm.evaluation.scores import TASKS
+from bsm.runs.notation import OVERALL
 from bsm.runs.pictures import confusion_figure
 
 _HYPERPARAMETERS = ("experiment", "seed", "recipe", "lambda2")
 _HEADLINES = (
     *("test_beat/S_f1", "test_beat/V_f1", "test_rhythm/mean_se", "test_rhythm/macro_f1"),
     *("validation/macro_f1", "probe/"),
+    *(f"{side}/{key}" for side in ("validation", "test") for key in OVERALL),
 )
 
 
@@ -28,7 +30,7 @@ def log_final_scores(loggers: Sequence[Logger], metrics: dict[str, Any]) -> None
     tasks = {f"test_{task}": metrics[task] for task in TASKS if task in metrics}
     references = {f"reference_{name}": entry for name, entry in metrics["references"].items()}
     sections = {section: entry["scores"] for section, entry in (tasks | references).items()}
-    sections |= {section: metrics.get(section) or {} for section in ("validation", "probe")}
+    sections |= {section: metrics.get(section) or {} for section in ("validation", "test", "probe")}
     scores = {
         f"{section}/{key}": value
         for section, values in sections.items()

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bsm.evaluation.scores import CHALLENGE_LABELS, TASKS
-from bsm.labels import NO_BEAT
+from bsm.labels import DETAILS, NO_BEAT
 
 NO_SCORE = "–"
 _NAMES = {
@@ -15,8 +15,19 @@ _NAMES = {
     "macro_f1": "macro F1",
     "heart_rate": "heart rate alone",
     "rr_statistics": "RR statistics",
+    "healthy_noise": "their noise",
+    "false_rhythm": "false rhythm in the healthy",
 }
 _MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
+
+OVERALL = ("rhythm_f1", "weighted_f1", "S_f1", "V_f1", "false_rhythm", "healthy_noise")
+EACH_RHYTHM = tuple(f"{name}_f1" for name in DETAILS)
+"""These two sum up an annotator, among the scores under ``validation`` and ``test``."""
+
+
+def ranking_key(scores: Mapping[str, Any]) -> str:
+    """The score by which runs are ranked, unless ``optimized_metric`` names another."""
+    return "rhythm_f1" if "rhythm_f1" in scores else "macro_f1"
 
 
 def name_of(key: str) -> str:

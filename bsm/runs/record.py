@@ -16,7 +16,7 @@ from bsm.evaluation.task_metrics import reference_metrics, task_metrics
 from bsm.io.atomic import write_text
 from bsm.io.json_files import plain, to_json
 from bsm.labels import NO_BEAT
-from bsm.runs.final_table import print_final_table
+from bsm.runs.final_table import print_headlines
 from bsm.runs.logged_scores import log_final_scores
 from bsm.runs.provenance import portable_overrides, provenance, without_paths
 from bsm.runs.run import Outcome, Run
@@ -32,7 +32,7 @@ def record_outcome(
     hardware: dict[str, str] | None = None,
     loggers: Sequence[Logger] = (),
 ) -> None:
-    """Write the answers, the loggers' final scores and ``metrics.json``; print a table.
+    """Write the answers, the loggers' final scores and ``metrics.json``; print the headline.
 
     ``metrics.json`` comes last, so a folder that has one holds a finished run.
     """
@@ -50,7 +50,7 @@ def record_outcome(
     metrics["provenance"] |= hardware or {}
     log_final_scores(loggers, metrics)
     write_text(run.folder / METRICS, to_json(metrics) + "\n")
-    print_final_table(metrics, run.folder)
+    print_headlines(metrics, run.folder)
 
 
 def _metrics(

@@ -83,10 +83,10 @@ def print_annotator_scores(report: dict[str, Any]) -> None:
     print_tables(tables, notes)
 
 
-def step_table(steps: dict[str, Any]) -> Table:
+def step_table(steps: dict[str, Any], counted: str = "records") -> Table:
     """Each rhythm that either side names, from the result of ``step_scores``."""
     rows = [
-        {"rhythm": name, "records": str(own["patients"])}
+        {"rhythm": name, counted: str(own["patients"])}
         | {"seconds": "{reference_s:,} / {called_s:,}".format_map(own)}
         | {title: number(own[key]) for title, key in (("Se", "se"), ("+P", "ppv"), ("F1", "f1"))}
         for name, own in steps["details"].items()

@@ -7,7 +7,7 @@ import pytorch_lightning as pl
 import torch
 from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
 
-from bsm.training.checkpoints import SUFFIX
+from bsm.training.checkpoints import BEST, LAST
 from bsm.training.preparation import seed_for
 
 
@@ -39,21 +39,17 @@ class KeepSigtermHandler(pl.Callback):
 
 
 class LastCheckpoint(ModelCheckpoint):
-    FILE_EXTENSION = SUFFIX
-
     def __init__(self, folder: Path) -> None:
-        super().__init__(folder, "last", save_on_train_epoch_end=True, enable_version_counter=False)
+        super().__init__(folder, LAST, save_on_train_epoch_end=True, enable_version_counter=False)
 
 
 class BestCheckpoint(ModelCheckpoint):
     """Epochs before ``first_epoch`` do not compete: at a high learning rate, a low loss is luck."""
 
-    FILE_EXTENSION = SUFFIX
-
     def __init__(self, folder: Path, first_epoch: int) -> None:
         super().__init__(
             folder,
-            "best",
+            BEST,
             monitor="val_loss",
             save_weights_only=True,
             save_on_train_epoch_end=False,

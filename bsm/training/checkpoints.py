@@ -1,4 +1,4 @@
-"""The checkpoints that a run resumes from are safetensors, so it never unpickles a file."""
+"""Lightning's checkpoints, written whole or not at all, and read without running any code."""
 
 import json
 from pathlib import Path
@@ -7,24 +7,44 @@ from typing import Any
 import torch
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 from safetensors import SafetensorError, safe_open
-from safetensors.torch import save
 
 from bsm.errors import InputError
 from bsm.io.atomic import atomic_path
 
-SUFFIX = ".safetensors"
+# Not "last" and "best", which a user's own ModelCheckpoint may write in the same folder.
+LAST, BEST = "last_epoch", "best_epoch"
+
+_DAMAGED = (
+    "damaged, or holds more than tensors and plain values. Delete it to train that stage again."
+)
 
 
-def _pack(value: Any, tensors: dict[str, torch.Tensor]) -> Any:
-    """JSON in which tensors, tuples and dictionaries (whose keys may be numbers) are tagged."""
-    if isinstance(value, torch.Tensor):
-        tensors[name := str(len(tensors))] = value.detach().cpu().contiguous().clone()
-        return {"tensor": name}
-    if isinstance(value, dict):
-        return {"dict": [[key, _pack(item, tensors)] for key, item in value.items()]}
-    if isinstance(value, list | tuple):
-        return {"list" if isinstance(value, list) else "tuple": [_pack(v, tensors) for v in value]}
-    return value
+class SafeCheckpoints(TorchCheckpointIO):
+    def save_checkpoint(
+        self, checkpoint: dict[str, Any], path: str | Path, *_: Any, **__: Any
+    ) -> None:
+        # Lightning's own temporary file may be on another disk, and is then copied into place.
+        with atomic_path(Path(path)) as temporary:
+            torch.save(checkpoint, temporary)
+
+    def load_checkpoint(self, path: str | Path, *_: Any, **__: Any) -> dict[str, Any]:
+        try:
+            return super().load_checkpoint(path, weights_only=True)
+        except Exception:  # A broken file can fail in the zip reader or anywhere in the unpickler.
+            raise InputError(f"{path}: {_DAMAGED}") from None
+
+
+def checkpoint_in(folder: Path, name: str) -> Path:
+    """Where that checkpoint is, or will be. An earlier release's safetensors file is converted."""
+    path, old = folder / f"{name}.ckpt", folder / f"{name.removesuffix('_epoch')}.safetensors"
+    if old.exists() and not path.exists():
+        try:
+            with safe_open(old, "pt") as stored:
+                checkpoint = _unpack(json.loads(stored.metadata()["checkpoint"]), stored)
+        except (SafetensorError, KeyError, TypeError, ValueError):
+            raise InputError(f"{old}: {_DAMAGED}") from None
+        SafeCheckpoints().save_checkpoint(checkpoint, path)
+    return path
 
 
 def _unpack(value: Any, stored: Any) -> Any:
@@ -36,27 +56,3 @@ def _unpack(value: Any, stored: Any) -> Any:
     if kind == "dict":
         return {key: _unpack(item, stored) for key, item in content}
     return (list if kind == "list" else tuple)(_unpack(item, stored) for item in content)
-
-
-class SafeCheckpoints(TorchCheckpointIO):
-    """A user's own ``ModelCheckpoint`` still writes the ``.ckpt`` files that Lightning reads."""
-
-    def save_checkpoint(
-        self, checkpoint: dict[str, Any], path: str | Path, storage_options: Any = None
-    ) -> None:
-        if Path(path).suffix != SUFFIX:
-            super().save_checkpoint(checkpoint, path, storage_options)
-            return
-        tensors: dict[str, torch.Tensor] = {}
-        structure = json.dumps(_pack(checkpoint, tensors), default=str)
-        with atomic_path(Path(path)) as temporary:
-            temporary.write_bytes(save(tensors, {"format": "1", "checkpoint": structure}))
-
-    def load_checkpoint(
-        self, path: str | Path, map_location: Any = None, weights_only: bool | None = None
-    ) -> dict[str, Any]:
-        try:
-            with safe_open(path, "pt") as stored:
-                return _unpack(json.loads(stored.metadata()["checkpoint"]), stored)
-        except (SafetensorError, KeyError, TypeError, ValueError):
-            raise InputError(f"{path}: damaged. Delete it to train that stage again.") from None

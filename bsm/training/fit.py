@@ -31,7 +31,7 @@ from bsm.training.callbacks import (
     Patience,
     SeedEachEpoch,
 )
-from bsm.training.checkpoints import SUFFIX, SafeCheckpoints
+from bsm.training.checkpoints import BEST, LAST, SafeCheckpoints, checkpoint_in
 from bsm.training.hardware import Hardware
 from bsm.training.progress import progress_display
 from bsm.training.sampling import SampledDataModule
@@ -106,7 +106,7 @@ class StageTrainer:
         """Train with checkpoints in ``folder``. The kept weights end on the run's device."""
         convolutional = any(isinstance(part, torch.nn.Conv2d) for part in module.modules())
         hardware = replace(self.hardware, **_hardware_in(settings.trainer))
-        last, best = folder / f"last{SUFFIX}", folder / f"best{SUFFIX}"
+        last, best = checkpoint_in(folder, LAST), checkpoint_in(folder, BEST)
         interval = (self.arguments | settings.trainer).get("val_check_interval")
         if isinstance(interval, int) and interval > data.n_steps:
             raise InputError(

@@ -1,15 +1,64 @@
 """Batches that are drawn and augmented on the run's device, so that no step waits for the host."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 from torch.utils.data import DataLoader
 
+from bsm.datasets.record import is_simulated
+from bsm.recording import FloatArray
+
 Batch = dict[str, Any]
+
+
+def draw_weights(
+    groups: Iterable[tuple[str, Hashable, int]],
+    worth: Callable[[int], float],
+    simulated_share: float | None,
+    balance: float = 0.0,
+    kind_weights: Mapping[Any, float | None] = {},
+) -> FloatArray:
+    """How often to draw each example of each ``(patient, kind, number of examples)``.
+
+    All of a patient's ``n`` examples of a kind count as ``worth(n)``. At ``balance=1`` the kinds
+    then weigh the same, and at 0 as they come, before their ``kind_weights``. If there are both
+    real and simulated patients, the latter get ``simulated_share``. The weights sum to 1.
+    """
+    groups, counts, totals = list(groups), Counter[Any](), Counter[Any]()
+    for patient, kind, n in groups:
+        counts[patient, kind] += n
+    side = {p: simulated_share is not None and is_simulated(p) for p, _ in counts}
+    for (patient, kind), n in counts.items():
+        totals[side[patient], kind] += worth(n)  # type: ignore[assignment]
+    each = {
+        (patient, kind): (1 if (factor := kind_weights.get(kind)) is None else factor)
+        * (worth(n) / n / totals[side[patient], kind] ** balance if n else 0)
+        for (patient, kind), n in counts.items()
+    }
+    weights = np.array([each[patient, kind] for patient, kind, _ in groups], float)
+    simulated = np.array([side[patient] for patient, _, _ in groups], int)
+    masses = np.bincount(simulated, weights * [n for _, _, n in groups], 2)
+    if simulated_share is not None and masses.all():
+        return weights * (np.array([1 - simulated_share, simulated_share]) / masses)[simulated]
+    return weights / (masses.sum() or 1)
+
+
+def confuse(scores: Tensor, spread: float, sharpness: tuple[float, float] = (1, 1)) -> Tensor:
+    """Bias and blur each window's ``(windows, time, ..., types)`` scores. Each time keeps its sum.
+
+    A network is far surer of the patients that it learned from than of any other. ``spread`` is
+    that of a bias on each log score, which is then multiplied by a ``sharpness`` in that range.
+    """
+    (n, _, *rest), (low, high), device = scores.shape, sharpness, scores.device
+    bias = spread * torch.randn(n, 1, *rest, device=device)
+    factor = high - (high - low) * torch.rand(n, *[1] * (scores.ndim - 1), device=device)
+    return (factor * ((scores + 1e-5).log() + bias)).softmax(-1) * scores.sum(-1, keepdim=True)
 
 
 class Sampler(nn.Module):

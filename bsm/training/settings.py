@@ -1,6 +1,7 @@
 """The settings that every stage has."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from bsm.checks import at_least, positive, within
@@ -40,3 +41,13 @@ class StageSettings:
     network: dict[str, Any] = field(default_factory=dict)
     schedule: Schedule = field(default_factory=Schedule)
     trainer: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def batches(self) -> dict[str, Any]:
+        """The arguments that give a data module this schedule."""
+        return {name: getattr(self.schedule, name) for name in ("batch_size", "steps_per_epoch")}
+
+
+def keys_of(stage: str, settings: StageSettings, but: Collection[str] = ()) -> list[str]:
+    """The config keys of a stage's settings, without its ``from_run``."""
+    return [f"{stage}.{own.name}" for own in fields(settings) if own.name not in ("from_run", *but)]

@@ -1,6 +1,7 @@
 # @package _global_
 # Score finished weights on the final-test patients. Run it once, and choose nothing by it.
 method:
-  _target_: bsm.pipelines.final_test.FinalTest
+  _target_: bsm.annotator.final_test.FinalTest
   model: null  # null is the shipped weights; or a run folder
-  data: {ludb: [ii], qtdb: [0, 1], vfdb: [0, 1], cinc2015: [0, 1], nsrdb: [0, 1], ecgiddb: [null]}
+  # Each database, with its leads. null is the database's own list.
+  data: {ludb: null, qtdb: null, vfdb: null, cinc2015: null, nsrdb: null, ecgiddb: null, chapman: null, incartdb: null, afpdb: null, cinc2021: null}

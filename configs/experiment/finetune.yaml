@@ -1,15 +1,15 @@
 # @package _global_
 # Go on training the shipped weights on your own records: add task.data=PATH.
 # It is scored by folds of your patients, beside the starting weights, and then learns from all.
-# The networks, beat types and denoiser are those of method.start: the keys for them are not read.
+# The networks, beat types and denoiser are those of method.start, but for a rhythm.network._target_.
 defaults:
   - release
 
 noise: []  # [bw, em, ma] adds real noise, which is downloaded
 task:
   data: ???  # a folder of annotated WFDB records, a CSV of labels, or a _target_
-  test_data: null  # null cross-validates task.data
-  lead: null
+  test_data: null  # null cross-validates task.data; no weights learn from these
+  lead: null  # null is the leads that bsm annotate would use
   fs: null
   folds: 3
 beat:
@@ -36,7 +36,7 @@ rhythm:
   simulated_share: 0.4
   schedule: *gentle
 method:
-  _target_: bsm.pipelines.finetune.FineTuning
+  _target_: bsm.annotator.finetune.FineTuning
   start: null  # null is the shipped weights; or a run of beats, release or finetune
   data: ${beat.data}
   test_data: ${task.test_data}
@@ -44,5 +44,6 @@ method:
   fs: ${task.fs}
   folds: ${task.folds}
   rhythm_data: []
+  scored_data: []
   scripts: []
   stress_snr_db: []

@@ -6,8 +6,10 @@ defaults:
 
 lambda2: 0.0
 denoise: bandpass_dropouts
+optimized_metric: null  # rhythm_f1 if validation patients have rhythm labels, and else macro_f1
 
 beat:
+  _target_: bsm.annotator.settings.BeatStage
   types: ["N", S, V, F, Q]
   network: {channels: 48, dilations: [1, 1], coarse_dilations: [1, 2, 3], low_hz: 2.5, waves: true}
   schedule:
@@ -26,9 +28,18 @@ beat:
   simulated_share: 0.4
   tall_t_share: 0.06
   moved_p_share: 0.4  # of real strips with P waves, the share in which they are moved or removed
+  # How often a strip is centred on each of these. `other` is readable ECG with no marks.
+  centres: {beat: 0.46, p_wave: 0.16, f_waves: 0.12, flutter: 0.025, vf: 0.05, ventricular: 0.04, unreadable: 0.045, other: 0.1}
+  look_alikes: 0.1  # for each staged strip, this many more of the hardest sinus rhythms,
+  rough_share: 0.15  # of which this share has a rough baseline that passes for f waves
+  noisy_share: 0.35  # of each batch, the strips that get more noise,
+  saturated_share: 0.04  # and those that are clipped
+  wave_weights: {p_wave: 7.0, ectopic_p: 4.0, f_waves: 1.0, flutter: 0.5, vf: 1.5}  # in the loss
+  ventricular_weight: 5.0  # of the loss that makes any beat in VT a V beat
 
 context:
-  _target_: bsm.training.ContextSettings
+  _target_: bsm.annotator.settings.ContextStage
+  from_run: null  # a run on the same beat network, whose context network is kept
   network:
     name: context  # on a map with wave rows, the network for several leads
     channels: 64
@@ -53,18 +64,53 @@ context:
   lead_mixes: 3  # copies of each record, along new axes and through other devices
   staged: 1500
   remixed: 300  # only on a map with no wave rows
+  # Each batch's scores are confused as a new patient's would be: the spread of a bias on each log.
+  type_spread: 1.0
+  rhythm_spread: 1.0
+  no_rhythm_share: 0.5  # of each batch, the windows that are not told the rhythm
+
+# Staged ECG: real waves, laid down to a script and passed through a device. Within each table,
+# only the ratios count.
+staging:
+  _target_: bsm.annotator.settings.Staging
+  rhythms:  # how often a written script is built around each
+    sinus: 0.34
+    atrial_bigeminy: 0.035
+    sick_sinus: 0.035
+    bigeminy: 0.04
+    trigeminy: 0.035
+    af: 0.07
+    flutter: 0.035
+    svt: 0.085
+    ectopic_atrial: 0.06
+    junctional: 0.08
+    wenckebach: 0.075
+    av_block: 0.085
+    idioventricular: 0.04
+    vt: 0.065
+    vf: 0.025
+    paced: 0.008
+  look_alikes: {tachycardia: 2, sped_up: 1, breathing: 3, arrest: 1}
+  real_script_share: 0.3  # of the scripts, those that come from method.scripts
+  real_scripts: {af: 0.27, healthy: 0.18, sinus: 0.15, atrial: 0.25, ventricular: 0.15}
+  artefact_share: 0.25  # of the leads that go through a device; look-alikes have twice as many
+  artefacts: {settling: 0.14, step: 0.12, burst: 0.18, pops: 0.14, lift: 0.14, dropout: 0.07, lead_off: 0.07, loud: 0.14}
 
 method:
-  _target_: bsm.pipelines.annotator.AnnotatorMethod  # It is also given beat, context and trainer.
+  _target_: bsm.annotator.experiment.Experiment  # It is also given beat, context and trainer.
   rhythm: null
+  staging: ${staging}
   rhythm_data: []  # further databases, which teach whatever their labels tell
-  leads: {}  # those to read of each; the first is the usual one
+  scored_data: []  # databases that only count in the validation scores, if they are here
+  leads: {}  # such as {ptbxl: [II, I]}, in place of a database's own list
   scripts: []  # timing databases, whose beat times are staged
   left_out: null  # a database to test on, whole, in place of the folds
   test_data: null  # null cross-validates by patient
   folds: 3
   tested_folds: null  # fewer, to try a setting quickly; 0 goes straight to the final model
   final: false  # then train once more on every patient, and keep those weights
+  data_seed: null  # for the splits and the corpus; null is the run's seed
+  assume_no_af: false  # score a record with beats but no rhythm notes as free of AF
   stress_snr_db: []  # also score the test beats under this much electrode-motion noise
   recipe: ${hydra:runtime.choices.recipe}
   denoise: ${denoise}

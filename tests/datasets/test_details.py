@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bsm.datasets.details import reference_rhythms, second_targets
+from bsm.datasets.details import taught_rhythms, second_targets
 from bsm.datasets.record import Record
 from bsm.dsp.tracks import details_at
 from bsm.labels import DETAILS
@@ -33,7 +33,7 @@ def test_beats_name_runs_and_patterns_within_sinus_rhythm(symbols, rr_s, note, e
     beats_s = 10 + rr_s * np.arange(-3, 4)
     beats = Beats((100 * beats_s).astype(int), np.array(list(symbols)))
     record = Record("a", "a", RECORDING, beats, (Episode(0, 30, note),))
-    assert DETAILS[details_at(reference_rhythms(record), np.array([10.0]))[0]] == expected
+    assert DETAILS[details_at(taught_rhythms(record), np.array([10.0]))[0]] == expected
 
 
 def test_a_record_with_no_notes_may_be_af_only_where_it_is_irregular():

@@ -5,7 +5,7 @@ import hashlib
 import pytest
 
 from bsm.datasets.catalog import load_database
-from bsm.datasets.final_test import is_final_test
+from bsm.datasets.database import is_final_test
 from bsm.datasets.record import Record
 from bsm.datasets.splits import make_split
 from bsm.errors import InputError

@@ -3,7 +3,7 @@ import pytest
 import wfdb
 
 from bsm.datasets.catalog import load_database
-from bsm.datasets.final_test import is_final_test
+from bsm.datasets.database import is_final_test
 from bsm.datasets.qtdb import marked_runs
 from bsm.datasets.record import Wave
 

@@ -8,16 +8,16 @@ from bsm.nets import beat_table
 from bsm.nets.catalog import build_network
 from bsm.training.beat.module import BeatModule
 from bsm.training.beat.strips import BeatStrips
-from bsm.training.beat.wave_strips import WaveStrips
+from bsm.annotator.wave_strips import WaveStrips
 from bsm.training.context.data import ContextWindows, _augment
-from bsm.training.context.leads import _AnyLeads
+from bsm.annotator.context import _AnyLeads
 from bsm.training.context.module import LABELS, ContextModule
 from bsm.training.leads import noise_bank, prepare_lead
-from bsm.training.mapped import Mapped
+from bsm.annotator.corpus import Mapped
 from bsm.training.rhythm.data import RhythmSettings
 from bsm.training.rhythm.map_windows import MapWindow, MapWindows
 from bsm.training.rhythm.module import RhythmModule
-from bsm.training.rhythm.seconds import SecondModule, SecondWindows
+from bsm.annotator.rhythm import SecondModule, SecondWindows
 from bsm.training.rhythm.table_windows import TableWindows
 from bsm.training.rhythm.variation import Variation
 

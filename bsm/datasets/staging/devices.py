@@ -1,5 +1,6 @@
 """Pass clean ECG through a device: its filters and rate, its noise, and artefacts of real sizes."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal import lfilter
 
 from bsm.datasets.record import Record
-from bsm.datasets.synthetic.rhythms import log_uniform
+from bsm.datasets.synthetic.rhythms import draw_key, log_uniform
 from bsm.dsp.denoise import bandpass
 from bsm.dsp.preprocess import FS
 from bsm.dsp.resample import resample
@@ -27,10 +28,12 @@ def through_device(
     noise: FloatArray,
     rng: np.random.Generator,
     artefact_share: float,
+    artefacts: Mapping[str, float],
     rough_share: float = 0.0,
 ) -> Record:
     """The lead at 360 Hz, with ``unreadable`` filled in. ``noise`` is a ``noise_bank``.
 
+    ``artefact_share`` of the leads get artefacts, of kinds with the shares in ``artefacts``.
     ``rough_share`` of the leads get a rough baseline that passes for f waves.
     """
     recording, beats = record.recording, record.beats
@@ -49,7 +52,7 @@ def through_device(
         device.add_roughness()
     if rng.random() < artefact_share:
         for _ in range(1 + rng.poisson(len(signal) / FS / _ARTEFACT_EVERY_S / 2)):
-            device.add_artefact()
+            device.add_artefact(draw_key(artefacts, rng))
     signal = signal * ~device.lost + device.added
     if rng.random() < 0.3:
         signal = _sampled(signal, rng.uniform(100, 256), log_uniform(rng, 0.002, 0.02))
@@ -120,22 +123,20 @@ class _Disturbance:
         swell = np.exp(rng.uniform(0.1, 0.6) * self._wandering(2.0))
         self.added += log_uniform(rng, 0.02, 0.09) * swell * rough / (rough.std() + 1e-9)
 
-    def add_artefact(self) -> None:
+    def add_artefact(self, kind: str) -> None:
         rng, whole_s = self.rng, self.time_s[-1]
-        kinds = ("settling", "step", "burst", "pops", "lift", "dropout", "lead off", "loud")
-        kind = rng.choice(kinds, p=(0.14, 0.12, 0.18, 0.14, 0.14, 0.07, 0.07, 0.14))
         start_s = {"settling": 0.0, "lift": whole_s - log_uniform(rng, 0.15, 4)}.get(
             kind, rng.uniform(-1, whole_s)
         )
         since_s, height = self.time_s - start_s, rng.choice([-1, 1]) * log_uniform(rng, 1.5, 30)
-        length_s = log_uniform(rng, *((3, 60) if kind in ("lead off", "loud") else (0.3, 5)))
+        length_s = log_uniform(rng, *((3, 60) if kind in ("lead_off", "loud") else (0.3, 5)))
         within = (since_s >= 0) & ((since_s < length_s) | (kind == "lift"))
-        if kind in ("settling", "step", "lift", "lead off"):
+        if kind in ("settling", "step", "lift", "lead_off"):
             rise = np.clip(since_s / log_uniform(rng, 0.003, 0.2) + (kind == "settling"), 0, 1)
             decay = np.exp(-since_s.clip(0) / log_uniform(rng, 0.05, 2))
             ringing = np.cos(since_s * rng.choice([0, rng.uniform(2, 20)]))
             self.added += height * rise * decay * ringing
-        if kind in ("lift", "lead off"):
+        if kind in ("lift", "lead_off"):
             self.lost |= within
             self.added += within * log_uniform(rng, 0.003, 2) * self._noise()
         elif kind in ("burst", "loud"):

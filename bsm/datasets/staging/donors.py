@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bsm.datasets.delineate import BEAT, MARK, P_RADIUS, UsualBeat, cut_beats, filtered, usual_beat
-from bsm.datasets.details import reference_rhythms
+from bsm.datasets.details import taught_rhythms
 from bsm.datasets.record import Record
 from bsm.dsp.marks import centre_marks
 from bsm.dsp.preprocess import FS
@@ -62,7 +62,7 @@ class Donors:
             np.diff(beats_s, prepend=beats_s[0]),
             np.diff(beats_s, append=beats_s[-1]),
         )
-        rhythm = details_at(reference_rhythms(record), beats_s)
+        rhythm = details_at(taught_rhythms(record), beats_s)
 
         def usual(wanted: np.ndarray) -> UsualBeat | None:
             chosen = np.flatnonzero(wanted & (before_s > _SLOWEST_T_S) & (after_s > _SLOWEST_T_S))

@@ -1,35 +1,33 @@
 """Scripts from the timing databases: real beat times, with P waves put where they belong."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from bsm.datasets.database import meaning
 from bsm.datasets.staging.scripts import Beat, Script, draw_pr_s
+from bsm.datasets.synthetic.rhythms import draw_key
 from bsm.datasets.timing import Timing
 from bsm.labels import BEAT_CLASS
 from bsm.recording import Episode
 
 # Runs and patterns count as sinus rhythm here, since the beats' own labels tell them.
-_DETAILS = {
-    **dict.fromkeys(("N", "SBR", "AB", "B", "T", "SVTA", "VT", "IVR"), "sinus"),
-    **dict.fromkeys(("SR-mPAC-BT", "SR-mPVC-BT"), "sinus"),
-    **dict.fromkeys(("AFIB", "AFIB/AFL"), "af"),
-}
-_SHARES = {"af": 0.27, "healthy": 0.18, "sinus": 0.15, "atrial": 0.25, "ventricular": 0.15}
+_AS_SINUS = ("sinus", "bigeminy", "trigeminy", "svt", "vt", "idioventricular")
 _ATTEMPTS = 50
 
 
 class RealScripts:
     """Draws a kind of rhythm, then a patient who has it, then a stretch around it."""
 
-    def __init__(self, timings: Sequence[Timing]) -> None:
+    def __init__(self, timings: Sequence[Timing], shares: Mapping[str, float]) -> None:
+        self._shares = shares
         self._places: dict[str, list[tuple[Timing, np.ndarray]]] = defaultdict(list)
         self._bounds = {}
         for timing in timings:
             edges_s = np.array([episode.start_s for episode in timing.episodes])
             self._bounds[timing.id] = edges_s
-            details = np.array([_DETAILS.get(e.label, "") for e in timing.episodes] + [""])
+            details = np.array([_rhythm(timing, e) for e in timing.episodes] + [""])
             rhythm = details[np.searchsorted(edges_s, timing.beats_s, "right") - 1]
             # Where nobody typed the beats, those of "sinus rhythm" include ectopic ones.
             healthy = {episode.label for episode in timing.episodes} == {"N"}
@@ -47,10 +45,9 @@ class RealScripts:
 
     def draw(self, duration_s: float, rng: np.random.Generator) -> Script | None:
         """``None`` if no stretch is found whose beats and rhythms are all known."""
-        if not (kinds := list(self._places)):
+        if not any((shares := {kind: self._shares[kind] for kind in self._places}).values()):
             return None
-        shares = np.array([_SHARES[kind] for kind in kinds])
-        places = self._places[kinds[rng.choice(len(kinds), p=shares / shares.sum())]]
+        places = self._places[draw_key(shares, rng)]
         for _ in range(_ATTEMPTS):
             timing, times_s = places[rng.integers(len(places))]
             start_s = rng.choice(times_s) - rng.uniform(0, duration_s)
@@ -65,7 +62,7 @@ class RealScripts:
         beats_s, symbols = timing.beats_s[span] - start_s, timing.symbols[span].tolist()
         first, last = np.searchsorted(self._bounds[timing.id], [start_s, start_s + duration_s])
         episodes = [
-            Episode(e.start_s - start_s, e.end_s - start_s, _DETAILS.get(e.label, ""))
+            Episode(e.start_s - start_s, e.end_s - start_s, _rhythm(timing, e))
             for e in timing.episodes[max(first - 1, 0) : last]
         ]
         gaps_s = np.diff([-1, *beats_s, duration_s + 1])
@@ -89,3 +86,9 @@ class RealScripts:
                 script.beats.append(Beat(time_s, "N"))
                 script.p_waves.append((time_s - pr_s, "sinus"))
         return script
+
+
+def _rhythm(timing: Timing, episode: Episode) -> str:
+    """``sinus`` or ``af``; or nothing, for a rhythm that beat times alone cannot stage."""
+    detail = meaning(timing.id, episode.label)
+    return "sinus" if detail in _AS_SINUS else "af" if detail == "af" else ""

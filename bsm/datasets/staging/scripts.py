@@ -6,30 +6,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsm.datasets.synthetic.rhythms import log_uniform, sometimes
+from bsm.datasets.synthetic.rhythms import Heart, draw_key, log_uniform, sometimes
 from bsm.recording import Episode
 
-# How often a script is built around each rhythm; and for how long that lasts when it does not
-# fill the script, with the chance that it does.
-_RHYTHMS = {
-    "sinus": (0.34, None),
-    "atrial_bigeminy": (0.035, (5, 60, 0.3)),
-    "sick_sinus": (0.035, (10, 60, 0.6)),
-    "bigeminy": (0.04, (5, 40, 0.3)),
-    "trigeminy": (0.035, (7, 40, 0.3)),
-    "af": (0.07, (6, 60, 0.7)),
-    "flutter": (0.035, (6, 60, 0.8)),
-    "svt": (0.085, (1.2, 40, 0.1)),
-    "ectopic_atrial": (0.06, (2, 30, 0.3)),
-    "junctional": (0.08, (3, 30, 0.4)),
-    "wenckebach": (0.075, (5, 40, 0.5)),
-    "av_block": (0.085, (4, 40, 0.6)),
-    "idioventricular": (0.04, (2, 20, 0.15)),
-    "vt": (0.065, (0.8, 12, 0.15)),
-    "vf": (0.025, (1.5, 30, 0.25)),
-    "paced": (0.008, (5, 40, 0.7)),
+# How long each rhythm lasts when it does not fill the script, and the chance that it does.
+_LENGTHS_S = {
+    "atrial_bigeminy": (5, 60, 0.3),
+    "sick_sinus": (10, 60, 0.6),
+    "bigeminy": (5, 40, 0.3),
+    "trigeminy": (7, 40, 0.3),
+    "af": (6, 60, 0.7),
+    "flutter": (6, 60, 0.8),
+    "svt": (1.2, 40, 0.1),
+    "ectopic_atrial": (2, 30, 0.3),
+    "junctional": (3, 30, 0.4),
+    "wenckebach": (5, 40, 0.5),
+    "av_block": (4, 40, 0.6),
+    "idioventricular": (2, 20, 0.15),
+    "vt": (0.8, 12, 0.15),
+    "vf": (1.5, 30, 0.25),
+    "paced": (5, 40, 0.7),
 }
+RHYTHMS = ("sinus", *_LENGTHS_S)
+_BLOCKS = {"complete": 0.4, "2:1": 0.32, "Mobitz II": 0.13, "high-grade": 0.15}
 _SINUS_PATTERNS = ("atrial_bigeminy", "sick_sinus", "bigeminy", "trigeminy")
+# The rhythms whose beats come as in any simulated heart, with its names for them.
+_SIMULATED = {
+    "sick_sinus": "SBR",
+    "bigeminy": "B",
+    "trigeminy": "T",
+    "af": "AFIB",
+    "flutter": "AFL",
+}
 
 
 class Beat(NamedTuple):
@@ -57,11 +65,9 @@ def draw_pr_s(rng: np.random.Generator) -> float:
     return rng.uniform(0.2, 0.36) if rng.random() < 0.1 else rng.uniform(0.11, 0.2)
 
 
-def write_script(duration_s: float, rng: np.random.Generator, rhythm: str | None = None) -> Script:
-    """Sinus rhythm that gives way, once or more or throughout, to ``rhythm`` or a drawn one."""
-    shares = np.array([share for share, _ in _RHYTHMS.values()])
-    rhythm = rhythm or str(rng.choice(list(_RHYTHMS), p=shares / shares.sum()))
-    heart, (_, lengths) = _Heart(duration_s, rng, rhythm == "sinus"), _RHYTHMS[rhythm]
+def write_script(duration_s: float, rng: np.random.Generator, rhythm: str) -> Script:
+    """Sinus rhythm that gives way, once or more or throughout, to one of ``RHYTHMS``."""
+    heart, lengths = _Heart(duration_s, rng, rhythm == "sinus"), _LENGTHS_S.get(rhythm)
     if lengths is None or rng.random() < lengths[2]:
         heart.play(rhythm, math.inf, throughout=True)
         return heart.script
@@ -105,11 +111,18 @@ def write_arrest(duration_s: float, rng: np.random.Generator) -> Script:
     return heart.script
 
 
-class _Heart:
-    """Each rhythm's method writes beats from ``now_s``, the time of the last one, to ``end_s``."""
+class _Heart(Heart):
+    """The simulated heart with its P waves written out, more rhythms, and a richer sinus node.
+
+    Each ``_write_`` method adds beats from ``now_s``, the time of the last one, to ``end_s``.
+    """
+
+    flutter_ratios = ([2], [2, 2, 2, 3, 4], [4], [3], [2, 3, 4], [3, 4, 4, 5])
 
     def __init__(self, duration_s: float, rng: np.random.Generator, may_exercise: bool) -> None:
-        self.rng, self.script = rng, Script(duration_s, flutter_s=rng.uniform(0.17, 0.28))
+        super().__init__(rng)
+        self.flutter_s = rng.uniform(0.17, 0.28)
+        self.script = Script(duration_s, flutter_s=self.flutter_s)
         self.now_s, self.end_s, self.throughout = -rng.uniform(1, 2), 0.0, False
         exercising = may_exercise and rng.random() < 0.25
         bpm = rng.uniform(105, 190) if exercising else rng.lognormal(math.log(70), 0.25)
@@ -130,6 +143,7 @@ class _Heart:
         self.ectopic_p = "inverted" if rng.random() < 0.45 else "ectopic"
         self.aberrancy, self.repeats = sometimes(rng, 0.2, rng.random()), rng.choice([0, 0.1, 0.5])
         self.escape_s, self.style, self.pace = rng.uniform(1, 2.1), rng.random(), rng.random()
+        self.block = draw_key(_BLOCKS, rng)
         self.next_s = 0.0
 
     def breathe_deeply(self) -> None:
@@ -143,7 +157,10 @@ class _Heart:
         start_s, self.throughout = self.now_s, throughout
         self.end_s = min(start_s + length_s, self.script.duration_s + 1)
         if self.end_s > start_s:
-            getattr(self, f"_{rhythm}")()
+            if rhythm in _SIMULATED:
+                self._follow(_SIMULATED[rhythm])
+            else:
+                getattr(self, f"_write_{rhythm}")()
             detail = "sinus" if rhythm in _SINUS_PATTERNS else rhythm
             self.script.episodes.append(Episode(start_s + 0.3, self.now_s + 0.3, detail))
 
@@ -151,7 +168,7 @@ class _Heart:
         """Whether the rhythm goes on. One that began at beat ``first`` has at least three."""
         return self.now_s < self.end_s or len(self.script.beats) < first + 3
 
-    def _interval_s(self) -> float:
+    def _sinus_interval(self) -> float:
         rng = self.rng
         self.drift = 0.95 * self.drift + rng.normal(0, 0.004 + self.swing / 7)
         rr_s = self.rr_s * math.exp(self.trend * self.now_s + self.drift)
@@ -161,9 +178,6 @@ class _Heart:
         rr_s *= math.exp(swing * (breath + rng.normal(0, 0.25)))
         self.breath += 2 * math.pi * rr_s / self.breath_s * rng.lognormal(0, 0.2)
         return max(rr_s, 0.3)
-
-    def _early_s(self, coupling: float, usual_s: float) -> float:
-        return max(min(usual_s, usual_s**0.6) * coupling * self.rng.lognormal(0, 0.05), 0.28)
 
     def _beat(self, rr_s: float, symbol: str, shape: str = "own", p_wave: str = "") -> None:
         self.now_s += rr_s
@@ -178,46 +192,46 @@ class _Heart:
             self.script.p_waves.append((start_s, "sinus"))
 
     def _sinus_beat(self) -> None:
-        self._beat(self.next_s or self._interval_s(), "N", p_wave="sinus")
+        self._beat(self.next_s or self._sinus_interval(), "N", p_wave="sinus")
         self.next_s = 0.0
 
     def _atrial_beat(self, rr_s: float) -> None:
         aberrant = rr_s < 0.55 and self.rng.random() < self.aberrancy
         self._beat(rr_s, "A", "aberrant" if aberrant else "own", self.ectopic_p)
-        self.next_s = self._interval_s() * self.rng.uniform(1, 1.3)
+        self.next_s = self._sinus_interval() * self.rng.uniform(1, 1.3)
 
-    def _ventricular_beat(self, may_vary: bool) -> None:
-        rng, usual_s = self.rng, self._interval_s()
-        if may_vary and rng.random() < 0.06:
+    def _ventricular_beat(self) -> None:
+        rng, usual_s = self.rng, self._sinus_interval()
+        if rng.random() < 0.06:
             self._beat(usual_s * rng.uniform(0.92, 1), "F", "fusion", "sinus")
             return
-        coupling_s = self._early_s(self.ventricular_coupling, usual_s)
+        coupling_s = self._premature(self.ventricular_coupling, usual_s)
         self.script.p_waves.append((self.now_s + usual_s - self.pr_s, "sinus"))
         self._beat(coupling_s, "V", "other focus" if rng.random() < self.style - 0.7 else "focus")
-        interpolated = may_vary and usual_s - coupling_s > 0.42 and rng.random() < 0.4
+        interpolated = usual_s - coupling_s > 0.42 and rng.random() < 0.4
         self.next_s = (1.08 if interpolated else 2) * usual_s - coupling_s
-        if may_vary and not interpolated and rng.random() < self.repeats / 2:
+        if not interpolated and rng.random() < self.repeats / 2:
             self._beat(coupling_s * rng.uniform(0.8, 1.15), "V", "focus")
 
-    def _sinus(self) -> None:
+    def _write_sinus(self) -> None:
         rng = self.rng
         while self.now_s < self.end_s:
             self._sinus_beat()
             if rng.random() < self.pause_rate:
                 self._pause()
             elif rng.random() < self.ventricular_rate:
-                self._ventricular_beat(may_vary=True)
+                self._ventricular_beat()
             elif rng.random() < self.atrial_rate:
-                usual_s = self._interval_s()
+                usual_s = self._sinus_interval()
                 self._atrial_beat(
-                    self._early_s(self.atrial_coupling + rng.normal(0, 0.04), usual_s)
+                    self._premature(self.atrial_coupling + rng.normal(0, 0.04), usual_s)
                 )
                 while rng.random() < self.repeats:
-                    self._atrial_beat(self._early_s(0.9 * self.atrial_coupling, usual_s))
+                    self._atrial_beat(self._premature(0.9 * self.atrial_coupling, usual_s))
 
     def _pause(self) -> None:
         """A blocked atrial beat, or a sinus pause that an escape beat may end. Neither is block."""
-        rng, usual_s = self.rng, self._interval_s()
+        rng, usual_s = self.rng, self._sinus_interval()
         if self.style < 0.3:
             self.script.p_waves.append((self.now_s + rng.uniform(0.22, 0.36), self.ectopic_p))
             self.next_s = usual_s * rng.uniform(1.35, 1.8)
@@ -226,45 +240,27 @@ class _Heart:
         else:
             self.next_s = min(usual_s * rng.choice([2, log_uniform(rng, 1.5, 20)]), 16)
 
-    def _atrial_bigeminy(self) -> None:
-        while self.now_s < self.end_s:
-            for _ in range(1 + (self.pace > 0.7)):
-                self._sinus_beat()
-            self._atrial_beat(self._early_s(self.atrial_coupling, self._interval_s()))
+    def _follow(self, rhythm: str) -> None:
+        """Write the simulated heart's beats, and end on one that is not ectopic."""
+        for rr_s, origin in self.beats(rhythm):
+            if origin == "atrial":
+                self._atrial_beat(rr_s)
+            elif origin == "ventricular":
+                if rhythm != "AFIB":  # The sinus node keeps its own time.
+                    self.script.p_waves.append(
+                        (self.now_s + self._sinus_interval() - self.pr_s, "sinus")
+                    )
+                self._beat(rr_s, "V", "focus")
+            else:
+                self._beat(rr_s, "N", p_wave="sinus" if origin == "sinus" else "")
+                self.next_s = 0.0
+                if self.now_s >= self.end_s:
+                    return
 
-    def _sick_sinus(self) -> None:
-        """A slow sinus node, overtaken again and again by an atrial focus."""
-        rng, fast_s = self.rng, self.escape_s * (0.3 + 0.35 * self.pace)
-        while self.now_s < self.end_s:
-            self._beat(self.escape_s * rng.lognormal(0.1, 0.17), "N", p_wave="sinus")
-            while rng.random() < 0.35 + 0.55 * self.style:
-                self._beat(fast_s * rng.lognormal(0, 0.04), "A", p_wave=self.ectopic_p)
+    def _write_atrial_bigeminy(self) -> None:
+        self._follow("AT" if self.pace > 0.7 else "AB")
 
-    def _bigeminy(self, n_normal: int = 1) -> None:
-        while self.now_s < self.end_s:
-            for _ in range(n_normal):
-                self._sinus_beat()
-            self._ventricular_beat(may_vary=False)
-
-    def _trigeminy(self) -> None:
-        self._bigeminy(2)
-
-    def _conducted_beat(self, rr_s: float) -> None:
-        if self.rng.random() < self.ventricular_rate / 2:
-            self._beat(self._early_s(self.ventricular_coupling, min(rr_s, 0.8)), "V", "focus")
-        self._beat(rr_s, "N")
-
-    def _af(self) -> None:
-        rng, mean_s, spread = self.rng, 0.36 * 3.6**self.pace, 0.1 + 0.18 * self.style
-        while self.now_s < self.end_s:
-            self._conducted_beat(max(mean_s * rng.lognormal(0, spread), rng.uniform(0.27, 0.33)))
-
-    def _flutter(self) -> None:
-        ratios = ([2], [2, 2, 2, 3, 4], [4], [3], [2, 3, 4], [3, 4, 4, 5])[int(6 * self.pace)]
-        while self.now_s < self.end_s:
-            self._beat(self.script.flutter_s * self.rng.choice(ratios), "N")
-
-    def _svt(self) -> None:
+    def _write_svt(self) -> None:
         rng, first = self.rng, len(self.script.beats)
         # With no onset in view, only a rate or an atrium unlike the sinus node's can tell it.
         rr_s = 0.27 + 0.17 * self.pace if self.throughout else 0.29 + 0.29 * self.pace
@@ -277,7 +273,7 @@ class _Heart:
                 self.script.p_waves.append((self.now_s + 0.08 + self.style / 3, "inverted"))
         self.next_s = self.rr_s * rng.uniform(1, 1.6)
 
-    def _ectopic_atrial(self) -> None:
+    def _write_ectopic_atrial(self) -> None:
         rng, first = self.rng, len(self.script.beats)
         rr_s = max(self.rr_s * (0.62 + 0.45 * self.pace), 0.63)
         # A beat is called S only where it can be seen to be early.
@@ -287,7 +283,7 @@ class _Heart:
             self._beat(rr_s * rng.lognormal(0, 0.005 + 0.03 * self.style), symbol, p_wave=p_wave)
         self.next_s = self.rr_s * rng.uniform(1, 1.3)
 
-    def _junctional(self) -> None:
+    def _write_junctional(self) -> None:
         rng, first, start_s = self.rng, len(self.script.beats), self.now_s
         rr_s = 0.9 + 0.8 * self.pace if self.throughout else self.rr_s * (0.85 + 0.7 * self.pace)
         rr_s, drift = float(np.clip(rr_s * rng.choice([1, 0.75], p=[0.85, 0.15]), 0.62, 1.9)), 0.0
@@ -300,23 +296,23 @@ class _Heart:
         if self.style > 0.85:  # The sinus node keeps nearly the same pace, hidden by the QRS.
             self._atria_alone(start_s - 0.08, rr_s * (1 + 0.15 / (len(self.script.beats) - first)))
 
-    def _wenckebach(self) -> None:
+    def _write_wenckebach(self) -> None:
         rng, p_s = self.rng, self.now_s - self.pr_s
         growth_s, usual = 0.07 + 0.17 * self.style, 2 + int(5 * self.pace**2)
         while self.now_s < self.end_s:
             n_conducted = max(usual + rng.integers(-1, 2), 1 if self.throughout else 2)
             for i in range(n_conducted + 1):
-                p_s += float(np.clip(self._interval_s(), 0.5, 1.3))
+                p_s += float(np.clip(self._sinus_interval(), 0.5, 1.3))
                 self.script.p_waves.append((p_s, "sinus"))
                 if i < n_conducted:
                     pr_s = self.pr_s + growth_s * (i / max(n_conducted - 1, 1)) ** 0.7
                     self._beat(p_s + pr_s - self.now_s, "N")
-        p_s += float(np.clip(self._interval_s(), 0.5, 1.3))
+        p_s += float(np.clip(self._sinus_interval(), 0.5, 1.3))
         self._beat(p_s + self.pr_s - self.now_s, "N", p_wave="sinus")
 
-    def _av_block(self) -> None:
+    def _write_av_block(self) -> None:
         rng, start_s, first = self.rng, self.now_s, len(self.script.beats)
-        if self.style < 0.4:  # Complete.
+        if self.block == "complete":
             symbol, shape = ("E", "focus") if self.pace < 0.4 else ("j", "own")
             atrial_s = min(self.rr_s, 0.75 * self.escape_s)
             while self._going(first):
@@ -324,13 +320,14 @@ class _Heart:
             self._atria_alone(start_s - self.pr_s, atrial_s)
             return
         while self.now_s < self.end_s:
-            n_blocked = 1 if self.style < 0.85 else rng.integers(1, 3 if self.throughout else 7)
+            most = 1 if self.block != "high-grade" else 2 if self.throughout else 6
+            n_blocked = rng.integers(1, most + 1)
             rr_s = 0.0
             for _ in range(n_blocked):
-                rr_s += min(self._interval_s(), 1.2)
+                rr_s += min(self._sinus_interval(), 1.2)
                 self.script.p_waves.append((self.now_s + rr_s - self.pr_s, "sinus"))
-            self._beat(rr_s + min(self._interval_s(), 1.2), "N", p_wave="sinus")
-            for _ in range(rng.integers(4) if 0.72 < self.style < 0.85 else 0):  # Mobitz II.
+            self._beat(rr_s + min(self._sinus_interval(), 1.2), "N", p_wave="sinus")
+            for _ in range(rng.integers(4) if self.block == "Mobitz II" else 0):
                 self._sinus_beat()
 
     def _ventricular_run(self, rr_s: float, unsteady: float) -> None:
@@ -342,20 +339,20 @@ class _Heart:
             self._atria_alone(start_s - self.pr_s, max(self.rr_s, rr_s * 1.05))
         self.next_s = self.rr_s * rng.uniform(0.9, 1.6)
 
-    def _idioventricular(self) -> None:
+    def _write_idioventricular(self) -> None:
         self._ventricular_run(0.64 * 2.3**self.pace**1.5, 0.01 + 0.05 * self.style)
 
-    def _vt(self) -> None:
+    def _write_vt(self) -> None:
         self._ventricular_run(
             0.22 * 2.6**self.pace, 0.01 + 0.08 * self.style * (not self.throughout)
         )
 
-    def _vf(self) -> None:
+    def _write_vf(self) -> None:
         self.now_s = self.end_s
 
-    def _paced(self) -> None:
+    def _write_paced(self) -> None:
         while self.now_s < self.end_s:
             if self.style < 0.4:
-                self._beat(self._interval_s(), "/", "paced", "sinus")
+                self._beat(self._sinus_interval(), "/", "paced", "sinus")
             else:
                 self._beat(0.7 + 0.35 * self.pace, "/", "paced")

@@ -1,6 +1,6 @@
 """When a simulated heart beats, and where each beat comes from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -17,6 +17,11 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
+def draw_key(shares: Mapping[str, float], rng: np.random.Generator) -> str:
+    """One of the keys, by its share of their sum."""
+    return str(rng.choice(list(shares), p=np.divide([*shares.values()], sum(shares.values()))))
+
+
 def sometimes(rng: np.random.Generator, probability: float, value: float) -> float:
     """``value`` with this probability, else 0."""
     return value if rng.random() < probability else 0.0
@@ -24,6 +29,9 @@ def sometimes(rng: np.random.Generator, probability: float, value: float) -> flo
 
 class Heart:
     """One patient's rate and ectopy. ``beats(rhythm)`` yields steps without end."""
+
+    flutter_ratios: Sequence[Sequence[int]] = ([2], [2], [4], [2, 3, 4], [3, 4, 5])
+    """Flutter waves to a beat: an episode has one of these lists, and a beat one of its items."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng = rng
@@ -61,10 +69,11 @@ class Heart:
         return max(min(usual_s, usual_s**0.5) * coupling * self.rng.lognormal(0, 0.06), 0.29)
 
     def _sinus(self, rhythm: str) -> Iterator[Step]:
+        """``N``; ventricular bigeminy and trigeminy, ``B`` and ``T``; atrial, ``AB`` and ``AT``."""
         rng, patterned = self.rng, rhythm != "N"
         pause_s = 0.0
         while True:
-            for _ in range(2 if rhythm == "T" else 1):
+            for _ in range(2 if rhythm in ("T", "AT") else 1):
                 usual_s = self._sinus_interval()
                 if not patterned and rng.random() < self.pause_rate:
                     usual_s *= rng.choice([2, rng.uniform(1.5, 7)])
@@ -82,7 +91,7 @@ class Heart:
                 pause_s = (1.08 if interpolated else 2) * usual_s - coupling_s
                 while not (patterned or interpolated) and rng.random() < self.run_probability / 2:
                     yield coupling_s * rng.uniform(0.8, 1.15), "ventricular"
-            elif rhythm == "AB" or (not patterned and rng.random() < self.atrial_rate):
+            elif rhythm in ("AB", "AT") or (not patterned and rng.random() < self.atrial_rate):
                 yield self._premature(self.atrial_coupling, usual_s), "atrial"
                 while not patterned and rng.random() < self.run_probability:
                     yield self._premature(0.9 * self.atrial_coupling, usual_s), "atrial"
@@ -112,7 +121,7 @@ class Heart:
             yield max(float(interval), 0.27), "conducted"
 
     def _flutter(self) -> Iterator[Step]:
-        ratios = [[2], [2], [4], [2, 3, 4], [3, 4, 5]][self.rng.integers(5)]
+        ratios = self.flutter_ratios[int(self.rng.integers(len(self.flutter_ratios)))]
         while True:
             yield self.flutter_s * self.rng.choice(ratios) + self.rng.normal(0, 0.005), "conducted"
 

@@ -4,14 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bsm.evaluation.episodes import Span, joined_spans, spans_of
-from bsm.inference.conclusions import annotation, nearest_samples, readable_beats, seconds_by
-from bsm.inference.events import unbroken_intervals
-from bsm.inference.findings import Findings, inside
+from bsm.analysis.events import unbroken_intervals
+from bsm.analysis.summary import annotation, nearest_samples, readable_beats, seconds_by
+from bsm.dsp.spans import Span, inside, joined_spans
+from bsm.evaluation.episodes import spans_of
+from bsm.inference.findings import Findings
+from bsm.inference.model import Model
 from bsm.inference.rules.episodes import as_rhythms, cover, smooth
 from bsm.inference.rules.evidence import CELL_S
 from bsm.inference.rules.tachycardia import paroxysms
 from bsm.labels import BEAT_CLASSES, NO_BEAT, RHYTHMS
+from bsm.nets.catalog import blueprint
 from bsm.recording import Annotation, BoolArray, Episode, FloatArray, Recording
 
 _N, _S, _NO_BEAT = map((*BEAT_CLASSES, NO_BEAT).index, ("N", "S", NO_BEAT))
@@ -27,10 +30,8 @@ _LONG_ENOUGH_FOR_S = 20.0
 _S_AGAINST_AF = 15.0
 
 
-def conclude(
-    recording: Recording, findings: Findings, rhythm_labels: Sequence[str], model_id: str
-) -> Annotation:
-    """``rhythm_labels`` name the columns of the cell scores; none if there is no rhythm network."""
+def conclude(model: Model, recording: Recording, findings: Findings, model_id: str) -> Annotation:
+    rhythm_labels = [] if model.rhythm is None else blueprint(model.rhythm)["labels"]
     duration_s, fs = recording.duration_s, recording.fs
     beat_s, scores = findings.beats()
     noise = joined_spans(findings.unreadable, _SHORTEST_READABLE_S)

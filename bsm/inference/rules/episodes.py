@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bsm.evaluation.episodes import Span
-from bsm.inference.findings import inside
+from bsm.dsp.spans import Span, inside
+from bsm.dsp.viterbi import likeliest_path
 from bsm.inference.rules.evidence import CELL_S
 from bsm.labels import FAST_BPM, RHYTHMS, RHYTHMS_OF, SINUS_RHYTHMS, SLOW_BPM
 from bsm.recording import Episode, FloatArray, IntArray
@@ -38,18 +38,7 @@ def as_rhythms(scores: FloatArray, labels: Sequence[str], rates_bpm: FloatArray)
 
 
 def smooth(scores: FloatArray) -> IntArray:
-    """The likeliest label of each cell when every change has a cost (Viterbi)."""
-    gains = np.log(scores + _FLOOR).tolist()
-    totals, came_from = gains[0], []
-    for cell in gains[1:]:
-        best = max(totals)
-        top, changed = totals.index(best), best - _CHANGE_COST
-        came_from.append([i if total >= changed else top for i, total in enumerate(totals)])
-        totals = [max(total, changed) + gain for total, gain in zip(totals, cell, strict=True)]
-    path = [totals.index(max(totals))]
-    for previous in reversed(came_from):
-        path.append(previous[path[-1]])
-    return np.array(path[::-1])
+    return likeliest_path(scores, _CHANGE_COST, _FLOOR, anywhere=True)
 
 
 def cover(

@@ -11,7 +11,7 @@ from bsm.inference.findings import Evidence, type_beats
 from bsm.inference.model import Model
 from bsm.inference.rules.readability import unreadable_columns
 from bsm.maps.beats import class_scores, find_peaks, tabulate, unreadable_scores
-from bsm.maps.build import COLUMNS_PER_S, build_maps, keep_columns_at
+from bsm.maps.build import COLUMNS_PER_S, MAP_CHUNK_S, build_maps, keep_columns_at
 from bsm.nets import beat_table as columns
 from bsm.nets.batching import score_windows
 from bsm.nets.beat.base import HOP
@@ -26,18 +26,17 @@ SHORT_S = 65.0
 
 _TABLE_WINDOW_S = 15.0
 _IMAGE_WINDOW_S = 10.0
-_MAP_CHUNK_S = 312
 
 
 @torch.inference_mode()
-def gather_evidence(model: Model, stretches: Sequence[Prepared]) -> list[Evidence]:
-    """The evidence for each stretch. It does not depend on which others are in the batch."""
-    rows = model.beat.rows
+def gather_evidence(model: Model, leads: Sequence[Sequence[Prepared]]) -> list[Evidence]:
+    """The evidence for each stretch's one lead. It does not depend on the rest of the batch."""
+    rows, stretches = model.beat.rows, [stretch for (stretch,) in leads]
     signals = [torch.from_numpy(stretch.signal) for stretch in stretches]
     as_image = model.rhythm is not None and reads_image(model.rhythm)
     tables, unreadable, rhythm_inputs = [], [], []
     for stretch, signal, scores in zip(
-        stretches, signals, build_maps(model.beat, signals, _MAP_CHUNK_S), strict=True
+        stretches, signals, build_maps(model.beat, signals, MAP_CHUNK_S), strict=True
     ):
         classes, noise = class_scores(scores, rows), unreadable_scores(scores, rows)
         peaks = find_peaks(classes.sum(0), columns.CANDIDATE)

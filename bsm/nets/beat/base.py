@@ -29,6 +29,7 @@ class BeatNetwork(nn.Module, ABC):
         self.rows = tuple(rows)
         self.beat_rows = tuple(row for row in rows if row not in WAVE_ROWS)
         """The first rows, which sum to 1 in each column."""
+        self.has_waves = self.rows != self.beat_rows
         self.head = nn.Linear(n_features, len(self.rows))
 
     @abstractmethod

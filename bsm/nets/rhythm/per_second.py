@@ -49,7 +49,34 @@ class _Block(nn.Module):
         return x + self.second(y) * gate.sigmoid() + shift
 
 
-class PerSecondNet(nn.Module):
+class SecondNetwork(nn.Module):
+    """Gives ``(batch, seconds, labels)`` logits, and holds two numbers fitted after training."""
+
+    temperature: Tensor
+    change_cost: Tensor
+    """The evidence, in nats, that a change of rhythm must bring."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("temperature", torch.tensor(1.0))
+        self.register_buffer("change_cost", torch.tensor(1.0))
+
+    def tempered(self, logits: Tensor) -> Tensor:
+        return logits / (1.0 if self.training else self.temperature)
+
+
+class OwnSecondNet(SecondNetwork):
+    """Around a user's network, which takes and gives what ``PerSecondNet`` does."""
+
+    def __init__(self, network: nn.Module) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, maps: Tensor) -> Tensor:
+        return self.tempered(self.network(maps))
+
+
+class PerSecondNet(SecondNetwork):
     """``(batch, seconds * 36, rows)`` maps to ``(batch, seconds, labels)`` logits.
 
     Columns of zeros are padding, and change nothing. The map is thinned to 12, 4, 2 and then 1
@@ -58,9 +85,6 @@ class PerSecondNet(nn.Module):
 
     trace_filters: Tensor
     shown: Tensor
-    temperature: Tensor
-    change_cost: Tensor
-    """The evidence, in nats, that a change of rhythm must bring."""
 
     def __init__(
         self,
@@ -95,8 +119,6 @@ class PerSecondNet(nn.Module):
         self.head = nn.Sequential(
             nn.LayerNorm(channels), nn.Dropout(dropout), nn.Linear(channels, len(labels))
         )
-        self.register_buffer("temperature", torch.tensor(1.0))
-        self.register_buffer("change_cost", torch.tensor(1.0))
 
     def forward(self, maps: Tensor) -> Tensor:
         present = (maps[:, ::COLUMNS].sum(-1, keepdim=True) > 0).to(maps.dtype)
@@ -111,7 +133,7 @@ class PerSecondNet(nn.Module):
             x = thin(block(x, at(per_s)).relu() * at(per_s))
         for block in self.blocks:
             x = block(x, present)
-        return self.head(x) / (1.0 if self.training else self.temperature)
+        return self.tempered(self.head(x))
 
     def _traces(self, maps: Tensor) -> Tensor:
         """Smear the beat and P rows both ways with long, decaying filters.

@@ -1,4 +1,4 @@
-"""The shipped model's rhythm network, which reads a table of the map's peaks."""
+"""The rhythm network of ``recipe=beat_table``, which reads a table of the map's peaks."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from bsm.checks import at_least, one_of, positive, within
 from bsm.datasets.record import Record
 from bsm.errors import InputError
@@ -14,15 +12,12 @@ from bsm.labels import BEAT_CLASS, BEAT_CLASSES
 from bsm.nets.beat.base import BeatNetwork
 from bsm.training.beat.module import ADVERSARIES
 from bsm.training.beat.strips import BeatStrips
-from bsm.training.beat.wave_strips import WaveStrips
-from bsm.training.leads import Lead, mixed_excerpts, shows_its_beats, usual_leads
+from bsm.training.leads import mixed_excerpts, shows_its_beats, usual_leads
 from bsm.training.preparation import Preparation
 from bsm.training.sampling import Batch, SampledDataModule, Sampler
 from bsm.training.settings import StageSettings
-from bsm.training.staging import Stager
 
-_VALIDATION_BATCHES = 12
-_LONG_S = 100
+VALIDATION_BATCHES = 12
 _SHARES = (
     *("normal_share", "balance", "simulated_share", "tall_t_share", "clean_share", "ramp"),
     *("moved_p_share",),
@@ -72,6 +67,12 @@ class BeatSettings(StageSettings):
         if unknown := [name for name in self.types if name not in BEAT_CLASS]:
             raise InputError(f"beat.types: {unknown[0]!r} is not a WFDB beat symbol.")
 
+    def loss_options(self) -> dict[str, Any]:
+        """The arguments of ``BeatModule`` that these settings give."""
+        return {
+            name: getattr(self, name) for name in ("lambda2", "adversary", "ramp", "ectopic_weight")
+        }
+
 
 class BeatDataModule(SampledDataModule):
     """Strips of records with labelled beats, in the shape that ``network`` learns from.
@@ -89,11 +90,10 @@ class BeatDataModule(SampledDataModule):
         settings: BeatSettings | None = None,
         preparation: Preparation | None = None,
         name: str = "beat",
-        stager: Stager | None = None,
+        stager: Any = None,
     ) -> None:
         super().__init__(batch_size, steps_per_epoch)
-        self.stager = stager or Stager(train, (), preparation or Preparation())
-        self.wave_val = val
+        self.stager, self.all_train, self.all_val = stager, train, val
         train, val = ([record for record in records if record.beats] for records in (train, val))
         if not (train and val):
             raise InputError("The beat stage needs training and validation records with beats.")
@@ -103,8 +103,10 @@ class BeatDataModule(SampledDataModule):
 
     def build(self) -> tuple[Sampler, list[Batch]]:
         settings, preparation = self.settings, self.preparation
-        if self.network.rows != self.network.beat_rows:
-            return self._build_with_waves()
+        if self.network.has_waves:
+            from bsm.annotator.beat import wave_batches  # The shipped recipe builds on this class.
+
+            return wave_batches(self)
         usual = preparation.leads(hosts := usual_leads(self.train))
         mixes = mixed_excerpts(self.train, settings.lead_mixes, preparation.rng(self.name))
         mixed = [lead for lead in preparation.leads(mixes) if shows_its_beats(lead)]
@@ -134,47 +136,4 @@ class BeatDataModule(SampledDataModule):
             clean_share=settings.clean_share,
         )
         unseen: Sampler = strips(preparation.leads(usual_leads(self.val)))
-        return sampler, [unseen.draw(self.batch_size) for _ in range(_VALIDATION_BATCHES)]
-
-    def _build_with_waves(self) -> tuple[Sampler, list[Batch]]:
-        settings, preparation, stager = self.settings, self.preparation, self.stager
-        rng, leads = preparation.rng(self.name), []
-        for own in stager.records:
-            first, *others = preparation.leads(
-                own if len(own) < 3 else own[:1] + _one_of(own[1:], rng)
-            )
-            leads += [first, *(lead for lead in others if _may_teach(lead))]
-        long = [record for record in self.train if record.recording.duration_s > _LONG_S]
-        for record in mixed_excerpts(long, settings.lead_mixes, rng):
-            if shows_its_beats(preparation.leads([record])[0]):
-                leads += preparation.leads([stager.through_device(record, rng)])
-        leads += preparation.leads(
-            preparation.synthesise(settings.simulated, settings.remixed, usual_leads(long))
-        )
-        n_staged = settings.schedule.at_most(settings.staged)
-        leads += preparation.leads(own[0] for own in stager.stage(n_staged, [20], 0, "beat"))
-        leads += preparation.leads(
-            own[0] for own in stager.stage_look_alikes(n_staged // 10, 0.15, "beat")
-        )
-        sampler = WaveStrips(
-            leads,
-            self.network,
-            self.patients,
-            settings.balance,
-            settings.simulated_share,
-            settings.moved_p_share,
-            noise=preparation.noise if settings.augment else None,
-            tall_t_share=settings.tall_t_share,
-            strip_s=settings.strip_s,
-            clean_share=settings.clean_share,
-        )
-        unseen = WaveStrips(preparation.leads(usual_leads(self.wave_val)), self.network)
-        return sampler, [unseen.draw(self.batch_size) for _ in range(_VALIDATION_BATCHES)]
-
-
-def _one_of(leads: list[Record], rng: np.random.Generator) -> list[Record]:
-    return [leads[rng.integers(len(leads))]]
-
-
-def _may_teach(lead: Lead) -> bool:
-    return not lead.record.beats or shows_its_beats(lead)
+        return sampler, [unseen.draw(self.batch_size) for _ in range(VALIDATION_BATCHES)]

@@ -1,5 +1,6 @@
 """Train a beat network against the patient adversary."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import torch
@@ -7,7 +8,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from bsm.checks import one_of
-from bsm.labels import BEAT_CLASS, NO_BEAT
+from bsm.labels import BEAT_CLASS, NO_BEAT, WAVE_ROWS
 from bsm.nets.beat.adversary import PATCH_RADIUS, FeatureAdversary, MapAdversary, patch_features
 from bsm.nets.beat.base import BeatNetwork
 from bsm.training.sampling import Batch
@@ -16,8 +17,8 @@ from bsm.training.stage import StageModule, Step
 ADVERSARIES = ("features", "map")
 
 _BEATS_PER_STRIP = 8
-# For each of WAVE_ROWS. P waves fill a tenth of the columns, and the beat loss counts beats.
-_WAVE_WEIGHTS = (7.0, 4.0, 1.0, 0.5, 1.5)
+# P waves fill a tenth of the columns, and the beat loss counts beats.
+WAVE_WEIGHTS = {"p_wave": 7.0, "ectopic_p": 4.0, "f_waves": 1.0, "flutter": 0.5, "vf": 1.5}
 
 
 class BeatModule(StageModule):
@@ -42,11 +43,14 @@ class BeatModule(StageModule):
         adversary: str = "features",
         ramp: float = 0.0,
         ectopic_weight: float = 1.0,
+        *,
+        wave_weights: Mapping[str, float] = WAVE_WEIGHTS,
+        ventricular_weight: float = 5.0,
         **options: Any,
     ) -> None:
         super().__init__(network, network.beat_rows, **options)
         one_of("adversary", adversary, ADVERSARIES)
-        self.lambda2, self.ramp = lambda2, ramp
+        self.lambda2, self.ramp, self.ventricular_weight = lambda2, ramp, ventricular_weight
         # A centred network, or one with no N row, gives no patch around an N beat as it trains.
         has_patches = "N" in network.beat_rows and not network.centred
         self.adversary = (
@@ -60,7 +64,8 @@ class BeatModule(StageModule):
         self.register_buffer("same_class", same, persistent=False)
         weights = [float(ectopic_weight) if name in ("S", "V") else 1.0 for name in classes]
         self.register_buffer("row_weights", torch.tensor(weights), persistent=False)
-        self.register_buffer("wave_weights", torch.tensor(_WAVE_WEIGHTS), persistent=False)
+        weights = [float(wave_weights[row]) for row in WAVE_ROWS]
+        self.register_buffer("wave_weights", torch.tensor(weights), persistent=False)
 
     def model_step(self, batch: Batch) -> Step:
         target = batch["target"]
@@ -116,7 +121,8 @@ class BeatModule(StageModule):
             return loss
         # With no gradient through the weight, finding fewer beats is no way out.
         weight = log_beat.detach().exp() * ventricular
-        return loss + 5 * (weight * (log_beat - log_scores[..., self.labels.index("V")])).mean()
+        not_v = log_beat - log_scores[..., self.labels.index("V")]
+        return loss + self.ventricular_weight * (weight * not_v).mean()
 
     def _patient_loss(
         self, features: Tensor, log_scores: Tensor, target: Tensor, patient: Tensor, lambda2: float

@@ -1,7 +1,6 @@
 """Batches for a beat network: strips of ECG, with a target in each column."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,6 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from bsm.datasets.record import is_simulated
 from bsm.dsp.preprocess import FS, LIMIT
 from bsm.errors import InputError
 from bsm.labels import BEAT_CLASS, NO_BEAT, UNREADABLE
@@ -17,7 +15,7 @@ from bsm.nets.beat.base import HOP, BeatNetwork
 from bsm.recording import FloatArray, IntArray, StrArray
 from bsm.training.beat.signal_sampler import SignalSampler
 from bsm.training.leads import Lead
-from bsm.training.sampling import Batch
+from bsm.training.sampling import Batch, draw_weights
 
 
 def rows_of(symbols: StrArray, rows: Sequence[str]) -> IntArray:
@@ -36,13 +34,9 @@ def rarity(classes: IntArray, power: float) -> FloatArray:
 
 def lead_shares(leads: Sequence[Lead], simulated_share: float | None) -> FloatArray:
     """How often each lead is drawn: every real patient equally, and so every simulated one."""
-    n_leads = Counter(lead.record.patient for lead in leads)
-    shares = np.array([1 / n_leads[lead.record.patient] for lead in leads])
-    simulated = np.array([is_simulated(lead.record.id) for lead in leads])
-    if simulated_share is not None and simulated.any() and not simulated.all():
-        shares[simulated] *= simulated_share / shares[simulated].sum()
-        shares[~simulated] *= (1 - simulated_share) / shares[~simulated].sum()
-    return shares
+    return draw_weights(
+        ((lead.record.patient, None, 1) for lead in leads), lambda _: 1, simulated_share
+    )
 
 
 class BeatStrips(SignalSampler):

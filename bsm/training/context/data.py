@@ -11,7 +11,7 @@ from bsm.checks import at_least, within
 from bsm.datasets.record import Record
 from bsm.dsp.preprocess import FS
 from bsm.evaluation.matching import match_beats
-from bsm.labels import BEAT_CLASSES, NO_BEAT
+from bsm.labels import NO_BEAT
 from bsm.maps.beats import read_beats
 from bsm.nets import beat_table as columns
 from bsm.nets.beat.base import BeatNetwork
@@ -21,7 +21,7 @@ from bsm.training.context.module import LABELS
 from bsm.training.leads import Lead, augment_record, mixed_excerpts, shows_its_beats, usual_leads
 from bsm.training.preparation import Preparation
 from bsm.training.rhythm.table_windows import flip_some
-from bsm.training.sampling import Batch, SampledDataModule, SequenceSampler
+from bsm.training.sampling import Batch, SampledDataModule, SequenceSampler, confuse
 from bsm.training.settings import StageSettings
 
 VALIDATION_BATCHES = 16
@@ -151,8 +151,5 @@ def _augment(tables: Tensor) -> Tensor:
     """Change pace and polarity, and confuse the map's types as a new patient would."""
     n, device = len(tables), tables.device
     tables[..., columns.TIME] *= (0.12 * torch.randn(n, 1, device=device)).exp()
-    bias = 1.5 * torch.randn(n, 1, len(BEAT_CLASSES), device=device)
-    sharpness = 0.4 + 0.8 * torch.rand(n, 1, 1, device=device)
-    logits = (tables[..., columns.CLASSES] + 1e-4).log()
-    tables[..., columns.CLASSES] = (sharpness * (logits + bias)).softmax(-1)
+    tables[..., columns.CLASSES] = confuse(tables[..., columns.CLASSES], 1.5, (0.4, 1.2))
     return flip_some(tables)

@@ -1,16 +1,15 @@
 """The rhythm stage's settings and data."""
 
-from collections import Counter
+import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Self
 
-import numpy as np
 import torch
 
 from bsm.checks import at_least, list_of, mapping_of, one_of, within
-from bsm.datasets.record import Record, is_simulated, leads_by_record
+from bsm.datasets.record import Record, leads_by_record
 from bsm.datasets.synthetic.rhythms import RHYTHMS
 from bsm.errors import InputError
 from bsm.nets.batching import batches_by_length
@@ -22,7 +21,7 @@ from bsm.training.rhythm.examples import Example, Windowing
 from bsm.training.rhythm.map_windows import MapWindows
 from bsm.training.rhythm.table_windows import TableWindows
 from bsm.training.rhythm.variation import Variation
-from bsm.training.sampling import Batch, SampledDataModule, Sampler
+from bsm.training.sampling import Batch, SampledDataModule, Sampler, draw_weights
 from bsm.training.settings import StageSettings
 
 Allowed = Callable[[Example], Collection[str]]
@@ -179,21 +178,8 @@ def augmented_examples(
 
 def sampling_weights(examples: Sequence[Example], settings: RhythmSettings) -> torch.Tensor:
     """How often each example is drawn. The weights sum to 1."""
+    groups = ((example.patient, example.label, 1) for example in examples)
+    share = settings.simulated_share if settings.simulated + settings.remixed else None
     # A patient's many windows are worth more than one, but far less than as many patients.
-    n_alike = Counter((example.patient, example.label) for example in examples)
-    weights = np.array([n_alike[example.patient, example.label] ** -0.5 for example in examples])
-    labels = np.array([example.label for example in examples])
-    simulated = np.array([is_simulated(example.record) for example in examples])
-    simulated &= bool(settings.simulated + settings.remixed) and not simulated.all()
-    for kind, share in (
-        (simulated, settings.simulated_share),
-        (~simulated, 1 - settings.simulated_share),
-    ):
-        for label in np.unique(labels[kind]):
-            group = kind & (labels == label)
-            factor = settings.label_weights.get(label)
-            weights[group] /= weights[group].sum() ** settings.balance
-            weights[group] *= 1 if factor is None else factor
-        if simulated.any():
-            weights[kind] *= share / weights[kind].sum()
-    return torch.from_numpy(weights / weights.sum())
+    weights = draw_weights(groups, math.sqrt, share, settings.balance, settings.label_weights)
+    return torch.from_numpy(weights)

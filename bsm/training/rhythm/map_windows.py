@@ -9,7 +9,7 @@ from torch import Tensor
 from bsm.labels import BEAT_CLASS
 from bsm.maps.build import COLUMNS_PER_S
 from bsm.training.rhythm.variation import RateLabels, Variation, log_uniform_factors
-from bsm.training.sampling import Batch, SequenceSampler
+from bsm.training.sampling import Batch, SequenceSampler, confuse
 
 _WIDEST = round(30 * COLUMNS_PER_S)
 
@@ -85,18 +85,6 @@ class MapWindows(SequenceSampler):
         )
         maps = before.lerp(after, at.frac().unsqueeze(-1))
         if vary.types:
-            maps = confuse_types(maps, self.n_beat_rows, vary.types)
+            types, sharpness = maps[..., : self.n_beat_rows], (1 - min(vary.types, 1) / 2, 1)
+            types.copy_(confuse(types, vary.types, sharpness))
         return {"input": maps, "allowed": allowed}
-
-
-def confuse_types(maps: Tensor, n_beat_rows: int, spread: float) -> Tensor:
-    """Bias and blur each window's beat types, as on a new patient. Each column keeps its sum.
-
-    The beat network is far surer of the patients that it learned from than of any other.
-    """
-    n, device = len(maps), maps.device
-    types, rest = maps[..., :n_beat_rows], maps[..., n_beat_rows:]
-    bias = spread * torch.randn(n, 1, n_beat_rows, device=device)
-    sharpness = 1 - 0.5 * min(spread, 1) * torch.rand(n, 1, 1, device=device)
-    shares = (sharpness * ((types + 1e-5).log() + bias)).softmax(-1)
-    return torch.cat([shares * types.sum(-1, keepdim=True), rest], -1)

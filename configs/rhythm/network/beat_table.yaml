@@ -1,4 +1,4 @@
-# Steps through a table of the map's peaks, as the shipped model does.
+# Steps through a table of the map's peaks.
 name: rhythm
 channels: 32
 dilations: [1, 2, 1]

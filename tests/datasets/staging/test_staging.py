@@ -13,7 +13,7 @@ from bsm.dsp.preprocess import prepare
 from bsm.labels import DETAILS
 from bsm.recording import Episode
 from bsm.training import Preparation
-from bsm.training.staging import Stager
+from bsm.annotator.staging import Stager
 
 STAGER = Stager([], (), Preparation())
 

@@ -1,0 +1,1 @@
+"""What follows from beats and episodes: events, hours, HRV and the summary. NumPy only."""

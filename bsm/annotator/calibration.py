@@ -1,0 +1,48 @@
+"""Fit the two numbers that turn the per-second network's logits into episodes and their scores."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import softmax
+
+from bsm.annotator.corpus import Mapped
+from bsm.dsp.viterbi import likeliest_path
+from bsm.maps.seconds import score_seconds
+from bsm.nets.rhythm.per_second import SecondNetwork
+
+_TEMPERATURES = np.geomspace(0.6, 2.5, 16)
+_CHANGE_COSTS = (0.5, 1.0, 1.5, 2.0, 3.0)
+_MOST_SECONDS = 200
+
+
+def calibrate(network: SecondNetwork, val: Sequence[Mapped]) -> None:
+    """The temperature that makes the labels likeliest; then the cost with the fewest wrong seconds.
+
+    A long record counts for no more than a few short ones.
+    """
+    network.temperature.fill_(1)
+    logits = [
+        (s.cpu() + 1e-9).log().numpy() for s in score_seconds(network, [m.scores for m in val])
+    ]
+    fits = [own.fit.numpy() for own in val]
+    fit = np.concatenate(fits)
+    weights = np.concatenate([np.full(len(own), min(_MOST_SECONDS / len(own), 1)) for own in fits])
+
+    def likelihood(temperature: float) -> float:
+        scores = softmax(np.concatenate(logits) / temperature, axis=1)
+        # Doubt about a label would excuse overconfidence, so only its best fits count.
+        return weights @ np.log((scores * (fit == 1)).sum(1) + 1e-3)
+
+    temperature = max(_TEMPERATURES, key=likelihood)
+    scores = [softmax(own / temperature, axis=1) for own in logits]
+
+    # Plain accuracy would pay for losing every short episode of a rare rhythm.
+    kinds = fit.argmax(1)
+    weights = weights / np.sqrt(np.bincount(kinds, weights)[kinds])
+
+    def share_right(cost: float) -> float:
+        path = np.concatenate([likeliest_path(own, cost) for own in scores])
+        return weights @ fit[np.arange(len(path)), path]
+
+    network.temperature.fill_(temperature)
+    network.change_cost.fill_(max(_CHANGE_COSTS, key=share_right))

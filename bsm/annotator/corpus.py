@@ -1,0 +1,227 @@
+"""Real and staged ECG as the beat network maps it, for the two networks that read its maps."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from bsm.annotator.settings import ContextStage, RhythmStage
+from bsm.annotator.staging import Stager
+from bsm.batches import fill_batches
+from bsm.datasets.database import meaning
+from bsm.datasets.details import second_targets
+from bsm.datasets.record import Record, excerpt, leads_by_record, record_digest, slowed
+from bsm.dsp.preprocess import prepare
+from bsm.inference.model import Model
+from bsm.io.cache import Arrays
+from bsm.labels import BEAT_CLASS
+from bsm.maps.fuse import LeadMaps, map_leads
+from bsm.maps.seconds import whole_seconds
+from bsm.nets.beat.base import BeatNetwork
+from bsm.nets.beat.folded import for_scoring
+from bsm.nets.catalog import blueprint
+from bsm.nets.rhythm.per_second import COLUMNS
+from bsm.training.context.data import true_labels
+from bsm.training.hardware import share
+from bsm.training.leads import Lead, mix_leads, shows_its_beats
+
+_EXCERPT_S = 150
+_MOST_PLAIN_EXCERPTS = 3
+_STAGED_S = (30, 30, 40, 40, 120)
+_STRETCH = 1.15
+_GROUP_S, _FILE_S = 3600, 5 * 3600
+_TENSORS = ("scores", "fit", "alarm", "table", "truth")
+
+_Part = tuple[Sequence[object], Callable[[], Iterable[list[Record]]]]
+"""What a file of the corpus depends on, and what makes the leads of its records."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mapped:
+    """One lead, or two together."""
+
+    patient: str
+    scores: Tensor
+    """``(seconds * 36, rows)``"""
+    fit: Tensor
+    """``(seconds, DETAILS)``: how well each fits the labels."""
+    alarm: Tensor
+    """``(seconds,)``: one of these is VT or VF."""
+    table: Tensor | None
+    """``(candidates, leads, LEAD_WIDTH)``, if the beats are labelled."""
+    truth: Tensor | None
+
+
+@dataclass(frozen=True)
+class Corpus:
+    network: BeatNetwork
+    train: list[Mapped]
+    val: list[Mapped]
+
+
+def map_corpus(
+    network: BeatNetwork,
+    stager: Stager,
+    val: Sequence[Record],
+    rhythm: RhythmStage | None,
+    context: ContextStage,
+) -> Corpus:
+    """Each training record as it is and in copies through other devices; then the made-up ones.
+
+    It is kept on disk in files of some hours each, so a second run with this network maps nothing.
+    """
+    n_staged = (
+        rhythm.schedule.at_most(rhythm.staged)
+        if rhythm
+        else context.schedule.at_most(context.staged)
+    )
+    own = rhythm or RhythmStage(copies=context.lead_mixes)
+    orders = stager.orders(
+        "record",
+        n_staged,
+        durations_s=_STAGED_S,
+        paired_share=own.paired_share,
+        rough_share=own.rough_share,
+    )
+    orders += stager.orders(
+        "hard", int(own.look_alikes * n_staged), rough_share=2 * own.rough_share
+    )
+    simulated = [[record] for record in stager.preparation.synthesise(context.simulated, 0, [])]
+    parts: list[_Part] = [
+        *_real_parts(stager, own.copies, own.rough_share),
+        *(([stager.key, order], partial(stager.stage, order)) for order in orders),
+        *_plain_parts(simulated),
+    ]
+    scoring = for_scoring(network, bfloat16=True)
+    made_by = [Model("", network).id, blueprint(network), scoring.head.weight.dtype]
+
+    def mapped(part: _Part) -> list[Mapped]:
+        key, records = part
+        return _unpack(
+            stager.kept(
+                [*made_by, *key],
+                lambda: _pack(_map_all(scoring, records(), stager.preparation.denoise)),
+            )
+        )
+
+    unseen = _plain_parts([leads[:2] for leads in leads_by_record(val)])
+    train, held = ([m for some in share(mapped, own) for m in some] for own in (parts, unseen))
+    return Corpus(network, train, held)
+
+
+def _plain_parts(records: Sequence[list[Record]]) -> list[_Part]:
+    groups = fill_batches(records, lambda leads: leads[0].recording.duration_s, _FILE_S)
+    return [([record_digest(own) for leads in some for own in leads], some.copy) for some in groups]
+
+
+def _real_parts(stager: Stager, copies: int, rough_share: float) -> Iterator[_Part]:
+    def with_copies(numbers: list[int]) -> Iterator[list[Record]]:
+        for number in numbers:
+            leads, rng = stager.records[number], stager.preparation.rng(stager.digests[number])
+            yield from (part[:2] for part in _excerpts(leads, rng))
+            for part in (part for _ in range(copies) for part in _excerpts(leads, rng)):
+                slower, mixed = _STRETCH ** rng.uniform(-1, 1), [mix_leads(part, rng)]
+                if len(part) > 1 and _is_long(part[0]):
+                    mixed.append(mix_leads(part[::-1], rng))
+                yield [
+                    stager.through_device(slowed(own, slower), rng, rough_share) for own in mixed
+                ]
+
+    durations_s = [leads[0].recording.duration_s for leads in stager.unmarked]
+    for numbers in fill_batches(range(len(durations_s)), durations_s.__getitem__, _FILE_S):
+        key = [stager.device_key, copies, rough_share, *(stager.digests[i] for i in numbers)]
+        yield key, partial(with_copies, numbers)
+
+
+def _is_long(record: Record) -> bool:
+    return record.recording.duration_s > 45
+
+
+def _excerpts(leads: list[Record], rng: np.random.Generator) -> Iterator[list[Record]]:
+    """A long record's stretches that hold more than plain sinus rhythm, and a few of the rest."""
+    n_parts = round(leads[0].recording.duration_s / _EXCERPT_S)
+    if n_parts < 2:
+        yield leads
+        return
+    edges_s, n_plain = np.linspace(0, leads[0].recording.duration_s, n_parts + 1), 0
+    for i in rng.permutation(n_parts):
+        part = excerpt(leads[0], *edges_s[i : i + 2])
+        symbols = part.beats.labels.tolist() if part.beats else []
+        plain = sum(BEAT_CLASS[symbol] in "SV" for symbol in symbols) < 4 and len(part.episodes) < 2
+        plain &= all(meaning(part.id, e.label) in ("sinus", "paced") for e in part.episodes)
+        n_plain += plain
+        if not plain or n_plain <= _MOST_PLAIN_EXCERPTS:
+            yield [part, *(excerpt(lead, *edges_s[i : i + 2]) for lead in leads[1:])]
+
+
+def _map_all(
+    network: BeatNetwork, records: Iterable[list[Record]], denoise: str
+) -> Iterator[Mapped]:
+    for group in fill_batches(records, lambda leads: leads[0].recording.duration_s, _GROUP_S):
+        prepared = [
+            [prepare(r.recording.signal[:], r.recording.fs, denoise) for r in leads]
+            for leads in group
+        ]
+        for leads, maps in zip(group, map_leads(network, prepared), strict=True):
+            yield from _alone_and_together(leads, maps)
+
+
+def _alone_and_together(records: Sequence[Record], maps: LeadMaps) -> Iterator[Mapped]:
+    leads = [Lead(record, signal) for record, signal in zip(records, maps.signals, strict=True)]
+    # An artefact that we added is no reason to leave a lead out.
+    usable = [
+        not (i and lead.record.beats) or bool(lead.record.unreadable) or shows_its_beats(lead)
+        for i, lead in enumerate(leads)
+    ]
+    views = [[i] for i, yes in enumerate(usable) if yes]
+    for view in views + ([[0, 1]] if len(leads) > 1 and _is_long(records[0]) else []):
+        seen = maps.only(view)
+        scores = whole_seconds(seen.fused())
+        lead = Lead(_with_shared_artefacts([records[i] for i in view]), seen.signals[0])
+        fit, alarm = map(torch.from_numpy, second_targets(lead.record, len(scores) // COLUMNS))
+        table = truth = None
+        if lead.record.beats:
+            table = seen.beat_table().cpu()
+            truth = true_labels(table[:, 0], lead)
+        yield Mapped(lead.record.patient, scores.half().cpu(), fit, alarm, table, truth)
+
+
+def _with_shared_artefacts(leads: Sequence[Record]) -> Record:
+    """Two leads are unreadable only where both are."""
+    shared = (
+        replace(
+            a,
+            start_s=max(a.start_s, b.start_s),
+            end_s=min(a.end_s, b.end_s),
+            score=min(a.score, b.score),
+        )
+        for a in leads[0].unreadable
+        for b in leads[-1].unreadable
+    )
+    return replace(leads[0], unreadable=tuple(e for e in shared if e.duration_s > 0))
+
+
+def _pack(mapped: Iterable[Mapped]) -> Arrays:
+    arrays: Arrays = {}
+    for i, own in enumerate(mapped):
+        tensors = {name: getattr(own, name) for name in _TENSORS}
+        arrays |= {f"{i}/{name}": t.numpy() for name, t in tensors.items() if t is not None}
+        arrays[f"{i}/patient"] = np.frombuffer(own.patient.encode(errors="surrogatepass"), np.uint8)
+    return arrays
+
+
+def _unpack(arrays: Arrays) -> list[Mapped]:
+    def tensor(key: str) -> Any:
+        return torch.from_numpy(arrays[key]) if key in arrays else None
+
+    return [
+        Mapped(
+            arrays[f"{i}/patient"].tobytes().decode(errors="surrogatepass"),
+            *(tensor(f"{i}/{name}") for name in _TENSORS),
+        )
+        for i in range(sum(key.endswith("/patient") for key in arrays))
+    ]

@@ -1,0 +1,199 @@
+"""A fold's training records with their programmed marks, and staged ECG made of their waves."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import astuple, dataclass, replace
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import bsm
+from bsm.annotator.settings import Staging
+from bsm.datasets.delineate import delineate
+from bsm.datasets.record import Record, Wave, leads_by_record, record_digest, slowed
+from bsm.datasets.staging import scripts
+from bsm.datasets.staging.devices import through_device
+from bsm.datasets.staging.donors import Donors
+from bsm.datasets.staging.real_scripts import RealScripts
+from bsm.datasets.staging.render import render
+from bsm.datasets.synthetic.rhythms import draw_key
+from bsm.datasets.timing import Timing
+from bsm.io.cache import Arrays, cached_arrays, digest
+from bsm.recording import Beats, Episode, Recording
+from bsm.training.preparation import Preparation
+
+STAGED_ID = "simulated/staged"
+
+_FEWEST_HOSTS = 20
+_RECORDS_IN_A_FILE = 500
+_SOURCES = (
+    *("labels.py", "annotator/corpus.py", "annotator/staging.py", "datasets/**/*.py", "dsp/*.py"),
+    *("maps/*.py", "nets/beat/*.py", "nets/beat_table.py", "evaluation/matching.py"),
+    *("training/leads.py", "training/preparation.py", "training/context/data.py"),
+)
+
+
+@dataclass(frozen=True)
+class Order:
+    """Some staged records. ``paired_share`` have two leads, and ``rough_share`` a rough baseline.
+
+    With no ``durations_s``, they are look-alikes: the sinus rhythms that the networks find hardest.
+    """
+
+    purpose: str
+    numbers: range
+    durations_s: tuple[float, ...] = ()
+    paired_share: float = 0.0
+    rough_share: float = 0.0
+
+
+class Stager:
+    """``records`` and ``timings`` must all be of training patients.
+
+    What it makes is kept beside the ``preparation``'s cache, under a digest of all that made it.
+    """
+
+    def __init__(
+        self,
+        records: Sequence[Record],
+        timings: Sequence[Timing],
+        preparation: Preparation,
+        settings: Staging | None = None,
+    ) -> None:
+        self.unmarked, self._timings = leads_by_record(records), timings
+        self.preparation, self.settings = preparation, settings or Staging()
+
+    @cached_property
+    def records(self) -> list[list[Record]]:
+        """The leads of each record."""
+        return [delineate(leads) for leads in self.unmarked]
+
+    @cached_property
+    def donors(self) -> Donors:
+        donors = Donors()
+        for leads in self.records:
+            donors.add(leads)
+        # These count as staged ECG, so a copy of the preparation takes note of them.
+        spare = replace(self.preparation).synthesise(_FEWEST_HOSTS - len(donors.hosts), 0, [])
+        for record in spare:
+            donors.add([record])
+        return donors
+
+    @cached_property
+    def _scripts(self) -> RealScripts:
+        return RealScripts(self._timings, self.settings.real_scripts)
+
+    @cached_property
+    def digests(self) -> list[str]:
+        return [digest(map(record_digest, leads)) for leads in self.unmarked]
+
+    @cached_property
+    def device_key(self) -> str:
+        """All that ``through_device`` depends on."""
+        preparation, own = self.preparation, self.settings
+        return digest([preparation.seed, preparation.noise, own.artefact_share, own.artefacts])
+
+    @cached_property
+    def key(self) -> str:
+        """All that a staged record depends on, besides its order."""
+        timings = [(t.id, t.beats_s, t.symbols, repr(t.episodes)) for t in self._timings]
+        return digest([self.device_key, self.digests, timings, self.settings])
+
+    def kept(self, key: Sequence[object], compute: Callable[[], Arrays]) -> Arrays:
+        """What ``compute`` gives, from the disk if today's code has stored it under this key."""
+        folder, denoise = self.preparation.cache, self.preparation.denoise
+        if folder is None:
+            return compute()
+        return cached_arrays(folder.with_name("corpus"), [_code(), denoise, *key], compute)
+
+    def orders(self, purpose: str, n_records: int, **options: Any) -> list[Order]:
+        """An order for each file's worth. Asking for more records leaves the first ones alone."""
+        self.preparation.simulated_ids |= dict.fromkeys([STAGED_ID] if n_records else [])
+        firsts, numbers = range(0, n_records, _RECORDS_IN_A_FILE), range(n_records)
+        return [Order(purpose, numbers[i : i + _RECORDS_IN_A_FILE], **options) for i in firsts]
+
+    def stage(self, order: Order) -> list[list[Record]]:
+        """The leads of each record."""
+        return _unpack(self.kept([self.key, order], lambda: _pack(self._make(order))))
+
+    def _make(self, order: Order) -> Iterator[list[Record]]:
+        rng = self.preparation.rng("staging", order.purpose, order.numbers.start)
+        for number in order.numbers:
+            write = self._script if order.durations_s else self._look_alike
+            script, speed = write(order, rng)
+            name, n_leads = (
+                f"{STAGED_ID}-{order.purpose}{number}",
+                1 + (rng.random() < order.paired_share),
+            )
+            leads = render(name, script, self.donors, n_leads, rng)
+            # Look-alikes are the harder for having twice the artefacts.
+            boost = 1 if order.durations_s else 2
+            yield [
+                self.through_device(slowed(own, 1 / speed), rng, order.rough_share, boost)
+                for own in leads
+            ]
+
+    def _script(self, order: Order, rng: np.random.Generator) -> tuple[scripts.Script, float]:
+        duration_s, is_real = (
+            rng.choice(order.durations_s),
+            rng.random() < self.settings.real_script_share,
+        )
+        real = self._scripts.draw(duration_s, rng) if is_real else None
+        return real or scripts.write_script(
+            duration_s, rng, draw_key(self.settings.rhythms, rng)
+        ), 1
+
+    def _look_alike(self, _: Order, rng: np.random.Generator) -> tuple[scripts.Script, float]:
+        """The script, and the speed at which to play it."""
+        kind = draw_key(self.settings.look_alikes, rng)
+        if kind == "breathing":
+            return scripts.write_breathing(30, rng), 1
+        if kind == "arrest":
+            return scripts.write_arrest(40, rng), 1
+        speed = rng.uniform(1.2, 2.4) if kind == "sped_up" else 1.0
+        return scripts.write_tachycardia(30, rng, speed), speed
+
+    def through_device(
+        self, record: Record, rng: np.random.Generator, rough_share: float = 0.0, boost: float = 1
+    ) -> Record:
+        share, kinds = boost * self.settings.artefact_share, self.settings.artefacts
+        return through_device(record, self.preparation.noise, rng, share, kinds, rough_share)
+
+
+@cache
+def _code() -> str:
+    """A digest of the source that makes the corpus, so that an edit never meets a stale one."""
+    package = Path(bsm.__file__).parent
+    return digest(path.read_bytes() for own in _SOURCES for path in sorted(package.glob(own)))
+
+
+def _pack(staged: Iterator[list[Record]]) -> Arrays:
+    arrays: Arrays = {}
+    labels = []
+    for i, record in enumerate(lead for leads in staged for lead in leads):
+        assert record.beats is not None
+        arrays[f"{i}/signal"], arrays[f"{i}/beats"] = (
+            record.recording.signal[:],
+            record.beats.samples,
+        )
+        spans = [
+            list(map(astuple, own)) for own in (record.episodes, record.marked, record.unreadable)
+        ]
+        labels.append(
+            [record.id, record.recording.fs, record.beats.labels.tolist(), record.waves, spans]
+        )
+    return arrays | {"labels": np.frombuffer(json.dumps(labels).encode(), np.uint8)}
+
+
+def _unpack(arrays: Arrays) -> list[list[Record]]:
+    records = []
+    for i, (name, fs, symbols, waves, spans) in enumerate(json.loads(arrays["labels"].tobytes())):
+        episodes, marked, unreadable = (tuple(Episode(*e) for e in own) for own in spans)
+        beats = Beats(arrays[f"{i}/beats"], np.array(symbols, str))
+        record = Record(
+            name, name, Recording(arrays[f"{i}/signal"], fs), beats, episodes, marked=marked
+        )
+        records.append(replace(record, waves=tuple(map(Wave._make, waves)), unreadable=unreadable))
+    return leads_by_record(records)

@@ -1,0 +1,81 @@
+import warnings
+
+import numpy as np
+import pytest
+from scipy.interpolate import CubicSpline
+
+import bsm
+from bsm.datasets.nsrdb import load_nsrdb
+from bsm.analysis.hrv import cubic_spline, normal_intervals, variability
+from bsm.recording import Episode
+
+
+def beats(duration_s=1000):
+    """Swings of 40 ms at 0.1 Hz and of 20 ms at 0.25 Hz, on a slow drift."""
+    times_s = [0.5]
+    while (now := times_s[-1]) < duration_s:
+        swings = 0.04 * np.sin(0.2 * np.pi * now) + 0.02 * np.sin(0.5 * np.pi * now)
+        times_s.append(now + 0.75 + now / 1e4 + swings)
+    return np.array(times_s[:-1])
+
+
+def figures(beat_s):
+    return variability(beat_s, np.ones(len(beat_s) - 1, bool))
+
+
+def test_the_figures_agree_with_neurokit_and_with_the_known_powers():
+    beat_s = beats(899).round(3)
+    with warnings.catch_warnings(action="ignore"):
+        import neurokit2
+
+        peer = neurokit2.hrv_time((beat_s * 1000).round().astype(int), sampling_rate=1000).iloc[0]
+    ours = figures(beat_s)
+    assert [ours["sdnn_ms"], ours["rmssd_ms"]] == pytest.approx([peer.HRV_SDNN, peer.HRV_RMSSD])
+    assert ours["pnn50"] == pytest.approx(peer.HRV_pNN50, abs=0.3)
+    assert ours["sdann_ms"] == pytest.approx(peer.HRV_SDANN5, rel=0.02)
+    assert [ours["lf_ms2"], ours["hf_ms2"]] == pytest.approx([40**2 / 2, 20**2 / 2], rel=0.05)
+
+
+@pytest.mark.parametrize(("duration_s", "n_figures"), [(40, 0), (90, 3), (200, 6), (1000, 7)])
+def test_too_little_signal_gives_no_figure(duration_s, n_figures):
+    assert sum(value is not None for value in figures(beats(duration_s)).values()) == n_figures + 1
+
+
+def test_ectopic_beats_af_and_noise_are_left_out():
+    rhythms = [Episode(0, 4.2, "SR"), Episode(4.2, 4.8, "NOISE"), Episode(4.8, 6.5, "SB")]
+    normal = normal_intervals(
+        np.arange(9.0), np.array([*"NNVNNNNNN"]), [*rhythms, Episode(6.5, 9, "AFIB")]
+    )
+    assert normal.tolist() == [True, False, False, True, False, True, False, False]
+
+
+def test_rmssd_is_within_5_percent_at_130_hz():
+    beat_s, time_s = beats(300), np.arange(300 * 130) / 130
+    signal = np.random.default_rng(0).normal(0, 0.01, len(time_s))
+    for lag_s, width_s, height in (
+        (-0.16, 0.02, 0.12),
+        (0, 0.01, 1),
+        (0.03, 0.01, -0.2),
+        (0.25, 0.05, 0.3),
+    ):
+        signal += height * np.exp(-0.5 * ((time_s[:, None] - beat_s - lag_s) / width_s) ** 2).sum(1)
+    found = bsm.annotate(signal, 130).summary.hrv
+    assert found["rmssd_ms"] == pytest.approx(figures(beat_s)["rmssd_ms"], rel=0.05)
+
+
+def test_sdnn_is_within_3_percent_of_the_reference_beats(real_data):
+    for record in load_nsrdb(real_data("nsrdb")):
+        beat_s = record.beats.samples / record.recording.fs
+        whole = [Episode(0, record.recording.duration_s, "SR")]
+        expected = variability(beat_s, normal_intervals(beat_s, record.beats.labels, whole))
+        found = bsm.annotate(record.recording).summary.hrv
+        assert found["sdnn_ms"] == pytest.approx(expected["sdnn_ms"], rel=0.03)
+
+
+@pytest.mark.parametrize("n_points", [2, 3, 400])
+def test_the_spline_is_scipys(n_points):
+    rng = np.random.default_rng(0)
+    x, y = rng.lognormal(0, 1, n_points).cumsum(), rng.normal(800, 50, n_points)
+    at = np.linspace(x[0], x[-1], 1000)
+    expected = CubicSpline(x, y, bc_type="natural")(at)
+    np.testing.assert_allclose(cubic_spline(x, y, at), expected, atol=0.05)
