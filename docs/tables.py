@@ -1,4 +1,4 @@
-"""Render each ``docs/NAME.md.j2`` into ``docs/NAME.md``: ``python docs/tables.py``.
+"""Render each ``docs/NAME.md.j2`` into ``docs/NAME.md``, or the README: ``python docs/tables.py``.
 
 The figures come from ``docs/results.json``. docs/runs.md lists the functions of a template.
 """
@@ -48,7 +48,8 @@ def render_pages(folder: Path = DOCS) -> dict[Path, str]:
         runs=lambda experiment: [group for group in groups if group["experiment"] == experiment],
     )
     return {
-        path.with_suffix(""): f"<!-- Edit {path.name}, then run `python docs/tables.py`. -->\n"
+        (folder.parent if path.stem == "README.md" else folder)
+        / path.stem: f"<!-- Edit docs/{path.name}, then run `python docs/tables.py`. -->\n"
         + environment.get_template(path.name).render()
         for path in sorted(folder.glob("*.md.j2"))
     }

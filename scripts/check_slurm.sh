@@ -27,7 +27,7 @@ sweep=(python -m bsm.train -m +experiment=demo "lambda2=0,0.075" logger=none dat
   "rhythm.schedule={epochs:2,steps_per_epoch:4,batch_size:8}")
 "${sweep[@]}" run_dir=sweep/slurm hydra/launcher=submitit_slurm hydra.launcher.cpus_per_task=1 \
   hydra.launcher.array_parallelism=1 >sweep.log 2>&1 &
-wait_for sweep/slurm/0/checkpoints/beat/last.safetensors
+wait_for sweep/slurm/0/checkpoints/beat/last_epoch.ckpt
 sbatch --quiet --wait --partition urgent --exclusive --output /dev/null --wrap "sleep 1"
 wait $!
 grep PREEMPTION sweep/slurm/.submitit/*_0/*_log.err

@@ -18,6 +18,17 @@ class TinyNet(nn.Module):
         return self.head(self.convolution(maps.transpose(1, 2)).relu().mean(2))
 
 
+class TinySeconds(nn.Module):
+    def __init__(self, labels, n_rows, hidden=4):
+        super().__init__()
+        self.layers = nn.Sequential(
+            nn.Conv1d(n_rows, hidden, 36, 36), nn.Conv1d(hidden, len(labels), 1)
+        )
+
+    def forward(self, maps):
+        return self.layers(maps.transpose(1, 2)).transpose(1, 2)
+
+
 def ward(first, last):
     for seed in range(first, last + 1):
         record = simulate_record(seed, 40, rhythms=["N", "AFIB"])

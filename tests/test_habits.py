@@ -55,7 +55,7 @@ def test_trainer_arguments_loggers_callbacks_and_the_optimizer_reach_the_stages(
     assert isinstance(rhythm.profiler, pl.profilers.SimpleProfiler)
     assert isinstance(rhythm.optimizers[0], torch.optim.SGD)
     assert beat.early_stopping_callback is not rhythm.early_stopping_callback
-    assert len(list(folder.glob("checkpoints/*/*.ckpt"))) == 2
+    assert len(list(folder.glob("checkpoints/*/epoch*.ckpt"))) == 2
     (table,) = folder.glob("csv/*/metrics.csv")
     *curves, last = csv.DictReader(table.read_text().splitlines())
     for key in ("beat/loss", "beat/val_f1", "rhythm/loss", "rhythm/val_loss", "lr-SGD"):
@@ -133,7 +133,9 @@ def test_runs_of_an_edited_experiment_are_compared_and_not_averaged(tmp_path, ca
         stored = run(tmp_path / "runs" / f"h{hidden}", *words, f"seed={seed}")
     assert [group["seeds"] for group in summarise(find_runs(tmp_path / "runs")[0])] == [[0], [1]]
     results(tmp_path / "runs")
-    last_row = f"h4 +seed=1 rhythm.network.hidden=4 +{stored['validation']['macro_f1']:.1f} "
+    last_row = (
+        f"h4 +seed=1 rhythm.network.hidden=4 +macro F1 +{stored['validation']['macro_f1']:.1f} "
+    )
     assert re.search(last_row, capsys.readouterr().out)
 
 
@@ -225,6 +227,20 @@ def test_a_plain_trainer_fits_each_stage(tmp_path):
     fit(BeatModule(network, len(data.patients), lambda2=0.075), data)
     data = RhythmDataModule.from_records(train, val, network, labels, steps_per_epoch=3)
     fit(RhythmModule(TinyNet(labels, len(network.rows)), labels), data)
+
+
+@pytest.mark.filterwarnings("ignore:.*(many workers|LeafSpec|available but not used)")
+def test_a_plain_trainer_teaches_the_wave_rows_too():
+    records = [simulate_record(seed, 30, rhythms=["N", "AFIB"]) for seed in range(3)]
+    network = build_network({"name": "one_pass", "channels": 8, "waves": True}, "NSV")
+    before, data = (
+        network.head.bias.clone(),
+        BeatDataModule(records[:2], records[2:], network, 4, 2),
+    )
+    pl.Trainer(accelerator="cpu", fast_dev_run=2, enable_progress_bar=False).fit(
+        BeatModule(network, 2), data
+    )
+    assert (network.head.bias != before)[-3:].all()
 
 
 def test_one_call_gives_the_map_and_one_draws_it():

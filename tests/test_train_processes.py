@@ -15,7 +15,7 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path, stage):
     longer = [*TINY, f"{stage}.schedule={{epochs:8,steps_per_epoch:6,patience:8}}"]
     killed = tmp_path / "killed"
     with subprocess.Popen(command(killed, *longer), stdout=subprocess.DEVNULL) as process:
-        while not any(killed.glob(f"checkpoints/{stage}*/last.safetensors")):
+        while not any(killed.glob(f"checkpoints/{stage}*/last_epoch.ckpt")):
             assert process.poll() is None
             time.sleep(0.005)
         process.kill() if stage == "beat" else process.terminate()

@@ -17,6 +17,7 @@ EXPERIMENTS = sorted(p.name[:-5] for p in (files("bsm.configs") / "experiment").
 @pytest.mark.parametrize("experiment", EXPERIMENTS)
 def test_every_experiment_builds(experiment):
     own_data = ["task.data=mine.csv"] if experiment in ("own", "finetune") else []
+    own_data += ["beat.from_run=runs/first"] if experiment == "rhythm_ablation" else []
     assert callable(method(f"+experiment={experiment}", *own_data))
 
 

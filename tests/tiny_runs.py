@@ -29,22 +29,41 @@ PAPER = [
     "trainer.progress_bar=false",
     "logger=none",
 ]
+RELEASE = [
+    "+experiment=release",
+    "beat.data=simulated:0-7:40",
+    "noise=[]",
+    "method={rhythm_data:[],scripts:[],tested_folds:0,stress_snr_db:[]}",
+    "beat={simulated:1,staged:4,lead_mixes:0,val_fraction:0.25}",
+    "beat.network={channels:8,coarse_channels:8}",
+    "rhythm={staged:8,copies:1}",
+    "rhythm.network.channels=8",
+    "context={simulated:1,network:{channels:8}}",
+    *(
+        f"{s}.schedule={{epochs:1,steps_per_epoch:4,batch_size:2}}"
+        for s in ("beat", "context", "rhythm")
+    ),
+    "trainer.progress_bar=false",
+    "logger=none",
+]
 
 
-def arguments(folder, *overrides):
-    return [*overrides, f"run_dir={folder}", f"data_root={folder}-data"]
+def arguments(folder, *overrides, data_root=None):
+    return [*overrides, f"run_dir={folder}", f"data_root={data_root or f'{folder}-data'}"]
 
 
 def command(folder, *overrides):
     return [sys.executable, "-m", "bsm.train", *arguments(folder, *overrides)]
 
 
-def run(folder, *overrides):
+def run(folder, *overrides, data_root=None):
     """Run in this process, and return the metrics of a single run."""
     # Hydra's logging set-up would outlive the test, and hold its files open.
     quiet = ["hydra/job_logging=none", "hydra/hydra_logging=none"]
     try:
-        with patch.object(sys, "argv", ["train", *arguments(folder, *overrides), *quiet]):
+        with patch.object(
+            sys, "argv", ["train", *arguments(folder, *overrides, data_root=data_root), *quiet]
+        ):
             train.main()
     finally:
         HydraConfig.instance().cfg = None

@@ -45,12 +45,13 @@ def load_database(
         return load_own(name_or_path, lead, fs)
     name, _, part = name_or_path.partition(":")
     database, final = databases()[name], part.endswith("final")
+    if final and database.studied == ".*":
+        raise InputError(f"{name}: has no final test, since all of it has been looked at.")
     assert database.load is not None
     lead = database.leads[0] if lead is None else lead
     offered = {"lead": lead, "final": final, "names": database.parts.get(part), "skipped": skipped}
     taken = inspect.signature(database.load).parameters
     records = database.load(root, **{key: offered[key] for key in offered.keys() & taken})
-    if final and not (records := [r for r in records if is_final_test(r.patient)]):
-        raise InputError(f"{name}: none of its patients here is in the final test.")
+    records = [record for record in records if not final or is_final_test(record.patient)]
     report_unknown_labels(rhythm_labels(records))
     return records

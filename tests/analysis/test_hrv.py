@@ -5,8 +5,8 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import bsm
-from bsm.datasets.nsrdb import load_nsrdb
 from bsm.analysis.hrv import cubic_spline, normal_intervals, variability
+from bsm.datasets.nsrdb import load_nsrdb
 from bsm.recording import Episode
 
 

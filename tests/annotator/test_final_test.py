@@ -19,4 +19,4 @@ def test_it_scores_the_shipped_weights_on_the_final_patients_alone(tmp_path, mon
     assert {name.partition(":")[2] for name in asked} == {"final"}
     assert stored["model"] == Model.load().id
     assert stored["beat"]["scores"]["qrs_se"] > 99
-    assert stored["steps"]["details"]["sinus"]["patients"] == 6
+    assert stored["steps"]["details"]["sinus"]["patients"] == 10

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 import torch
 
+from bsm.annotator.settings import BeatStage
+from bsm.annotator.wave_strips import WaveStrips
 from bsm.datasets.record import Record, Wave
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.labels import WAVE_ROWS
@@ -10,7 +12,6 @@ from bsm.nets.beat.folded import for_scoring
 from bsm.nets.catalog import build_network
 from bsm.recording import Beats, Episode, Recording
 from bsm.training import BeatDataModule, BeatModule
-from bsm.annotator.wave_strips import WaveStrips
 from bsm.training.leads import Lead, noise_bank
 from tests.training.test_cuda import fake_cuda, to_fake_cuda
 
@@ -43,9 +44,8 @@ def test_the_target_follows_a_p_wave_wherever_it_is_put(moved_share):
     strips = WaveStrips(
         LEADS[:1],
         build_network(NETWORK, "NSV"),
-        moved_p_share=moved_share,
+        settings=BeatStage(moved_p_share=moved_share, strip_s=6),
         noise=noise_bank([], "db4", 0),
-        strip_s=6,
     )
     strips._add_noise = strips._reshape = lambda signal: signal
     batch = strips.draw(200)

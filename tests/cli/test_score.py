@@ -211,3 +211,18 @@ def test_mit_bih_has_the_published_beat_counts(real_data, tmp_path):
     beat = json.loads((tmp_path / "scores.json").read_text())["beat"]
     np.testing.assert_array_equal(beat["confusion"], np.diag([44_259, 1837, 3221, 388, 7, 0]))
     assert beat["without_top_s_record"]["record"] == "232"
+
+
+def test_a_reference_with_no_notes_can_be_counted_as_free_of_af(tmp_path):
+    beats = [(10, "N"), (99, "N")]
+    for name, notes in (("a", [(0, "(AFIB")]), ("b", [])):
+        write(tmp_path, f"{name}.atr", [*notes, *beats])
+        write(tmp_path, f"{name}.mine", [(0, "(AFIB"), *beats])
+    for flags, ppv in (([], 100), (["--assume-no-af"], 50)):
+        words = [tmp_path, tmp_path, "--annotator=mine", "--json", tmp_path / "s.json", *flags]
+        assert CliRunner().invoke(app, list(map(str, words))).exit_code == 0
+        found = json.loads((tmp_path / "s.json").read_text())
+        assert (
+            found["af"]["scores"]["duration_ppv"] == found["rhythms"]["details"]["af"]["ppv"] == ppv
+        )
+        assert any("--assume-no-af" in text for text in found["warnings"]) == (not flags)

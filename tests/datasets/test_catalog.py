@@ -1,7 +1,9 @@
+from pathlib import Path
+
 import pytest
 
-from bsm.datasets.catalog import NAMES, load_database
-from bsm.datasets.databases import DATABASES
+from bsm.datasets.catalog import load_database
+from bsm.datasets.database import databases
 from bsm.datasets.mitdb import DS1, DS2
 from bsm.errors import InputError
 
@@ -25,11 +27,9 @@ def test_anything_else_is_refused_with_the_choices(tmp_path, name):
         load_database(name, tmp_path)
 
 
-def test_every_database_has_its_credit():
-    assert DATABASES.keys() == {name.partition(":")[0] for name in NAMES} | {
-        "nstdb",
-        "ltafdb",
-        "afdb",
-        "vitaldb",
-        "gudb",
-    }
+def test_every_database_is_credited_in_the_docs():
+    page = (Path(__file__).parents[2] / "docs" / "data.md").read_text("utf-8")
+    assert len(databases()) >= 20
+    for name, database in databases().items():
+        assert f"`{name}`" in page
+        assert database.credit

@@ -46,7 +46,9 @@ def test_the_headers_agree_with_the_spreadsheet(real_data):
         pytest.skip("needs figshare's Diagnostics.xlsx")
     with pytest.warns(InputWarning):
         found = labels(load_chapman(root, skipped=skipped))
-    sheet = pd.read_excel(root / "chapman/Diagnostics.xlsx").Rhythm.replace({"AF": "AFL"})
+    sheet = pd.read_excel(root / "chapman/Diagnostics.xlsx").Rhythm.replace(
+        {"AF": "AFL", "SA": "SI"}
+    )
     assert found == {name: sheet[int(name[2:]) - 1] for name in found}
     assert "chapman/JS01052" in skipped
     assert {GROUP_OF[label] for label in found.values()} == set(GROUPS)

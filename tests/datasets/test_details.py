@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bsm.datasets.details import taught_rhythms, second_targets
+from bsm.datasets.details import second_targets, taught_rhythms
 from bsm.datasets.record import Record
 from bsm.dsp.tracks import details_at
 from bsm.labels import DETAILS
@@ -45,7 +45,9 @@ def test_a_record_with_no_notes_may_be_af_only_where_it_is_irregular():
 
 def test_an_alarm_speaks_only_of_its_last_seconds():
     def targets(label):
-        return second_targets(Record("a", "a", RECORDING, episodes=(Episode(20, 30, label),)), 30)
+        return second_targets(
+            Record("cinc2015/a", "a", RECORDING, episodes=(Episode(20, 30, label),)), 30
+        )
 
     fit, alarm = targets("true Ventricular_Tachycardia")
     assert (fit.min(), alarm.tolist()) == (1, [False] * 20 + [True] * 10)

@@ -22,7 +22,8 @@ UNKNOWN = np.nan
     ],
 )
 def test_a_rhythm_tells_only_what_it_implies(label, expected):
-    targets, ventricular = wave_targets(Record("a", "a", RECORDING, label=label), np.array([3]))
+    name = "cinc2015/a" if label.startswith("false") else "a"
+    targets, ventricular = wave_targets(Record(name, name, RECORDING, label=label), np.array([3]))
     np.testing.assert_equal(targets, [expected])
     assert ventricular.tolist() == [label.upper() == "VT"]
 

@@ -15,6 +15,7 @@ from bsm.inference.model import Model
 from bsm.inference.weights import SHIPPED, training_records
 from bsm.io.weights import read_weights, write_weights
 from bsm.labels import DETAILS
+from bsm.nets.devices import choose_device, has_fast_bfloat16
 
 FS = 360
 TIME_S = np.arange(60 * FS) / FS
@@ -188,6 +189,9 @@ def test_chunks_threads_and_company_change_no_beat(real_data):
     assert chunked.rhythms[-1].end_s == recording.duration_s
 
 
+@pytest.mark.skipif(
+    not has_fast_bfloat16(choose_device("auto")), reason="this device maps in float32 either way"
+)
 def test_bfloat16_changes_hardly_a_beat(real_data, monkeypatch):
     (record,) = load_mitdb(real_data("mitdb"), ["223"])
     exact = bsm.annotate(record.recording).beats

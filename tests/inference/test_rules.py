@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bsm.dsp.spans import joined_spans
 from bsm.analysis.events import find_events, heart_rates, unbroken_intervals
+from bsm.dsp.spans import joined_spans
 from bsm.inference.rules import episodes
 from bsm.inference.rules.episodes import as_rhythms, cover, smooth
 from bsm.inference.rules.tachycardia import paroxysms

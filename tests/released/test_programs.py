@@ -18,10 +18,20 @@ from tests.tiny_runs import method, run, settings
 FILES = Path(__file__).parent / "format_1"
 
 IMPORTS = {
-    "bsm": "read annotate Recording Annotation Beats Episode Summary InputError InputWarning",
+    "bsm": "read annotate Recording Annotation Beats Episode Summary InputError InputWarning "
+    "BeatScoreMap Record beat_score_map draw_map pretrained",
+    "bsm.datasets.synthetic.simulator": "simulate_record",
+    "bsm.datasets.timing": "load_timing",
+    "bsm.inference.model": "Model Model.load Model.save",
+    "bsm.nets.beat.base": "BeatNetwork",
+    "bsm.nets.catalog": "build_network",
+    "bsm.runs.stored": "read_run",
+    "bsm.training": "BeatDataModule BeatModule BeatSettings ContextDataModule ContextModule "
+    "ContextSettings Preparation RhythmDataModule RhythmDataModule.from_records RhythmModule "
+    "RhythmSettings",
     "bsm.baselines.fdm_cma": "FdmCma FdmCma.load data_matrices",
-    "bsm.baselines.lda": "Lda Lda.load beat_features",
-    "bsm.baselines.omp": "Omp",
+    "bsm.baselines.lda": "FEATURE_NAMES Lda Lda.load beat_features",
+    "bsm.baselines.omp": "Omp sparse_codes",
     "bsm.baselines.pursuit": "sparse_codes",
     "bsm.datasets.catalog": "load_database",
     "bsm.datasets.chapman": "load_chapman",
@@ -38,8 +48,8 @@ IMPORTS = {
     "bsm.evaluation.stored_run": "read_run",
     "bsm.inference.annotator": "Annotator Annotator.strip",
     "bsm.io.reading": "read",
-    "bsm.labels": "BEAT_CLASS",
-    "bsm.maps.beats": "read_beats",
+    "bsm.labels": "BEAT_CLASS DETAILS DETAIL_OF RHYTHMS_OF",
+    "bsm.maps.beats": "read_beats read_lead_beats",
     "bsm.nets.beat_table": "TIME STRENGTH CLASSES WAVE",
     "bsm.report.page": "write_report",
 }
@@ -53,6 +63,9 @@ TRAINING_COMMANDS = """
 +experiment=own task.data=records/ beat.data=records/
 +experiment=pi_bsm_chapman lambda2=0.01 seed=1 trainer.precision=32-true
 +experiment=release recipe=fast run_dir=runs/release rhythm.network.channels=16
++experiment=release method.tested_folds=0 method.leads.ptbxl=[II]
++experiment=release_study rhythm.network.atrial=false beat.staged=0 method.left_out=chapman
++experiment=finetune task.data=records/ method.start=runs/first
 +experiment=lda recipe=paper data_root=data
 +experiment=fdm_cma method.projection=own method.d=20 method.rank=null method.repeats=1
 +experiment=omp method.classifier=xgboost method.aggregation=max 'method.inputs=[coef,meta]'
@@ -64,7 +77,7 @@ OPTIONS = {
     "download": "--data-root",
     "export": "--model",
     "results": "--out --store",
-    "score": "--annotator --ec57 --json",
+    "score": "--annotator --ec57 --json --reference --ignore-flutter --model",
     "simulate": "--seed",
 }
 
@@ -96,7 +109,14 @@ def test_a_training_command_builds(line):
     assert callable(method(*shlex.split(line)))
 
 
-@pytest.mark.parametrize(("line", "keys"), json.loads((FILES / "keys.json").read_text()).items())
+@pytest.mark.parametrize(
+    ("line", "keys"),
+    [
+        own
+        for path in sorted(FILES.parent.glob("*/keys.json"))
+        for own in json.loads(path.read_text()).items()
+    ],
+)
 def test_every_config_key_can_be_set(line, keys):
     words = [*line.split(), *(f"{key}={json.dumps(value)}" for key, value in keys.items())]
     found = settings(*words)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bsm.analysis.events import find_events, heart_rates, unbroken_intervals
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.evaluation.episodes import spans_of
-from bsm.analysis.events import find_events, heart_rates, unbroken_intervals
 from bsm.labels import BEAT_CLASS, BEAT_CLASSES
 from bsm.recording import Annotation, Beats, Episode, Strip, Summary
 

@@ -83,7 +83,7 @@ def test_the_files_have_the_promised_format(record, tmp_path):
     assert [row[0] for row in rows[1:]] == ["beat"] * 21 + ["rhythm"] * 10
 
 
-def test_scores_are_stored_and_printed(record, capsys):
+def test_scores_are_stored_and_printed(record, capsys, tmp_path):
     metrics = record()
     beat, rhythm = metrics["beat"], metrics["rhythm"]
     assert (beat["n_records"], beat["n_patients"]) == (3, 2)
@@ -95,9 +95,10 @@ def test_scores_are_stored_and_printed(record, capsys):
     assert rhythm["records"][A]["scores"]["AFIB_se"] == 75
     reference = metrics["references"]["heart_rate"]
     assert reference["ours_minus_reference"]["mean_se"]["difference"] == 90 - 50
-    printed = capsys.readouterr().out
-    for text in (f"S without {A}", "75.0 (4)", "+40.0", "class F, Q", "[really]"):
-        assert text in printed
+    printed, tables = capsys.readouterr().out, next(tmp_path.rglob("scores.md")).read_text("utf-8")
+    for text in ("S without", "75.0 (4)", "+40.0", "class F, Q", "[really]"):
+        assert text in tables
+    assert len(printed.splitlines()) <= 10
     assert SAME_PERSON_EXEMPTION in printed
 
 

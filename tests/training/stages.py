@@ -2,22 +2,22 @@
 
 import torch
 
+from bsm.annotator.context import AnyLeads
+from bsm.annotator.corpus import Mapped
+from bsm.annotator.rhythm import SecondModule, SecondWindows
+from bsm.annotator.settings import BeatStage, ContextStage, RhythmStage
+from bsm.annotator.wave_strips import WaveStrips
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.labels import DETAILS
 from bsm.nets import beat_table
 from bsm.nets.catalog import build_network
 from bsm.training.beat.module import BeatModule
 from bsm.training.beat.strips import BeatStrips
-from bsm.annotator.wave_strips import WaveStrips
 from bsm.training.context.data import ContextWindows, _augment
-from bsm.annotator.context import _AnyLeads
 from bsm.training.context.module import LABELS, ContextModule
 from bsm.training.leads import noise_bank, prepare_lead
-from bsm.annotator.corpus import Mapped
-from bsm.training.rhythm.data import RhythmSettings
 from bsm.training.rhythm.map_windows import MapWindow, MapWindows
 from bsm.training.rhythm.module import RhythmModule
-from bsm.annotator.rhythm import SecondModule, SecondWindows
 from bsm.training.rhythm.table_windows import TableWindows
 from bsm.training.rhythm.variation import Variation
 
@@ -58,8 +58,8 @@ def context_stage():
 
 def wave_stage():
     network = build_network(ONE_PASS | {"waves": True}, TYPES)
-    options = {"noise": noise_bank([], "db4", 0), "tall_t_share": 0.5, "clean_share": 0.5}
-    strips = WaveStrips(LEADS, network, PATIENTS, moved_p_share=0.5, **options)
+    settings = BeatStage(tall_t_share=0.5, clean_share=0.5, moved_p_share=0.5)
+    strips = WaveStrips(LEADS, network, PATIENTS, settings, noise_bank([], "db4", 0))
     return BeatModule(network, len(PATIENTS)), strips
 
 
@@ -72,13 +72,13 @@ def mapped():
 
 def second_stage():
     network = build_network({"name": "per_second", "channels": 8, "dilations": [1]}, DETAILS, 12)
-    settings = RhythmSettings(vary=Variation(types=1))
+    settings = RhythmStage(vary=Variation(types=1))
     return SecondModule(network), SecondWindows([mapped()], settings, augmented=True)
 
 
 def lead_context_stage():
     settings = {"name": "lead_context", "channels": 8, "dilations": [1], "waves": True}
-    windows = _AnyLeads([mapped()], 0.5, 0, augmented=True)
+    windows = AnyLeads([mapped()], ContextStage(balance=0.5), augmented=True)
     return ContextModule(build_network(settings, LABELS)), windows
 
 

@@ -8,6 +8,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from bsm.datasets.mitdb import load_mitdb
 from bsm.datasets.record import excerpt
 from bsm.datasets.synthetic.simulator import simulate_record
+from bsm.errors import InputError
 from bsm.nets.beat.adversary import MapAdversary
 from bsm.nets.catalog import build_network
 from bsm.training.beat.module import BeatModule
@@ -136,14 +137,18 @@ def test_any_allowed_answer_is_right():
     assert first.loss == second.loss < 0.1 < 4 < wrong.loss
 
 
-def test_a_checkpoint_comes_back_whole_without_pickle(tmp_path):
-    state = {
-        "state": {0: {"step": torch.tensor(3.0)}},
-        "betas": (0.9, 0.99),
-        "best": [float("inf"), None],
-    }
-    SafeCheckpoints().save_checkpoint(state, tmp_path / "stage.safetensors")
-    assert SafeCheckpoints().load_checkpoint(tmp_path / "stage.safetensors") == state
+def test_a_checkpoint_is_lightnings_own_and_can_run_no_code(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return (tmp_path / "ran").touch, ()
+
+    state, path = {"state": {0: torch.tensor(3.0)}, "betas": (0.9, None)}, tmp_path / "a.ckpt"
+    SafeCheckpoints().save_checkpoint(state, path)
+    assert SafeCheckpoints().load_checkpoint(path) == torch.load(path) == state
+    torch.save(Trap(), path)
+    with pytest.raises(InputError, match="more than tensors"):
+        SafeCheckpoints().load_checkpoint(path, weights_only=False)
+    assert not (tmp_path / "ran").exists()
 
 
 @pytest.mark.parametrize("balance", [0, 0.5])

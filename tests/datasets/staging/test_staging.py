@@ -3,17 +3,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bsm.annotator.staging import Order, Stager
 from bsm.datasets.details import second_targets
 from bsm.datasets.staging.devices import through_device
 from bsm.datasets.staging.real_scripts import RealScripts
 from bsm.datasets.staging.render import render
-from bsm.datasets.staging.scripts import write_script
+from bsm.datasets.staging.scripts import RHYTHMS, write_script
 from bsm.datasets.timing import Timing
 from bsm.dsp.preprocess import prepare
 from bsm.labels import DETAILS
 from bsm.recording import Episode
 from bsm.training import Preparation
-from bsm.annotator.staging import Stager
 
 STAGER = Stager([], (), Preparation())
 
@@ -39,10 +39,10 @@ def test_in_block_some_p_waves_have_no_qrs(rhythm):
             assert n_p > sum(episode.start_s < b.time_s < episode.end_s for b in script.beats)
 
 
-@given(st.integers(0, 10**6))
-def test_any_script_gives_ordered_beats_where_the_signal_has_them(seed):
+@given(st.integers(0, 10**6), st.sampled_from(RHYTHMS))
+def test_any_script_gives_ordered_beats_where_the_signal_has_them(seed, rhythm):
     rng = np.random.default_rng(seed)
-    first, second = render("simulated/a", write_script(20, rng), STAGER.donors, 2, rng)
+    first, second = render("simulated/a", write_script(20, rng, rhythm), STAGER.donors, 2, rng)
     samples, signal = first.beats.samples, first.recording.signal
     assert np.isfinite([signal, second.recording.signal]).all()
     assert (np.diff(samples) > 0.15 * 360).all()
@@ -52,11 +52,11 @@ def test_any_script_gives_ordered_beats_where_the_signal_has_them(seed):
 
 def test_the_look_alikes_are_all_sinus_rhythm_and_some_are_fast():
     rates = []
-    for (record,) in STAGER.stage_look_alikes(14, 0.5, "test"):
+    for (record,) in STAGER.stage(Order("test", range(40), rough_share=0.5)):
         assert {episode.label for episode in record.episodes} == {"sinus"}
         assert record.recording.duration_s == pytest.approx(35, abs=5.1)
         rates.append(60 * 360 / np.median(np.diff(record.beats.samples)))
-    assert sum(135 < rate < 200 for rate in rates) == 6
+    assert sum(135 < rate < 200 for rate in rates) == pytest.approx(40 * 3 / 7, abs=7)
 
 
 def test_whatever_buries_a_beat_is_marked_unreadable():
@@ -64,7 +64,7 @@ def test_whatever_buries_a_beat_is_marked_unreadable():
     (clean,) = render("simulated/a", write_script(30, rng, "sinus"), STAGER.donors, 1, rng)
     heights, shares = [], []
     for _ in range(40):
-        record = through_device(clean, STAGER.preparation.noise, rng, artefact_share=1)
+        record = through_device(clean, STAGER.preparation.noise, rng, 1, STAGER.settings.artefacts)
         prepared = prepare(record.recording.signal, 360, "bandpass_dropouts")
         marked = np.zeros(len(prepared.signal), bool)
         for episode in record.unreadable:
@@ -79,7 +79,7 @@ def test_whatever_buries_a_beat_is_marked_unreadable():
 def test_a_real_script_keeps_its_times_and_has_no_p_waves_in_af():
     beats_s = np.cumsum(np.random.default_rng(0).uniform(0.4, 1.1, 300))
     timing = Timing("a", "a", beats_s, np.full(300, "N"), (Episode(0, beats_s[-1], "AFIB"),))
-    script = RealScripts([timing]).draw(30, np.random.default_rng(0))
+    script = RealScripts([timing], STAGER.settings.real_scripts).draw(30, np.random.default_rng(0))
     found = np.diff([beat.time_s for beat in script.beats])
     assert np.isin(found.round(6), np.diff(beats_s).round(6)).all()
     assert (script.p_waves, {e.label for e in script.episodes}) == ([], {"af"})

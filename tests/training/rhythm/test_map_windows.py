@@ -1,9 +1,8 @@
-import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bsm.training.rhythm.map_windows import MapWindow, MapWindows, confuse_types
+from bsm.training.rhythm.map_windows import MapWindow, MapWindows
 from bsm.training.rhythm.variation import Variation
 
 ROWS = ("N", "V", "none")
@@ -52,12 +51,3 @@ def test_an_episode_is_stored_once_and_a_long_record_is_cropped():
     windows = sampler([MapWindow(episode, first, 4000, 70) for first in range(9)], "ab", "a" * 9)
     assert len(windows.values) == 5001
     assert windows.draw(2)["input"].shape == (2, 1080, 3)
-
-
-@given(spread=st.floats(0.5, 5))
-def test_confusing_the_types_leaves_the_beats_where_they_were(spread):
-    maps = torch.rand(4, 50, 3, generator=torch.manual_seed(0)).softmax(-1)
-    confused = confuse_types(maps, 2, spread)
-    assert confused.sum(-1).numpy() == pytest.approx(1, abs=1e-5)
-    assert torch.equal(confused[..., 2], maps[..., 2])
-    assert (confused - maps).abs().max() > 0.01

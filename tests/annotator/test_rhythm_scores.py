@@ -1,0 +1,42 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import bsm
+from bsm.annotator.rhythm_scores import DetailScores
+from bsm.datasets.synthetic.simulator import simulate_record
+
+RECORD = replace(simulate_record(0, 64, rhythms=["N"]), episodes=())
+FOUND = replace(
+    bsm.annotate(RECORD.recording),
+    rhythms=(bsm.Episode(0, 48, "SR", 1, "sinus"), bsm.Episode(48, 64, "AFIB", 1, "af")),
+)
+
+
+def headline(*records):
+    scores = DetailScores()
+    for name, changes in records:
+        scores.add(replace(RECORD, id=name, patient=name, **changes), FOUND, False)
+    return scores.headline()
+
+
+def test_an_assumed_a_derived_or_a_weak_rhythm_is_not_scored():
+    run = bsm.Beats(RECORD.beats.samples, np.full(len(RECORD.beats), "V"))
+    assert headline(("svdb/1", {"beats": run}), ("afpdb/p02c", {"label": "AFIB"})) == {}
+
+
+def test_af_is_false_under_any_label_that_rules_it_out():
+    scores = headline(("cinc2017/1", {"label": "A"}), ("cinc2017/2", {"label": "O"}))
+    assert (scores["af_ppv"], scores["af_se"]) == pytest.approx((50, 25), abs=1)
+    assert scores["rhythm_f1"] == scores["af_f1"]
+
+
+def test_each_database_of_healthy_people_counts_once():
+    scores = DetailScores()
+    for name in ("nsrdb/1", "nsrdb/2", "nsrdb/3", "wearable/1", "mitdb/1"):
+        found = replace(FOUND, rhythms=FOUND.rhythms[: 1 if "nsrdb" in name else 2])
+        scores.add(replace(RECORD, id=name, patient=name), found, False)
+    found = scores.headline()
+    assert (found["false_rhythm_nsrdb"], found["false_rhythm_wearable"]) == (0, 25)
+    assert found["false_rhythm"] == 12.5
