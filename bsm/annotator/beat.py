@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from bsm.annotator.settings import BeatStage
-from bsm.annotator.staging import Stager
+from bsm.annotator.staging import Order, Stager
 from bsm.annotator.wave_strips import WaveStrips
 from bsm.datasets.record import Record
 from bsm.nets.beat.base import BeatNetwork
@@ -68,9 +68,8 @@ def _training_leads(
             leads += preparation.leads([stager.through_device(record, rng)])
     simulated = preparation.synthesise(settings.simulated, settings.remixed, usual_leads(long))
     n_staged = settings.schedule.at_most(settings.staged)
-    orders = stager.orders("strip", n_staged, durations_s=(_STAGED_S,))
-    orders += stager.orders(
-        "hard-strip", int(settings.look_alikes * n_staged), rough_share=settings.rough_share
-    )
+    orders = stager.orders(Order("strip", range(n_staged), (_STAGED_S,)))
+    hard = range(int(settings.look_alikes * n_staged))
+    orders += stager.orders(Order("hard-strip", hard, rough_share=settings.rough_share))
     staged = (record for order in orders for (record,) in stager.stage(order))
     return leads + preparation.leads(simulated) + preparation.leads(staged)

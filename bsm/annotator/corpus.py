@@ -1,5 +1,7 @@
 """Real and staged ECG as the beat network maps it, for the two networks that read its maps."""
 
+import json
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,7 +12,7 @@ import torch
 from torch import Tensor
 
 from bsm.annotator.settings import ContextStage, RhythmStage
-from bsm.annotator.staging import Stager
+from bsm.annotator.staging import Order, Stager
 from bsm.batches import fill_batches
 from bsm.datasets.database import meaning
 from bsm.datasets.details import second_targets
@@ -74,25 +76,14 @@ def map_corpus(
 
     It is kept on disk in files of some hours each, so a second run with this network maps nothing.
     """
-    n_staged = (
-        rhythm.schedule.at_most(rhythm.staged)
-        if rhythm
-        else context.schedule.at_most(context.staged)
-    )
-    own = rhythm or RhythmStage(copies=context.lead_mixes)
-    orders = stager.orders(
-        "record",
-        n_staged,
-        durations_s=_STAGED_S,
-        paired_share=own.paired_share,
-        rough_share=own.rough_share,
-    )
-    orders += stager.orders(
-        "hard", int(own.look_alikes * n_staged), rough_share=2 * own.rough_share
-    )
+    stage, own = rhythm or context, rhythm or RhythmStage(copies=context.lead_mixes)
+    n_staged, rough = stage.schedule.at_most(stage.staged), own.rough_share
+    orders = stager.orders(Order("record", range(n_staged), _STAGED_S, own.paired_share, rough))
+    hard = range(int(own.look_alikes * n_staged))
+    orders += stager.orders(Order("hard", hard, rough_share=2 * rough))
     simulated = [[record] for record in stager.preparation.synthesise(context.simulated, 0, [])]
     parts: list[_Part] = [
-        *_real_parts(stager, own.copies, own.rough_share),
+        *_real_parts(stager, own.copies, rough),
         *(([stager.key, order], partial(stager.stage, order)) for order in orders),
         *_plain_parts(simulated),
     ]
@@ -100,13 +91,9 @@ def map_corpus(
     made_by = [Model("", network).id, blueprint(network), scoring.head.weight.dtype]
 
     def mapped(part: _Part) -> list[Mapped]:
-        key, records = part
-        return _unpack(
-            stager.kept(
-                [*made_by, *key],
-                lambda: _pack(_map_all(scoring, records(), stager.preparation.denoise)),
-            )
-        )
+        (key, records), denoise = part, stager.preparation.denoise
+        arrays = stager.kept([*made_by, *key], lambda: _pack(_map_all(scoring, records(), denoise)))
+        return _unpack(arrays)
 
     unseen = _plain_parts([leads[:2] for leads in leads_by_record(val)])
     train, held = ([m for some in share(mapped, own) for m in some] for own in (parts, unseen))
@@ -206,22 +193,16 @@ def _with_shared_artefacts(leads: Sequence[Record]) -> Record:
 
 
 def _pack(mapped: Iterable[Mapped]) -> Arrays:
-    arrays: Arrays = {}
-    for i, own in enumerate(mapped):
-        tensors = {name: getattr(own, name) for name in _TENSORS}
-        arrays |= {f"{i}/{name}": t.numpy() for name, t in tensors.items() if t is not None}
-        arrays[f"{i}/patient"] = np.frombuffer(own.patient.encode(errors="surrogatepass"), np.uint8)
-    return arrays
+    mapped = list(mapped)
+    patients = json.dumps([own.patient for own in mapped]).encode()
+    tensors = {f"{i}/{key}": getattr(own, key) for i, own in enumerate(mapped) for key in _TENSORS}
+    arrays = {key: tensor.numpy() for key, tensor in tensors.items() if tensor is not None}
+    return arrays | {"patients": np.array(list(patients), np.uint8)}
 
 
 def _unpack(arrays: Arrays) -> list[Mapped]:
-    def tensor(key: str) -> Any:
-        return torch.from_numpy(arrays[key]) if key in arrays else None
-
+    tensors: Any = defaultdict(lambda: None, {k: torch.from_numpy(a) for k, a in arrays.items()})
     return [
-        Mapped(
-            arrays[f"{i}/patient"].tobytes().decode(errors="surrogatepass"),
-            *(tensor(f"{i}/{name}") for name in _TENSORS),
-        )
-        for i in range(sum(key.endswith("/patient") for key in arrays))
+        Mapped(patient, *(tensors[f"{i}/{key}"] for key in _TENSORS))
+        for i, patient in enumerate(json.loads(arrays["patients"].tobytes()))
     ]

@@ -21,6 +21,10 @@ from bsm.training.fit import StageTrainer
 from bsm.training.leads import usual_leads
 from bsm.training.workspace import Fold, Source, Workspace, source_name, sources_in
 
+_SEEN = "The given networks have learned from validation patients, whose scores are optimistic."
+_FINAL = "weights.safetensors learned from every patient; the scores are the folds'."
+_VALIDATION = "These scores are of the validation patients, who shaped the weights."
+
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
@@ -90,12 +94,9 @@ class Experiment:
         here = [name for name in self.scored_data if (run.data_root / name).is_dir()]
         scored = [record for name in here for record in workspace.load_leads(name)]
         outcome = self.train_and_score(workspace, records, test, scored)
-        absent = [
-            f"{name} is not here, and is not scored."
-            for name in self.scored_data
-            if name not in here
-        ]
-        return replace(outcome, notes=outcome.notes + absent)
+        absent = [name for name in self.scored_data if name not in here]
+        outcome.notes.extend(f"{name} is not here, and is not scored." for name in absent)
+        return outcome
 
     def load(self, workspace: Workspace) -> tuple[list[Record], list[Record]]:
         """The records to learn from or to fold, and those that are only tested."""
@@ -105,7 +106,7 @@ class Experiment:
         records = without_final_test(records, self.rhythm_data)
         test = workspace.load_annotated(self.test_data, True, self.leads) if self.test_data else []
         if self.left_out:
-            if not (test := [r for r in records if r.id.startswith(f"{self.left_out}/")]):
+            if not (test := [r for r in records if r.database == self.left_out]):
                 raise InputError(f"method.left_out: {self.left_out} is not among this run's data.")
             tested = {record.patient for record in test}
             records = [record for record in records if record.patient not in tested]
@@ -133,10 +134,8 @@ class Experiment:
         def fit_and_score(index: int, fold: Fold) -> Outcome:
             """A fold with no test patients is scored on its validation patients."""
             suffix = "_final" if not fold.test else f"_fold{index}" if len(tests) > 1 else ""
-            model, split = (
-                self.chosen_recipe.train(workspace, fold, suffix),
-                workspace.split(fold, exemption),
-            )
+            model = self.chosen_recipe.train(workspace, fold, suffix)
+            split = workspace.split(fold, exemption)
             is_kept = not fold.test or (index == 0 and not self.final)
             workspace.save(model, fold, split, None if is_kept else index)
             if folds and not fold.test:
@@ -169,29 +168,16 @@ class Experiment:
             tested = {record.id for record in test}
             records = [record for record in records if record.id not in tested]
         draw = partial(hold_out, fraction=self.beat.val_fraction, seed=workspace.preparation.seed)
-        kept, seen = (
-            set(self.earlier.validated_on if self.earlier else ()),
-            workspace.met_patients(),
-        )
-        new, val = (
-            [r for r in records if r.patient not in seen],
-            [r for r in records if r.id in kept],
-        )
+        kept = set(self.earlier.validated_on if self.earlier else ())
+        val, met = [record for record in records if record.id in kept], workspace.met_patients()
+        new = [record for record in records if record.patient not in met]
         if len({record.patient for record in new}) > 1:
             val += draw(new, stratify=_validation_stratum)[1]
         if not val or (any(r.beats for r in records) and not any(r.beats for r in val)):
             val = draw(records, stratify=lambda record: bool(record.beats))[1]
         held = {record.patient for record in val}
-        return Fold(
-            [r for r in records if r.patient not in held],
-            [r for r in records if r.patient in held],
-            test,
-        )
-
-
-_SEEN = "The given networks have learned from validation patients, whose scores are optimistic."
-_FINAL = "weights.safetensors learned from every patient; the scores are the folds'."
-_VALIDATION = "These scores are of the validation patients, who shaped the weights."
+        train = [record for record in records if record.patient not in held]
+        return Fold(train, [record for record in records if record.patient in held], test)
 
 
 def without_final_test(records: list[Record], sources: Sequence[Source]) -> list[Record]:
@@ -203,7 +189,7 @@ def without_final_test(records: list[Record], sources: Sequence[Source]) -> list
 
 def _stratum(record: Record) -> Hashable:
     """Spreads each database's labels, and its paced, AF and ectopic patients, over the folds."""
-    database = record.id.partition("/")[0]
+    database = record.database
     if not record.beats:
         return database, record.label or bool(record.flutter)
     classes = np.array([BEAT_CLASS[symbol] for symbol in record.beats.labels])
@@ -217,6 +203,6 @@ def _stratum(record: Record) -> Hashable:
 def _validation_stratum(record: Record) -> Hashable:
     """Coarser: a rare kind of patient is worth more in training than in validation."""
     if not record.beats:
-        return record.id.partition("/")[0], record.label
+        return record.database, record.label
     kind = _stratum(record)
     return record.patient if "paced" in kind or "AF" in kind else "beats"  # type: ignore[operator]

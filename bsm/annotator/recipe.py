@@ -1,6 +1,7 @@
 """The shipped model's recipe: a beat network, its maps, and the two networks that read them."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import torch
 
@@ -46,14 +47,17 @@ class Recipe:
         if not self.beat.from_run:
             beat = train_beat_network(workspace, self.beat, stager, fold, f"beat{suffix}", beat)
         # 2. It maps the records, copies of them through other devices, and staged ECG.
-        corpus = map_corpus(beat, stager, fold.val, self.rhythm, self.context)
+        corpus = cache(lambda: map_corpus(beat, stager, fold.val, self.rhythm, self.context))
         # 3. A CNN learns to read each second's rhythm from those maps alone.
         if self.rhythm and not self.rhythm.from_run:
-            rhythm = train_rhythm_network(workspace, self.rhythm, corpus, f"rhythm{suffix}", rhythm)
+            name = f"rhythm{suffix}"
+            rhythm = train_rhythm_network(workspace, self.rhythm, corpus(), name, rhythm)
         # 4. A last network types each beat against its neighbours, in that rhythm and every lead.
         if not self.context.from_run:
             name = f"context{suffix}"
-            context = train_context_network(workspace, self.context, corpus, rhythm, name, context)
+            context = train_context_network(
+                workspace, self.context, corpus(), rhythm, name, context
+            )
         return Model(workspace.preparation.denoise, beat, context, rhythm)
 
     def given_networks(self) -> Model | None:

@@ -1,92 +1,140 @@
-"""Score the finer rhythms of test records: by step, on alarms, and in healthy people."""
+"""Score an annotator's rhythms: by step, as AF or not, on alarms, and in healthy people."""
 
 from collections import Counter, defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bsm.datasets.chapman import GROUP_OF, GROUPS
 from bsm.datasets.cinc2015 import VENTRICULAR_ALARMS
 from bsm.datasets.database import database_of
 from bsm.datasets.details import noted_rhythms
 from bsm.datasets.record import Record
 from bsm.dsp.spans import joined_spans
 from bsm.dsp.tracks import details_at
-from bsm.evaluation.scores import percent
+from bsm.evaluation.episodes import AF_LABELS, af_counts, af_scores
+from bsm.evaluation.predictions import Predictions, concatenate
+from bsm.evaluation.scores import percent, rhythm_scores
 from bsm.evaluation.steps import step_counts, step_scores
-from bsm.labels import DETAILS
+from bsm.labels import DETAILS, RHYTHMS, all_but
 from bsm.recording import Annotation, Episode, IntArray
+from bsm.runs.run import join
 
-AF = {"af", "flutter"}
+_AF = {"af", "flutter"}
+_VERDICTS = ("not AFIB", "AFIB")
+_GROUPS = (*GROUPS, *(label for label in RHYTHMS if label not in GROUPS))
+_MEASURES = ("se", "ppv", "f1")
 
 
-class DetailScores:
-    def __init__(self) -> None:
+class RhythmScores:
+    """The reference is what the annotators wrote. What we derive or assume is not scored."""
+
+    def __init__(self, assume_no_af: bool = False) -> None:
+        self._assume_no_af, self.without_notes = assume_no_af, list[str]()
         self._steps: dict[str, dict[str, IntArray]] = defaultdict(dict)
+        self._af: dict[str, Counter[str]] = defaultdict(Counter)
+        self._verdicts: dict[str, list[Predictions]] = defaultdict(list)
+        self._groups: list[Predictions] = []
         self._alarms = Counter[str]()
         self._healthy: dict[str, Counter[str]] = defaultdict(Counter)
         self._healthy_people: dict[str, set[str]] = defaultdict(set)
         self.checked: list[tuple[float, bool]] = []
         """The score of each episode that has a reference, and whether it is mostly right."""
 
-    def add(self, record: Record, found: Annotation, free_of_af: bool) -> None:
-        """The reference is what the annotators wrote. What we derive or assume is not scored."""
-        database, end_s = record.id.partition("/")[0], record.recording.duration_s
-        reference = [] if database_of(record.id).weak_labels else noted_rhythms(record)
-        without_af = [
-            (e.start_s, e.end_s) for e in reference if e.label and not AF & {*e.label.split()}
+    def add(self, record: Record, found: Annotation, fold: int) -> Predictions | None:
+        """Returns the verdict on a strip whose label tells whether it is AF."""
+        name, end_s, database = record.database, record.recording.duration_s, database_of(record.id)
+        reference = [] if database.weak_labels else noted_rhythms(record)
+        has_notes = bool(record.episodes or record.label)
+        if record.beats and not has_notes and self._assume_no_af:
+            reference, has_notes = [Episode(0, end_s, all_but("af flutter")), *reference], True
+        af = [replace(e, label="AFIB") for e in reference if e.label and {*e.label.split()} <= _AF]
+        no_af = [
+            (e.start_s, e.end_s) for e in reference if e.label and not _AF & {*e.label.split()}
         ]
-        without_af = [(0, end_s)] if free_of_af else joined_spans(without_af)
-        counts = step_counts(reference, found.rhythms, end_s, without_af=without_af)
-        steps = self._steps[database]
-        steps[record.patient] = steps.get(record.patient, 0) + counts
+        counts = step_counts(reference, found.rhythms, end_s, without_af=joined_spans(no_af))
+        self._steps[name][record.patient] = self._steps[name].get(record.patient, 0) + counts
         self._check(reference, found)
+        self._add_alarms(record, found)
+        if database.healthy:
+            self._add_healthy(record, found)
+        if record.beats and not has_notes:
+            self.without_notes.append(record.id)
+        elif record.beats and reference:
+            self._af[name].update(af_counts(af, found.rhythms, unscored=record.flutter))
+        if not (record.label and (af or no_af)):
+            return None
+
+        def row(labels: tuple[str, ...], truth: str, called: str) -> Predictions:
+            cells = [fold], [record.id], [0.0], [truth], [called]
+            return Predictions(labels, *map(np.array, cells))
+
+        rhythm = found.summary.rhythm
+        if name == "chapman":
+            self._groups.append(row(_GROUPS, GROUP_OF[record.label], rhythm))
+        verdict = row(_VERDICTS, _VERDICTS[bool(af)], _VERDICTS[rhythm in AF_LABELS])
+        self._verdicts[name].append(verdict)
+        return verdict
+
+    def _add_alarms(self, record: Record, found: Annotation) -> None:
+        ends_s = [e.end_s for e in found.rhythms if e.detail in ("vt", "vf")]
         for alarm in record.episodes:
             verdict, _, kind = alarm.label.partition(" ")
             if kind in VENTRICULAR_ALARMS:
-                raised = any(
-                    e.detail in ("vt", "vf") and e.end_s > alarm.start_s for e in found.rhythms
-                )
+                raised = max(ends_s, default=0) > alarm.start_s
                 self._alarms.update({verdict: 1, f"{verdict} right": raised == (verdict == "true")})
-        if database_of(record.id).healthy:
-            own = self._healthy[database]
-            for episode in found.rhythms:
-                kind = episode.detail if episode.detail in ("sinus", "noise") else "false"
-                own.update({kind: episode.duration_s, "all": episode.duration_s})
-            ectopic = int(np.isin(found.beats.labels, ("S", "V")).sum())
-            own.update(beats=len(found.beats), ectopic=ectopic)
-            self._healthy_people[database].add(record.patient)
+
+    def _add_healthy(self, record: Record, found: Annotation) -> None:
+        own = self._healthy[record.database]
+        for episode in found.rhythms:
+            kind = episode.detail if episode.detail in ("sinus", "noise") else "false"
+            own.update({kind: episode.duration_s, "all": episode.duration_s})
+        ectopic = int(np.isin(found.beats.labels, ("S", "V")).sum())
+        own.update(beats=len(found.beats), ectopic=ectopic)
+        self._healthy_people[record.database].add(record.patient)
 
     def _check(self, reference: list[Episode], found: Annotation) -> None:
-        time_s = np.arange(0.5, found.summary.duration_s)
-        truth = details_at(reference, time_s)
+        truth = details_at(reference, np.arange(0.5, found.summary.duration_s))
         for episode in found.rhythms:
             own = truth[round(episode.start_s) : round(episode.end_s)]
             if episode.detail not in ("", "noise") and len(own) and (own >= 0).all():
-                self.checked.append(
-                    (episode.score, (own == DETAILS.index(episode.detail)).mean() > 0.5)
-                )
+                is_right = (own == DETAILS.index(episode.detail)).mean() > 0.5
+                self.checked.append((episode.score, is_right))
+
+    def strips(self) -> dict[str, float]:
+        """The scores of all verdicts together, if there are any."""
+        verdicts = join(row for rows in self._verdicts.values() for row in rows)
+        return rhythm_scores(verdicts) if verdicts else {}
+
+    def strips_by_database(self) -> dict[str, dict[str, float]]:
+        scores = {
+            name: rhythm_scores(concatenate(rows)) | {"records": len(rows)}
+            for name, rows in self._verdicts.items()
+        }
+        if groups := join(self._groups):
+            scores["chapman"]["groups_macro_f1"] = rhythm_scores(groups)["macro_f1"]
+        return scores
 
     def headline(self) -> dict[str, float]:
         """Each rhythm's scores, their mean F1, and the false rhythm in healthy people."""
-        scores, extra = {}, self.extra()
-        if tested := {
-            name: own for name, own in extra["steps"]["details"].items() if own["patients"]
-        }:
+        scores, extra, strips = {}, self.extra(), self.strips()
+        tested = {name: own for name, own in extra["steps"]["details"].items() if own["patients"]}
+        if tested:
             scores["rhythm_f1"] = float(np.mean([own["f1"] for own in tested.values()]))
             scores["weighted_f1"] = extra["steps"]["weighted_f1"]
-        scores |= {
-            f"{name}_{key}": own[key] for name, own in tested.items() for key in ("se", "ppv", "f1")
-        }
+        for key in _MEASURES:
+            scores |= {f"{name}_{key}": own[key] for name, own in tested.items()}
+            if strips:
+                scores[f"strip_af_{key}"] = strips[f"AFIB_{key}"]
+            if self._af:
+                scores[f"af_duration_{key}"] = extra["af_episodes"][f"duration_{key}"]
         for key, name in (("false_rhythm", "false_rhythm"), ("noise", "healthy_noise")):
-            if each := {
-                f"{name}_{database}": own[key] for database, own in extra["healthy"].items()
-            }:
-                # A database counts once, or the longest and calmest would hide the others.
+            each = {f"{name}_{database}": own[key] for database, own in extra["healthy"].items()}
+            if each:  # A database counts once, or the longest and calmest would hide the others.
                 scores |= {name: float(np.mean([*each.values()]))} | each
-        if self._alarms:
-            scores |= {
-                f"alarms_{key}": extra["alarms"][key] for key in ("true_kept", "false_dropped")
-            }
+        for key in ("true_kept", "false_dropped") if self._alarms else ():
+            scores[f"alarms_{key}"] = extra["alarms"][key]
         return scores
 
     def extra(self) -> dict[str, Any]:
@@ -94,8 +142,10 @@ class DetailScores:
         for steps in self._steps.values():
             for patient, counts in steps.items():
                 everyone[patient] = everyone[patient] + counts
-        alarms = self._alarms
-        return {
+        alarms, af = self._alarms, {name: af_scores(own) for name, own in self._af.items()}
+        pooled = {"af_episodes": af_scores(sum(self._af.values(), Counter()))} if af else {}
+        return pooled | {
+            "af_by_database": af,
             "steps": step_scores(everyone),
             "steps_by_database": {
                 name: step_scores(steps)["confusion"] for name, steps in self._steps.items()

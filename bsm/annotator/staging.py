@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import cache, cached_property
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 import bsm
 from bsm.annotator.settings import Staging
 from bsm.datasets.delineate import delineate
-from bsm.datasets.record import Record, Wave, leads_by_record, record_digest, slowed
+from bsm.datasets.record import SPANS, Record, Wave, leads_by_record, record_digest, slowed
 from bsm.datasets.staging import scripts
 from bsm.datasets.staging.devices import through_device
 from bsm.datasets.staging.donors import Donors
@@ -108,11 +109,11 @@ class Stager:
             return compute()
         return cached_arrays(folder.with_name("corpus"), [_code(), denoise, *key], compute)
 
-    def orders(self, purpose: str, n_records: int, **options: Any) -> list[Order]:
+    def orders(self, whole: Order) -> list[Order]:
         """An order for each file's worth. Asking for more records leaves the first ones alone."""
-        self.preparation.simulated_ids |= dict.fromkeys([STAGED_ID] if n_records else [])
-        firsts, numbers = range(0, n_records, _RECORDS_IN_A_FILE), range(n_records)
-        return [Order(purpose, numbers[i : i + _RECORDS_IN_A_FILE], **options) for i in firsts]
+        self.preparation.simulated_ids |= dict.fromkeys([STAGED_ID] if whole.numbers else [])
+        firsts = range(0, len(whole.numbers), _RECORDS_IN_A_FILE)
+        return [replace(whole, numbers=whole.numbers[i : i + _RECORDS_IN_A_FILE]) for i in firsts]
 
     def stage(self, order: Order) -> list[list[Record]]:
         """The leads of each record."""
@@ -121,31 +122,25 @@ class Stager:
     def _make(self, order: Order) -> Iterator[list[Record]]:
         rng = self.preparation.rng("staging", order.purpose, order.numbers.start)
         for number in order.numbers:
-            write = self._script if order.durations_s else self._look_alike
-            script, speed = write(order, rng)
-            name, n_leads = (
-                f"{STAGED_ID}-{order.purpose}{number}",
-                1 + (rng.random() < order.paired_share),
+            script, speed = (
+                (self._script(order, rng), 1) if order.durations_s else self._look_alike(rng)
             )
-            leads = render(name, script, self.donors, n_leads, rng)
+            name, is_paired = (
+                f"{STAGED_ID}-{order.purpose}{number}",
+                rng.random() < order.paired_share,
+            )
+            leads = render(name, script, self.donors, 1 + is_paired, rng)
             # Look-alikes are the harder for having twice the artefacts.
-            boost = 1 if order.durations_s else 2
-            yield [
-                self.through_device(slowed(own, 1 / speed), rng, order.rough_share, boost)
-                for own in leads
-            ]
+            shares = order.rough_share, 1 if order.durations_s else 2
+            yield [self.through_device(slowed(own, 1 / speed), rng, *shares) for own in leads]
 
-    def _script(self, order: Order, rng: np.random.Generator) -> tuple[scripts.Script, float]:
-        duration_s, is_real = (
-            rng.choice(order.durations_s),
-            rng.random() < self.settings.real_script_share,
-        )
+    def _script(self, order: Order, rng: np.random.Generator) -> scripts.Script:
+        duration_s, settings = rng.choice(order.durations_s), self.settings
+        is_real = rng.random() < settings.real_script_share
         real = self._scripts.draw(duration_s, rng) if is_real else None
-        return real or scripts.write_script(
-            duration_s, rng, draw_key(self.settings.rhythms, rng)
-        ), 1
+        return real or scripts.write_script(duration_s, rng, draw_key(settings.rhythms, rng))
 
-    def _look_alike(self, _: Order, rng: np.random.Generator) -> tuple[scripts.Script, float]:
+    def _look_alike(self, rng: np.random.Generator) -> tuple[scripts.Script, float]:
         """The script, and the speed at which to play it."""
         kind = draw_key(self.settings.look_alikes, rng)
         if kind == "breathing":
@@ -174,26 +169,21 @@ def _pack(staged: Iterator[list[Record]]) -> Arrays:
     labels = []
     for i, record in enumerate(lead for leads in staged for lead in leads):
         assert record.beats is not None
-        arrays[f"{i}/signal"], arrays[f"{i}/beats"] = (
-            record.recording.signal[:],
-            record.beats.samples,
-        )
-        spans = [
-            list(map(astuple, own)) for own in (record.episodes, record.marked, record.unreadable)
-        ]
-        labels.append(
-            [record.id, record.recording.fs, record.beats.labels.tolist(), record.waves, spans]
-        )
+        arrays[f"{i}/signal"] = record.recording.signal[:]
+        beats = record.beats.samples.tolist(), record.beats.labels.tolist()
+        spans = {name: list(map(astuple, getattr(record, name))) for name in SPANS}
+        labels.append([record.id, record.recording.fs, *beats, record.waves, spans])
     return arrays | {"labels": np.frombuffer(json.dumps(labels).encode(), np.uint8)}
 
 
 def _unpack(arrays: Arrays) -> list[list[Record]]:
     records = []
-    for i, (name, fs, symbols, waves, spans) in enumerate(json.loads(arrays["labels"].tobytes())):
-        episodes, marked, unreadable = (tuple(Episode(*e) for e in own) for own in spans)
-        beats = Beats(arrays[f"{i}/beats"], np.array(symbols, str))
-        record = Record(
-            name, name, Recording(arrays[f"{i}/signal"], fs), beats, episodes, marked=marked
+    for i, labels in enumerate(json.loads(arrays["labels"].tobytes())):
+        name, fs, samples, symbols, waves, spans = labels
+        recording = Recording(arrays[f"{i}/signal"], fs)
+        beats = Beats(np.array(samples, int), np.array(symbols, str))
+        rest: dict[str, Any] = {key: tuple(starmap(Episode, own)) for key, own in spans.items()}
+        records.append(
+            Record(name, name, recording, beats, waves=tuple(starmap(Wave, waves)), **rest)
         )
-        records.append(replace(record, waves=tuple(map(Wave._make, waves)), unreadable=unreadable))
     return leads_by_record(records)

@@ -9,7 +9,7 @@ import numpy as np
 from bsm.io.cache import digest
 from bsm.recording import Beats, Episode, Recording
 
-_SPANS = ("episodes", "flutter", "marked", "unreadable")
+SPANS = ("episodes", "flutter", "marked", "unreadable")
 
 
 class Wave(NamedTuple):
@@ -44,6 +44,10 @@ class Record:
     """Where ``waves`` is complete. Elsewhere, a wave may be there and not be marked."""
     unreadable: tuple[Episode, ...] = ()
     """Where we buried the ECG under an artefact. A ``score`` under 1 says that beats may show."""
+
+    @property
+    def database(self) -> str:
+        return self.id.partition("/")[0]
 
 
 def leads_by_record(records: Sequence[Record]) -> list[list[Record]]:
@@ -83,7 +87,7 @@ def excerpt(record: Record, start_s: float, end_s: float) -> Record:
         if wave.start_s >= start_s and wave.end_s < end_s
     )
     recording = replace(record.recording, signal=record.recording.signal[first:last])
-    spans: dict[str, Any] = {name: cut(getattr(record, name)) for name in _SPANS}
+    spans: dict[str, Any] = {name: cut(getattr(record, name)) for name in SPANS}
     return replace(record, recording=recording, beats=beats, waves=waves, **spans)
 
 
@@ -94,7 +98,7 @@ def slowed(record: Record, factor: float) -> Record:
             replace(e, start_s=e.start_s * factor, end_s=e.end_s * factor)
             for e in getattr(record, name)
         )
-        for name in _SPANS
+        for name in SPANS
     }
     waves = tuple(Wave(w.label, *(time_s * factor for time_s in w[1:])) for w in record.waves)
     recording = replace(record.recording, fs=record.recording.fs / factor)
@@ -108,7 +112,7 @@ def lead_digest(recording: Recording) -> str:
 def record_digest(record: Record) -> str:
     """Of a lead's samples, and of all that is said about them."""
     beats = record.beats and (record.beats.samples, record.beats.labels)
-    spans = repr([record.waves, *(getattr(record, name) for name in _SPANS)])
+    spans = repr([record.waves, *(getattr(record, name) for name in SPANS)])
     names = (record.id, record.patient, record.label, record.recording.fs)
     return digest([names, lead_digest(record.recording), beats or None, spans])
 

@@ -57,11 +57,8 @@ class TableRecipe(Recipe):
             context = workspace.new_network(name, settings.network, LABELS, start=context)
             workspace.fit(name, ContextModule, context, tables, settings, beat)
         if self.rhythm and (rhythm is None or any(r.label or r.episodes for r in fold.train)):
-            own = (
-                replace(self.rhythm, network=blueprint(rhythm)["settings"])
-                if rhythm
-                else self.rhythm
-            )
+            network = blueprint(rhythm)["settings"] if rhythm else self.rhythm.network
+            own = replace(self.rhythm, network=network)
             records = _with_rhythms(fold.train), _with_rhythms(fold.val)
             windows = RhythmDataModule.from_records(
                 *records, beat, RHYTHMS, own, preparation, allowed=allowed_rhythms, **own.batches
@@ -78,23 +75,13 @@ class TableRecipe(Recipe):
         stages.check_networks(self.beat, earlier, rhythm, peaks=True)
 
     def unread(self) -> dict[str, str]:
-        keys = [
-            "context.staged",
-            "context.from_run",
-            "rhythm.from_run",
-            "rhythm.val_fraction",
-            "beat.twin",
-        ]
+        keys = ["beat.twin", "context.staged", "context.from_run", "rhythm.from_run"]
         keys += keys_of("context", self.context, ContextSettings.__dataclass_fields__)
-        unread = dict.fromkeys(keys, "this run reads tables of beats")
-        if self.rhythm is None:
-            return unread | {"rhythm": "this run trains no rhythm network"}
-        later = keys_of("rhythm", self.rhythm, RhythmSettings.__dataclass_fields__)
-        return (
-            unread
-            | dict.fromkeys(later, "this run reads tables of beats")
-            | stages.unread(self.beat, self.rhythm)
-        )
+        others = {"rhythm": "this run trains no rhythm network"}
+        if self.rhythm:
+            keys += keys_of("rhythm", self.rhythm, RhythmSettings.__dataclass_fields__)
+            others = stages.unread(self.beat, self.rhythm)
+        return others | dict.fromkeys([*keys, "rhythm.val_fraction"], "this run reads beat tables")
 
 
 def _with_rhythms(records: Sequence[Record]) -> list[Record]:

@@ -48,11 +48,7 @@ def check_networks(
         return
     n_rows, labels = len(network.rows), labels or RHYTHMS
     reader = build_network(rhythm.network, labels, n_rows).eval()
-    if rhythm.network["name"] == PER_SECOND:
-        raise InputError(
-            "The per_second network is for +experiment=release. This one labels windows."
-        )
-    if not rhythm.windowing.as_image:
+    if rhythm.network["name"] == PER_SECOND or not rhythm.windowing.as_image:
         return
     try:
         logits = reader(torch.zeros(2, round(rhythm.window_s * COLUMNS_PER_S), n_rows))

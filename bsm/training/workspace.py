@@ -2,8 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
@@ -110,28 +110,23 @@ class Workspace:
         """Each record's usual lead; then those that its database or ``bsm annotate`` adds."""
         database = databases().get(source_name(source).partition(":")[0])
         leads: Sequence[Wanted] = named or (database.leads if database else [Leads()])
-        records, skipped = self.load(source, leads[0], fs), self.skipped.copy()
-        taken = {
-            record.id: (record.recording.lead, lead_digest(record.recording)) for record in records
-        }
+        records = self.load(source, leads[0], fs)
+        usual = {record.id: _which_lead(record) for record in records if leads[1:]}
         for lead in leads[1:]:
-            # A copy may lack a further lead in some records, or in all. That is no news.
-            log.disabled = True
-            try:
-                with (
-                    suppress(*[] if named else [InputError]),
-                    warnings.catch_warnings(action="ignore", category=InputWarning),
-                ):
-                    others = self.load(source, lead, fs)
-                    records += [
-                        r
-                        for r in others
-                        if taken.get(r.id)
-                        not in (None, (r.recording.lead, lead_digest(r.recording)))
-                    ]
-            finally:
-                log.disabled, self.skipped = False, skipped.copy()
+            with self._in_silence(), suppress(*[] if named else [InputError]):
+                others = [record for record in self.load(source, lead, fs) if record.id in usual]
+                records += [record for record in others if _which_lead(record) != usual[record.id]]
         return records
+
+    @contextmanager
+    def _in_silence(self) -> Iterator[None]:
+        """A copy may lack a further lead in some records, or in all. That is no news."""
+        log.disabled, skipped = True, self.skipped.copy()
+        try:
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                yield
+        finally:
+            log.disabled, self.skipped = False, skipped
 
     def load_annotated(
         self, data: Any, all_leads: bool, named: Mapping[str, Sequence[str | int]] = {}
@@ -254,6 +249,11 @@ class Workspace:
         """For ``metrics.json``."""
         patients = {record.id: record.patient for record in records}
         return {"skipped_records": len(set(self.skipped)), "patients": patients}
+
+
+def _which_lead(record: Record) -> tuple[str, str]:
+    """Some databases give two leads one name."""
+    return record.recording.lead, lead_digest(record.recording)
 
 
 def _own_records(source: Any) -> list[Record]:

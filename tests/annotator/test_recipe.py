@@ -37,7 +37,7 @@ def forbid(monkeypatch, *names):
 
 
 def test_every_stage_learns(tmp_path):
-    """If the beat or the context stage learns nothing V F1 is 0, and if the rhythm stage, its F1."""
+    """V F1 is 0 if the beat or context stage learns nothing, and so is rhythm F1 for its stage."""
     words = [
         "beat.data=simulated:0-35:60",
         "beat={val_fraction:0.25,staged:40,simulated:0,strip_s:4}",

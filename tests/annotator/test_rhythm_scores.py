@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bsm
-from bsm.annotator.rhythm_scores import DetailScores
+from bsm.annotator.rhythm_scores import RhythmScores
 from bsm.datasets.synthetic.simulator import simulate_record
 
 RECORD = replace(simulate_record(0, 64, rhythms=["N"]), episodes=())
@@ -15,9 +15,9 @@ FOUND = replace(
 
 
 def headline(*records):
-    scores = DetailScores()
+    scores = RhythmScores()
     for name, changes in records:
-        scores.add(replace(RECORD, id=name, patient=name, **changes), FOUND, False)
+        scores.add(replace(RECORD, id=name, patient=name, **changes), FOUND, 0)
     return scores.headline()
 
 
@@ -33,10 +33,10 @@ def test_af_is_false_under_any_label_that_rules_it_out():
 
 
 def test_each_database_of_healthy_people_counts_once():
-    scores = DetailScores()
+    scores = RhythmScores()
     for name in ("nsrdb/1", "nsrdb/2", "nsrdb/3", "wearable/1", "mitdb/1"):
         found = replace(FOUND, rhythms=FOUND.rhythms[: 1 if "nsrdb" in name else 2])
-        scores.add(replace(RECORD, id=name, patient=name), found, False)
+        scores.add(replace(RECORD, id=name, patient=name), found, 0)
     found = scores.headline()
     assert (found["false_rhythm_nsrdb"], found["false_rhythm_wearable"]) == (0, 25)
     assert found["false_rhythm"] == 12.5

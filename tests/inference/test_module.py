@@ -61,7 +61,7 @@ def test_the_gradient_of_the_ecg_agrees_with_finite_differences(fs, gain):
         return module(batch, fs).features.square().sum()
 
     output(signal.requires_grad_()).backward()
-    slope = (output(signal + 0.002 * wave) - output(signal - 0.002 * wave)).detach() / 0.004
+    slope = (output(signal + 5e-5 * wave) - output(signal - 5e-5 * wave)).detach() / 1e-4
     assert float((signal.grad * wave).sum()) == pytest.approx(float(slope), rel=0.1)
 
 

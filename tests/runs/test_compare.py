@@ -50,7 +50,7 @@ def make_run(folder, experiment, seed, lambda2, gain, overrides=(), train=("db/9
     finished = {"finished": folder.name, "elapsed_s": 1, "peak_memory_mb": 1, "git_commit": None}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(run_folder, "log_final_scores", lambda *_: None)
-        patch.setattr(run_folder, "print_final_table", lambda *_: None)
+        patch.setattr(run_folder, "print_headlines", lambda *_: None)
         patch.setattr(
             run_folder, "provenance", lambda _: finished | {"cuda_devices": 0, "cpu_threads": 1}
         )
