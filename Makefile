@@ -7,6 +7,7 @@ demo: .venv/core
 	$(BIN)/python -m bsm.train +experiment=demo
 	$(BIN)/bsm simulate runs/demo/ecg.csv
 	$(BIN)/bsm annotate runs/demo/ecg.csv --out runs/demo --report
+	@echo "Open runs/demo/ecg.html in a browser."
 
 test: .venv/extras
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from bsm.annotator.arrests import is_reported, longest_pause_s
 from bsm.datasets.chapman import GROUP_OF, GROUPS
-from bsm.datasets.cinc2015 import VENTRICULAR_ALARMS
+from bsm.datasets.cinc2015 import NOT_ECG, VENTRICULAR_ALARMS
 from bsm.datasets.database import database_of
 from bsm.datasets.details import noted_rhythms
 from bsm.datasets.record import Record
@@ -22,6 +23,7 @@ from bsm.recording import Annotation, Episode, IntArray
 from bsm.runs.run import join
 
 _AF = {"af", "flutter"}
+_VENTRICULAR = ("idioventricular", "vt", "vf")
 _VERDICTS = ("not AFIB", "AFIB")
 _GROUPS = (*GROUPS, *(label for label in RHYTHMS if label not in GROUPS))
 _MEASURES = ("se", "ppv", "f1")
@@ -37,6 +39,7 @@ class RhythmScores:
         self._verdicts: dict[str, list[Predictions]] = defaultdict(list)
         self._groups: list[Predictions] = []
         self._alarms = Counter[str]()
+        self._shares: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
         self._healthy: dict[str, Counter[str]] = defaultdict(Counter)
         self._healthy_people: dict[str, set[str]] = defaultdict(set)
         self.checked: list[tuple[float, bool]] = []
@@ -44,6 +47,13 @@ class RhythmScores:
 
     def add(self, record: Record, found: Annotation, fold: int) -> Predictions | None:
         """Returns the verdict on a strip whose label tells whether it is AF."""
+        if record.label == NOT_ECG:
+            for episode in found.rhythms:
+                self._count("not_ecg_noise", episode.detail == "noise", episode.duration_s)
+                self._count(
+                    "not_ecg_ventricular", episode.detail in _VENTRICULAR, episode.duration_s
+                )
+            return None
         name, end_s, database = record.database, record.recording.duration_s, database_of(record.id)
         reference = [] if database.weak_labels else noted_rhythms(record)
         has_notes = bool(record.episodes or record.label)
@@ -77,6 +87,13 @@ class RhythmScores:
         self._verdicts[name].append(verdict)
         return verdict
 
+    def add_arrest(self, arrest: Episode, found: Annotation) -> None:
+        for key in ("arrests_reported", f"arrests_reported_{arrest.label}"):
+            self._count(key, is_reported(arrest, found))
+
+    def _count(self, key: str, holds: bool, amount: float = 1) -> None:
+        self._shares[key] += holds * amount, amount
+
     def _add_alarms(self, record: Record, found: Annotation) -> None:
         ends_s = [e.end_s for e in found.rhythms if e.detail in ("vt", "vf")]
         for alarm in record.episodes:
@@ -84,6 +101,9 @@ class RhythmScores:
             if kind in VENTRICULAR_ALARMS:
                 raised = max(ends_s, default=0) > alarm.start_s
                 self._alarms.update({verdict: 1, f"{verdict} right": raised == (verdict == "true")})
+            elif kind == "Asystole":
+                has_pause = longest_pause_s(found, alarm.end_s - 12, alarm.end_s) >= 3
+                self._count(f"{verdict}_asystole_paused", has_pause)
 
     def _add_healthy(self, record: Record, found: Annotation) -> None:
         own = self._healthy[record.database]
@@ -135,7 +155,11 @@ class RhythmScores:
                 scores |= {name: float(np.mean([*each.values()]))} | each
         for key in ("true_kept", "false_dropped") if self._alarms else ():
             scores[f"alarms_{key}"] = extra["alarms"][key]
-        return scores
+        if (vf := extra["steps"]["confusion"][DETAILS.index("vf")]).any():
+            scores["vf_as_vf_or_vt"] = (
+                100 * vf[[*map(DETAILS.index, ("vf", "vt"))]].sum() / vf.sum()
+            )
+        return scores | {key: float(percent(*own)) for key, own in self._shares.items()}
 
     def extra(self) -> dict[str, Any]:
         everyone: dict[str, Any] = defaultdict(int)
@@ -146,6 +170,7 @@ class RhythmScores:
         pooled = {"af_episodes": af_scores(sum(self._af.values(), Counter()))} if af else {}
         return pooled | {
             "af_by_database": af,
+            "counted": {key: round(whole) for key, (_, whole) in self._shares.items()},
             "steps": step_scores(everyone),
             "steps_by_database": {
                 name: step_scores(steps)["confusion"] for name, steps in self._steps.items()

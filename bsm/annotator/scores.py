@@ -3,12 +3,14 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
 import numpy as np
 from torch import Tensor
 
+from bsm.annotator.arrests import with_arrests
 from bsm.annotator.rhythm_scores import RhythmScores
 from bsm.batches import fill_batches
 from bsm.datasets.cinc2017 import scorable
@@ -79,6 +81,10 @@ class Scorecard:
                 self._one_lead[record.database].append(_compare(record, found.beats, fold))
             if model.rhythm is not None:
                 self._one_lead_rhythms.add(record, found, fold)
+        rng = partial(self._workspace.preparation.rng, "arrests")
+        stopped = [own for record in records for own in with_arrests(record, rng(record.id))]
+        for record, found in _annotated(annotator, stopped):
+            self._rhythms.add_arrest(record.episodes[0], found)
         if P_WAVE in model.beat.rows:
             self._add_p_waves(model, [record for record in records if record.marked])
         for snr_db in self._stress_snr_db:

@@ -49,7 +49,12 @@ def load_database(
         raise InputError(f"{name}: has no final test, since all of it has been looked at.")
     assert database.load is not None
     lead = database.leads[0] if lead is None else lead
-    offered = {"lead": lead, "final": final, "names": database.parts.get(part), "skipped": skipped}
+    offered = {
+        "lead": lead,
+        "final": final,
+        "names": database.parts.get(part.removesuffix(":final")),
+        "skipped": skipped,
+    }
     taken = inspect.signature(database.load).parameters
     records = database.load(root, **{key: offered[key] for key in offered.keys() & taken})
     records = [record for record in records if not final or is_final_test(record.patient)]

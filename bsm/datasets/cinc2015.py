@@ -8,6 +8,7 @@ Known defects:
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,31 +18,54 @@ from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import read_lead
 from bsm.errors import InputError
 from bsm.labels import all_but
-from bsm.recording import Episode
+from bsm.recording import Episode, Recording
 
+NOT_ECG = "not ECG"
 VENTRICULAR_ALARMS = ("Ventricular_Tachycardia", "Ventricular_Flutter_Fib")
 
 _ALARM_S, _KEPT_S, _LABELLED_S = 300, 60, 10
 
 
-def load_cinc2015(root: Path, lead: str | int | None = None, final: bool = False) -> list[Record]:
+def load_cinc2015(
+    root: Path,
+    lead: str | int | None = None,
+    final: bool = False,
+    names: Sequence[str] | None = None,
+) -> list[Record]:
     """The minute before each alarm, by default in the first lead.
 
     Its last 10 s are an episode with a label such as ``true Asystole`` or ``false Tachycardia``.
+    With ``names``, each channel of those names is a record instead, and its label is ``NOT_ECG``.
     """
     records = []
     for header, record_id, patient in find_records(root, "cinc2015", r"[a-z]\d+[ls]\.hea", final):
         alarm = re.search(r"#\s*(\w+)\s+#\s*(True|False) alarm", header.read_text("latin-1"))
         if alarm is None:
             raise InputError(f"{header}: names no alarm. Run `bsm download cinc2015`.")
-        whole = read_lead(header.with_suffix(""), lead or 0)
-        # In a shorter record, the alarm is at the end.
-        before = whole.signal[: round(_ALARM_S * whole.fs)]
-        recording = replace(whole, signal=before[-round(_KEPT_S * whole.fs) :].copy())
+        if names:
+            for name in re.findall(
+                rf" ({'|'.join(names)})\s*$", header.read_text("latin-1"), re.MULTILINE
+            ):
+                other = _before_alarm(header, name)
+                unreadable = (Episode(0, other.duration_s, "noise"),)
+                records.append(
+                    Record(
+                        f"{record_id}-{name}", patient, other, label=NOT_ECG, unreadable=unreadable
+                    )
+                )
+            continue
+        recording = _before_alarm(header, lead or 0)
         end_s, label = recording.duration_s, f"{alarm[2].lower()} {alarm[1]}"
         episode = Episode(max(end_s - _LABELLED_S, 0), end_s, label)
         records.append(Record(record_id, patient, recording, episodes=(episode,)))
     return records
+
+
+def _before_alarm(header: Path, lead: str | int) -> Recording:
+    whole = read_lead(header.with_suffix(""), lead)
+    # In a shorter record, the alarm is at the end.
+    before = whole.signal[: round(_ALARM_S * whole.fs)]
+    return replace(whole, signal=before[-round(_KEPT_S * whole.fs) :].copy())
 
 
 DATABASE = Database(
@@ -60,5 +84,7 @@ DATABASE = Database(
         **{f"false {kind}": all_but("vf vt") for kind in VENTRICULAR_ALARMS},
         "true Bradycardia": all_but("vf vt"),
         "true Tachycardia": all_but("vf"),
+        NOT_ECG: "noise",
     },
+    parts={"not_ecg": ("PLETH", "ABP", "RESP")},
 )

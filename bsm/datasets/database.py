@@ -38,7 +38,7 @@ class Database:
     is_large: bool = False
     """Over a gigabyte, and so never downloaded unasked."""
     parts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """The ``names`` of the records that ``NAME:PART`` stands for."""
+    """The ``names`` of the records, or of the channels, that ``NAME:PART`` stands for."""
     studied: str = ""
     """A regular expression for the patients who were looked at, and so cannot be a final test."""
     papers_use_all: bool = False

@@ -16,11 +16,13 @@ _NAMES = {
     "heart_rate": "heart rate alone",
     "rr_statistics": "RR statistics",
     "healthy_noise": "their noise",
+    "not_ecg_noise": "other signals called noise",
     "false_rhythm": "false rhythm in the healthy",
 }
 _MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
 
 OVERALL = ("rhythm_f1", "weighted_f1", "S_f1", "V_f1", "false_rhythm", "healthy_noise")
+OVERALL += ("arrests_reported", "not_ecg_noise")
 EACH_RHYTHM = tuple(f"{name}_f1" for name in DETAILS)
 """These two sum up an annotator, among the scores under ``validation`` and ``test``."""
 

@@ -38,7 +38,7 @@ rhythm:
   alarm_weight: 3.0  # of the loss that asks for VT or VF somewhere in a true alarm
 method:
   rhythm: ${rhythm}
-  rhythm_data: [chapman, cinc2017, ptbxl, ludb, qtdb, vfdb, cinc2015, nsrdb, ecgiddb, afpdb, cinc2021]
+  rhythm_data: [chapman, cinc2017, ptbxl, ludb, qtdb, vfdb, cinc2015, nsrdb, ecgiddb, afpdb, cinc2021, "cinc2015:not_ecg"]
   scored_data: [wearable]
   scripts: [ltafdb, afdb, vitaldb, gudb]
   final: true
