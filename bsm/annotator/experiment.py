@@ -10,6 +10,7 @@ from bsm.annotator.recipe import Recipe
 from bsm.annotator.scores import Scorecard
 from bsm.annotator.settings import BeatStage, ContextStage, RhythmStage, Staging
 from bsm.checks import at_least, list_of, within
+from bsm.datasets.cinc2015 import NOT_ECG
 from bsm.datasets.database import is_final_test, report_unknown_labels
 from bsm.datasets.record import Record, rhythm_labels
 from bsm.datasets.splits import SAME_PERSON_EXEMPTION, hold_out, patient_folds
@@ -203,6 +204,6 @@ def _stratum(record: Record) -> Hashable:
 def _validation_stratum(record: Record) -> Hashable:
     """Coarser: a rare kind of patient is worth more in training than in validation."""
     if not record.beats:
-        return record.database, record.label
+        return record.database, None if record.label == NOT_ECG else record.label
     kind = _stratum(record)
     return record.patient if "paced" in kind or "AF" in kind else "beats"  # type: ignore[operator]

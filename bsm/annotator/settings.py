@@ -36,11 +36,14 @@ class Staging:
         **{"junctional": 0.08, "wenckebach": 0.075, "av_block": 0.085, "idioventricular": 0.04},
         **{"vt": 0.065, "vf": 0.025, "paced": 0.008},
     )
-    look_alikes: dict[str, float] = _table(tachycardia=2, sped_up=1, breathing=3, arrest=1)
+    look_alikes: dict[str, float] = _table(
+        tachycardia=2, sped_up=1, breathing=3, moving=3, arrest=3
+    )
     real_script_share: float = 0.3
     real_scripts: dict[str, float] = _table(
         af=0.27, healthy=0.18, sinus=0.15, atrial=0.25, ventricular=0.15
     )
+    moving_share: float = 0.1
     artefact_share: float = 0.25
     artefacts: dict[str, float] = _table(
         **{"settling": 0.14, "step": 0.12, "burst": 0.18, "pops": 0.14, "lift": 0.14},
@@ -60,7 +63,7 @@ class BeatStage(BeatSettings):
         **{"beat": 0.46, "p_wave": 0.16, "f_waves": 0.12, "flutter": 0.025, "vf": 0.05},
         **{"ventricular": 0.04, "unreadable": 0.045, "other": 0.1},
     )
-    look_alikes: float = 0.1
+    look_alikes: float = 0.2
     rough_share: float = 0.15
     noisy_share: float = 0.35
     saturated_share: float = 0.04
@@ -79,7 +82,7 @@ class BeatStage(BeatSettings):
 @dataclass(frozen=True, kw_only=True)
 class RhythmStage(RhythmSettings):
     from_run: str | None = None
-    look_alikes: float = 0.25
+    look_alikes: float = 0.4
     paired_share: float = 0.25
     rough_share: float = 0.2
     wave_spreads: dict[str, float] = _table(

@@ -13,6 +13,7 @@ import numpy as np
 import bsm
 from bsm.annotator.settings import Staging
 from bsm.datasets.delineate import delineate
+from bsm.datasets.details import noted_rhythms
 from bsm.datasets.record import SPANS, Record, Wave, leads_by_record, record_digest, slowed
 from bsm.datasets.staging import scripts
 from bsm.datasets.staging.devices import through_device
@@ -94,7 +95,8 @@ class Stager:
     def device_key(self) -> str:
         """All that ``through_device`` depends on."""
         preparation, own = self.preparation, self.settings
-        return digest([preparation.seed, preparation.noise, own.artefact_share, own.artefacts])
+        shares = own.artefact_share, own.artefacts, own.moving_share
+        return digest([preparation.seed, preparation.noise, shares])
 
     @cached_property
     def key(self) -> str:
@@ -122,17 +124,18 @@ class Stager:
     def _make(self, order: Order) -> Iterator[list[Record]]:
         rng = self.preparation.rng("staging", order.purpose, order.numbers.start)
         for number in order.numbers:
-            script, speed = (
-                (self._script(order, rng), 1) if order.durations_s else self._look_alike(rng)
-            )
+            kind = "script" if order.durations_s else draw_key(self.settings.look_alikes, rng)
+            speed = rng.uniform(1.2, 2.4) if kind == "sped_up" else 1.0
+            script = self._script(order, rng) if kind == "script" else _look_alike(kind, speed, rng)
             name, is_paired = (
                 f"{STAGED_ID}-{order.purpose}{number}",
                 rng.random() < order.paired_share,
             )
             leads = render(name, script, self.donors, 1 + is_paired, rng)
-            # Look-alikes are the harder for having twice the artefacts.
-            shares = order.rough_share, 1 if order.durations_s else 2
-            yield [self.through_device(slowed(own, 1 / speed), rng, *shares) for own in leads]
+            yield [
+                self.through_device(slowed(own, 1 / speed), rng, order.rough_share, kind)
+                for own in leads
+            ]
 
     def _script(self, order: Order, rng: np.random.Generator) -> scripts.Script:
         duration_s, settings = rng.choice(order.durations_s), self.settings
@@ -140,21 +143,29 @@ class Stager:
         real = self._scripts.draw(duration_s, rng) if is_real else None
         return real or scripts.write_script(duration_s, rng, draw_key(settings.rhythms, rng))
 
-    def _look_alike(self, rng: np.random.Generator) -> tuple[scripts.Script, float]:
-        """The script, and the speed at which to play it."""
-        kind = draw_key(self.settings.look_alikes, rng)
-        if kind == "breathing":
-            return scripts.write_breathing(30, rng), 1
-        if kind == "arrest":
-            return scripts.write_arrest(40, rng), 1
-        speed = rng.uniform(1.2, 2.4) if kind == "sped_up" else 1.0
-        return scripts.write_tachycardia(30, rng, speed), speed
-
     def through_device(
-        self, record: Record, rng: np.random.Generator, rough_share: float = 0.0, boost: float = 1
+        self, record: Record, rng: np.random.Generator, rough_share: float = 0.0, kind: str = ""
     ) -> Record:
-        share, kinds = boost * self.settings.artefact_share, self.settings.artefacts
-        return through_device(record, self.preparation.noise, rng, share, kinds, rough_share)
+        """A look-alike, which has a ``kind``, is the harder for having twice the artefacts."""
+        own = self.settings
+        share = own.artefact_share * (2 if kind in own.look_alikes else 1)
+        # Where motion hides the atria, the commonest rhythm is the right guess. So it is drawn
+        # only over sinus rhythm and AF, which timing can tell apart.
+        may_move = {episode.label for episode in noted_rhythms(record)} <= {"sinus", "af"}
+        is_moving = kind == "moving" or (may_move and rng.random() < own.moving_share)
+        noise = self.preparation.noise
+        return through_device(record, noise, rng, share, own.artefacts, rough_share, is_moving)
+
+
+def _look_alike(kind: str, speed: float, rng: np.random.Generator) -> scripts.Script:
+    match kind:
+        case "breathing":
+            return scripts.write_breathing(30, rng)
+        case "moving":
+            return scripts.write_exercise(30, rng)
+        case "arrest":
+            return scripts.write_arrest(rng.choice([30, 60]), rng)
+    return scripts.write_tachycardia(30, rng, speed)
 
 
 @cache

@@ -19,13 +19,19 @@ LIMIT = 6.0
 
 DENOISERS = {
     **dict.fromkeys(("db4", "db4_only"), denoise_db4),
-    **dict.fromkeys(("bandpass", "bandpass_dropouts"), bandpass),
+    **dict.fromkeys(("bandpass", "bandpass_dropouts", "bandpass_held"), bandpass),
 }
 """``db4_only`` is the papers' whole preprocessing: it leaves the unit and polarity as they are.
-``bandpass_dropouts`` also takes a short stretch of one repeated value for missing samples."""
+``bandpass_dropouts`` also takes a short stretch of one repeated value for missing samples.
+``bandpass_held`` does too, and keeps the height of the beats through an arrest."""
+
+HELD_S = 120
+"""How far off those beats may be."""
 
 _BLOCK = 2 * FS
 _NEIGHBOUR_BLOCKS = 10
+_HELD_SHARE, _HELD_QUANTILE, _LEAST_CREST = 0.6, 0.75, 5
+_WITH_DROPOUTS = ("bandpass_dropouts", "bandpass_held")
 _ROUNDING, _SPARSE = 1e-4, 37
 _FLAT_S, _DROPOUT_S, _DROPOUTS_APART_S = 2.0, 0.4, 4.0
 
@@ -55,8 +61,8 @@ def prepare(signal: FloatArray, fs: float, denoise: str) -> Prepared:
     clean, dead = filter_lead(signal, fs, denoise)
     if denoise == "db4_only":
         return Prepared(clean, dead)
-    height = _beat_height(clean, dead)
-    if denoise == "bandpass_dropouts":
+    height = _beat_height(clean, dead, denoise == "bandpass_held")
+    if denoise in _WITH_DROPOUTS:
         # Of pure mains hum the filter leaves only rounding errors, which are not to be amplified.
         pairs = np.stack([signal[:-1:_SPARSE], signal[1::_SPARSE]])
         if (steps := np.ptp(pairs[:, np.isfinite(pairs).all(0)], axis=0)).size:
@@ -73,7 +79,7 @@ def filter_lead(signal: FloatArray, fs: float, denoise: str) -> tuple[FloatArray
     """The denoised lead at 360 Hz in its own unit, and the mask of its dead samples."""
     n_samples = max(round(len(signal) * FS / fs), 1)
     missing = ~np.isfinite(signal)
-    for start, end in zip(*_flat_spans(signal, fs, denoise == "bandpass_dropouts"), strict=True):
+    for start, end in zip(*_flat_spans(signal, fs, denoise in _WITH_DROPOUTS), strict=True):
         missing[start : end + 1] = True
     dead = np.zeros(n_samples, dtype=bool)
     if missing.all() or n_samples < 2:
@@ -103,20 +109,34 @@ def _flat_spans(signal: FloatArray, fs: float, dropouts: bool) -> tuple[IntArray
     return true_spans(repeated, round(_FLAT_S * fs))
 
 
-def _beat_height(signal: FloatArray, dead: BoolArray) -> FloatArray:
+def _beat_height(signal: FloatArray, dead: BoolArray, held: bool) -> FloatArray:
     """For each sample, the median of the highest peaks of the 2 s blocks within 20 s.
 
-    It follows a change of gain, yet a pause of up to 20 s stays as quiet as it was.
+    It follows a change of gain, yet a pause of up to 20 s stays as quiet as it was. In a longer
+    one, P waves would rise to the height of a beat. So a ``held`` height stays above a share of
+    the taller peaks within ``HELD_S``, among the blocks that are spiky, as ECG is and noise is not.
     """
     starts = np.arange(0, max(len(signal) - _BLOCK // 2, 1), _BLOCK)
-    peaks = np.maximum.reduceat(np.abs(signal), starts)
+    sizes = np.abs(signal)
+    peaks = np.maximum.reduceat(sizes, starts)
     peaks[np.logical_and.reduceat(dead, starts)] = np.inf
-    padded = np.pad(peaks, _NEIGHBOUR_BLOCKS, constant_values=np.inf)
-    windows = np.sort(sliding_window_view(padded, 2 * _NEIGHBOUR_BLOCKS + 1))
-    heights = windows[np.arange(len(peaks)), np.isfinite(windows).sum(1) // 2]
+    heights = _nearby_quantile(peaks, _NEIGHBOUR_BLOCKS, 0.5)
+    if held:
+        means = np.add.reduceat(sizes, starts) / np.diff(starts, append=len(signal))
+        spiky = np.where(peaks > _LEAST_CREST * means, peaks, np.float32(np.inf))
+        beats = _nearby_quantile(spiky, HELD_S * FS // _BLOCK, _HELD_QUANTILE)
+        heights = np.maximum(heights, _HELD_SHARE * np.nan_to_num(beats, posinf=0))
     heights[~np.isfinite(heights) | (heights == 0)] = 1
     # Each block ramps between the heights at its two edges, so that the gain has no steps.
     padded = np.pad(heights, (1, 2), mode="edge")
     edges = (padded[1:] + padded[:-1]) / 2
     ramp = np.linspace(0, 1, _BLOCK, endpoint=False, dtype=np.float32)
     return (edges[:-1, None] + np.diff(edges)[:, None] * ramp).reshape(-1)[: len(signal)]
+
+
+def _nearby_quantile(values: FloatArray, radius: int, share: float) -> FloatArray:
+    """Of the finite values around each; infinite where there are none."""
+    windows = np.sort(
+        sliding_window_view(np.pad(values, radius, constant_values=np.inf), 2 * radius + 1)
+    )
+    return windows[np.arange(len(values)), (share * np.isfinite(windows).sum(1)).astype(int)]

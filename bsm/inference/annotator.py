@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from bsm.analysis.summary import with_warning
 from bsm.batches import fill_batches
-from bsm.dsp.preprocess import FS, Prepared, filter_lead, prepare
+from bsm.dsp.preprocess import FS, HELD_S, Prepared, filter_lead, prepare
 from bsm.dsp.spans import true_spans
 from bsm.errors import InputError
 from bsm.inference import seconds
@@ -64,6 +64,7 @@ class _Chunk:
     recording: Recording
     start_s: float
     end_s: float
+    margin_s: float
 
     @property
     def bfloat16(self) -> bool:
@@ -73,7 +74,8 @@ class _Chunk:
     def samples(self) -> slice:
         fs = self.recording.fs
         return slice(
-            round(max(self.start_s - _MARGIN_S, 0) * fs), round((self.end_s + _MARGIN_S) * fs)
+            round(max(self.start_s - self.margin_s, 0) * fs),
+            round((self.end_s + self.margin_s) * fs),
         )
 
 
@@ -89,6 +91,7 @@ class Annotator:
             raise InputError(f"{model}: a recipe=paper network cannot find beats. Use a fast run.")
         self.model_id = self.model.id
         self.decoder = _BY_SECOND if self.model.reads_waves else _BY_WINDOW
+        self._margin_s = _MARGIN_S + (HELD_S if self.model.denoise == "bandpass_held" else 0)
         self.model.to(choose_device(device))
 
     @cached_property
@@ -104,7 +107,7 @@ class Annotator:
     ) -> list[Annotation]:
         """Memory grows with ``chunk_s``, a multiple of 5 s, and hardly with the recordings."""
         recordings = [self.usable(recording) for recording in recordings]
-        chunks = [_chunks(recording, chunk_s) for recording in recordings]
+        chunks = [_chunks(recording, chunk_s, self._margin_s) for recording in recordings]
         parts = deque(self._findings([chunk for own in chunks for chunk in own], chunk_s))
         return [
             self._conclude(recording, _join([parts.popleft() for _ in own]))
@@ -147,7 +150,7 @@ class Annotator:
 
     def strip(self, recording: Recording, start_s: float, end_s: float) -> Strip:
         """The filtered ECG and the map between two times, for display."""
-        span = _Chunk(recording, start_s, end_s).samples
+        span = _Chunk(recording, start_s, end_s, self._margin_s).samples
         offset_s, denoise = span.start / recording.fs, self.model.denoise
         raws = [lead.signal[span] for lead in self.usable(recording).leads]
         signals = [
@@ -168,11 +171,11 @@ class Annotator:
         )
 
 
-def _chunks(recording: Recording, chunk_s: float) -> list[_Chunk]:
+def _chunks(recording: Recording, chunk_s: float, margin_s: float) -> list[_Chunk]:
     # A last few seconds join the chunk before them.
     starts_s = np.arange(0, max(recording.duration_s - 2 * _MARGIN_S, 1e-9), chunk_s).tolist()
     ends_s = [*starts_s[1:], recording.duration_s]
-    return [_Chunk(recording, *span) for span in zip(starts_s, ends_s, strict=True)]
+    return [_Chunk(recording, *span, margin_s) for span in zip(starts_s, ends_s, strict=True)]
 
 
 def _batches(chunks: Sequence[_Chunk], batch_s: float) -> Iterator[list[_Chunk]]:

@@ -21,8 +21,10 @@ _NAMES = {
 }
 _MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
 
-OVERALL = ("rhythm_f1", "weighted_f1", "S_f1", "V_f1", "false_rhythm", "healthy_noise")
-OVERALL += ("arrests_reported", "not_ecg_noise")
+OVERALL = (
+    *("rhythm_f1", "weighted_f1", "S_f1", "V_f1", "false_rhythm", "healthy_noise"),
+    *("arrests_reported", "not_ecg_noise"),
+)
 EACH_RHYTHM = tuple(f"{name}_f1" for name in DETAILS)
 """These two sum up an annotator, among the scores under ``validation`` and ``test``."""
 

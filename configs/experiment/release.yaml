@@ -5,6 +5,7 @@ defaults:
   - /method/rhythm_network
   - override /rhythm/network: per_second
 
+denoise: bandpass_held
 beat:
   data: [mitdb, svdb, incartdb]
   schedule: {steps_per_epoch: 2600}
@@ -26,7 +27,7 @@ rhythm:
   copies: 2
   staged: 7000  # staged records of 30 s to 2 minutes
   paired_share: 0.25  # of them, those with two leads
-  look_alikes: 0.25  # for each, this many more of the hardest sinus rhythms
+  look_alikes: 0.4  # for each, this many more of the hardest sinus rhythms
   # The f row cannot tell a rough baseline from AF, so this network must learn to, by timing.
   rough_share: 0.2  # of copies and staged records; look-alikes have twice as many
   simulated_share: 0.5

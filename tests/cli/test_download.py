@@ -29,5 +29,5 @@ def test_the_root_can_be_chosen(run, tmp_path):
 
 
 def test_an_unknown_name_is_refused_with_the_choices(run):
-    with pytest.raises(InputError, match="chapman, .*mitdb, .*svdb"):
+    with pytest.raises(InputError, match=r"chapman, .*mitdb, .*svdb"):
         run("mit")

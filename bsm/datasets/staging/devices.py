@@ -30,6 +30,7 @@ def through_device(
     artefact_share: float,
     artefacts: Mapping[str, float],
     rough_share: float = 0.0,
+    is_moving: bool = False,
 ) -> Record:
     """The lead at 360 Hz, with ``unreadable`` filled in. ``noise`` is a ``noise_bank``.
 
@@ -44,12 +45,16 @@ def through_device(
     signal = signal - np.median(signal)
     signal = _filter(_saturated(signal, rng) if rng.random() < _SATURATED_SHARE else signal, rng)
     blocks = signal[: len(signal) // (2 * FS) * 2 * FS].reshape(-1, min(2 * FS, len(signal)))
+    if beats and len(blocks):  # In a long arrest, most blocks have no beat to measure.
+        blocks = blocks[np.unique((beats.samples // (2 * FS)).clip(max=len(blocks) - 1))]
     signal /= 0.75 * np.median(np.ptp(blocks, axis=1)) + 1e-9 if len(blocks) else 1
 
     device = _Disturbance(len(signal), noise, rng)
     device.add_background()
     if rough_share and rng.random() < rough_share:
         device.add_roughness()
+    if is_moving:
+        device.add_motion()
     if rng.random() < artefact_share:
         for _ in range(1 + rng.poisson(len(signal) / FS / _ARTEFACT_EVERY_S / 2)):
             device.add_artefact(draw_key(artefacts, rng))
@@ -58,7 +63,8 @@ def through_device(
         signal = _sampled(signal, rng.uniform(100, 256), log_uniform(rng, 0.002, 0.02))
     signal[device.zeroed] = rng.choice([0, rng.normal(0, 3)])
     recording = replace(recording, signal=signal.astype(np.float32), fs=FS)
-    return replace(record, recording=recording, beats=beats, unreadable=device.unreadable())
+    unreadable = record.unreadable + device.unreadable()
+    return replace(record, recording=recording, beats=beats, unreadable=unreadable)
 
 
 def _saturated(signal: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -122,6 +128,19 @@ class _Disturbance:
         rough = np.fft.irfft(np.fft.rfft(rng.normal(size=n_samples)) * band, n_samples)
         swell = np.exp(rng.uniform(0.1, 0.6) * self._wandering(2.0))
         self.added += log_uniform(rng, 0.02, 0.09) * swell * rough / (rough.std() + 1e-9)
+
+    def add_motion(self) -> None:
+        """Steps or a swinging arm: a wandering period with five harmonics, and smooth noise."""
+        rng = self.rng
+        hz = log_uniform(rng, 0.6, 3.1) * np.exp(0.04 * self._wandering(3.0))
+        phase = 2 * np.pi * np.cumsum(hz) / FS
+        waves = sum(
+            rng.random() / k**0.5 * np.sin(k * phase + rng.uniform(0, 7)) for k in range(1, 6)
+        )
+        motion = waves * np.exp(0.3 * self._wandering(1.5)) + rng.uniform(0, 0.6) * self._wandering(
+            0.06
+        )
+        self.added += log_uniform(rng, 0.05, 0.22) * motion / motion.std()
 
     def add_artefact(self, kind: str) -> None:
         rng, whole_s = self.rng, self.time_s[-1]

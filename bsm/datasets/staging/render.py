@@ -40,6 +40,9 @@ def render(
     for kind, waves in patient.p_waves.items():
         times_s = np.array([at_s for at_s, own in script.p_waves if own == kind])
         _lay(signals, waves, times_s, rng.normal(1, 0.08, len(times_s)), np.ones(len(times_s)))
+    if len(spikes_s := np.array(script.spikes_s)):
+        ones = np.ones(len(spikes_s))
+        _lay(signals, patient.spike(), spikes_s, rng.normal(1, 0.15, len(ones)), ones)
     for episode in script.episodes:
         span = slice(*np.searchsorted(time_s, [episode.start_s, episode.end_s]))
         if episode.label in ("af", "flutter", "vf") and len(time_s[span]) > 1:
@@ -175,6 +178,15 @@ class _Patient:
                 late = (TIME_S / 0.04 + 0.5).clip(0, 1) * self.rng.uniform(0.15, 0.7)
                 return self.own * (1 - late) + self._wide(self.donors.wide, 0.6, 1.1) * late
         return self.own
+
+    def spike(self) -> FloatArray:
+        """A pacing spike as an amplifier smears it, with a small tail of the other sign."""
+        rng, shape = self.rng, (self.n_leads, 1)
+        peak = np.exp(-0.5 * np.minimum((TIME_S / rng.uniform(0.0015, 0.005)) ** 2, 60))
+        tail = (
+            (TIME_S > 0) * np.exp(-np.abs(TIME_S) / rng.uniform(0.01, 0.06)) * rng.uniform(0, 0.2)
+        )
+        return rng.choice([-1, 1], shape) * np.exp(rng.uniform(-1, 1.4, shape)) * (peak - tail)
 
     def baseline(self, rhythm: str, time_s: FloatArray, flutter_s: float) -> FloatArray:
         """``(leads, times)`` of f waves, flutter waves or VF: a donor's where there is one."""

@@ -29,6 +29,7 @@ _LENGTHS_S = {
 }
 RHYTHMS = ("sinus", *_LENGTHS_S)
 _BLOCKS = {"complete": 0.4, "2:1": 0.32, "Mobitz II": 0.13, "high-grade": 0.15}
+_ARRESTS = {"nothing": 0.35, "P waves": 0.45, "pacing spikes": 0.2}
 _SINUS_PATTERNS = ("atrial_bigeminy", "sick_sinus", "bigeminy", "trigeminy")
 # The rhythms whose beats come as in any simulated heart, with its names for them.
 _SIMULATED = {
@@ -58,6 +59,8 @@ class Script:
     episodes: list[Episode] = field(default_factory=list)
     flutter_s: float = 0.2
     """From one flutter wave to the next."""
+    spikes_s: list[float] = field(default_factory=list)
+    """Pacing spikes that no beat follows."""
 
 
 def draw_pr_s(rng: np.random.Generator) -> float:
@@ -102,11 +105,24 @@ def write_breathing(duration_s: float, rng: np.random.Generator) -> Script:
     return heart.script
 
 
-def write_arrest(duration_s: float, rng: np.random.Generator) -> Script:
-    """Sinus rhythm with a long pause. Only its clean edges tell it from a lead that is off."""
+def write_exercise(duration_s: float, rng: np.random.Generator) -> Script:
+    """The heart of someone who walks or runs. One in eight is in AF."""
     heart = _Heart(duration_s, rng, may_exercise=False)
-    heart.play("sinus", rng.uniform(3, duration_s / 2))
-    heart.next_s = rng.uniform(3, min(18, duration_s / 2))
+    heart.rr_s, heart.pr_s = 60 / rng.uniform(75, 175), rng.uniform(0.1, 0.16)
+    heart.swing, heart.trend = log_uniform(rng, 0.002, 0.05), heart.trend / 2
+    heart.atrial_rate = heart.ventricular_rate = heart.pause_rate = 0.0
+    heart.play("af" if rng.random() < 1 / 8 else "sinus", math.inf, throughout=True)
+    return heart.script
+
+
+def write_arrest(duration_s: float, rng: np.random.Generator) -> Script:
+    """The ventricles stop, perhaps until the end. P waves or pacing spikes may go on without them.
+
+    With neither, only its clean edges tell it from a lead that is off.
+    """
+    heart = _Heart(duration_s, rng, may_exercise=False)
+    heart.play("sinus", rng.uniform(0.3, 0.5) * duration_s)
+    heart.stop(log_uniform(rng, 3, duration_s), draw_key(_ARRESTS, rng))
     heart.play("sinus", math.inf)
     return heart.script
 
@@ -164,6 +180,18 @@ class _Heart(Heart):
             detail = "sinus" if rhythm in _SINUS_PATTERNS else rhythm
             self.script.episodes.append(Episode(start_s + 0.3, self.now_s + 0.3, detail))
 
+    def stop(self, length_s: float, what_goes_on: str) -> None:
+        start_s, script = self.now_s, self.script
+        self._beat(length_s, "N", p_wave="sinus")
+        self.next_s = 0.0
+        if what_goes_on == "P waves":
+            self._atria_alone(start_s - self.pr_s, self.rr_s, self.now_s - self.pr_s - 0.4)
+        elif what_goes_on == "pacing spikes":
+            step_s = self.rng.uniform(0.7, 1.2)
+            script.spikes_s += np.arange(start_s + step_s, self.now_s - 0.4, step_s).tolist()
+        detail = "av_block" if what_goes_on == "P waves" else "sinus"
+        script.episodes.append(Episode(start_s + 0.3, self.now_s + 0.3, detail))
+
     def _going(self, first: int = 0) -> bool:
         """Whether the rhythm goes on. One that began at beat ``first`` has at least three."""
         return self.now_s < self.end_s or len(self.script.beats) < first + 3
@@ -186,9 +214,10 @@ class _Heart(Heart):
             pr_s = self.pr_s if p_wave == "sinus" else self.pr_s * (0.75 + 0.35 * self.style)
             self.script.p_waves.append((self.now_s - pr_s, p_wave))
 
-    def _atria_alone(self, start_s: float, rr_s: float) -> None:
+    def _atria_alone(self, start_s: float, rr_s: float, end_s: float | None = None) -> None:
         """Sinus P waves since ``start_s`` that the ventricles do not follow."""
-        while (start_s := start_s + rr_s * self.rng.lognormal(0, 0.02)) < self.now_s + 0.2:
+        end_s = self.now_s + 0.2 if end_s is None else end_s
+        while (start_s := start_s + rr_s * self.rng.lognormal(0, 0.02)) < end_s:
             self.script.p_waves.append((start_s, "sinus"))
 
     def _sinus_beat(self) -> None:
