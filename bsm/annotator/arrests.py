@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bsm.datasets.record import Record, excerpt
+from bsm.datasets.record import Record
 from bsm.recording import Annotation, Episode, FloatArray, IntArray
 
 KINDS = ("flat", "p_waves", "at_end")
@@ -18,10 +18,9 @@ def with_arrests(record: Record, rng: np.random.Generator) -> Iterator[Record]:
     """The start of a long record with each kind of arrest, which is then its one episode."""
     if not record.beats or record.recording.duration_s < _EXCERPT_S:
         return
-    fs, beats = record.recording.fs, excerpt(record, 1, _EXCERPT_S).beats
-    assert beats is not None
-    samples = beats.samples + round(fs)
-    if len(samples) < 60 or np.diff(samples).max() > 2 * fs:
+    fs, samples = record.recording.fs, record.beats.samples
+    samples = samples[(samples > fs) & (samples < _EXCERPT_S * fs)]
+    if len(samples) < 60 or np.diff([fs, *samples, _EXCERPT_S * fs]).max() > 2 * fs:
         return
     rr = min(float(np.median(np.diff(samples))), fs)
     for kind in KINDS:
@@ -30,7 +29,8 @@ def with_arrests(record: Record, rng: np.random.Generator) -> Iterator[Record]:
         )
         # From the end of a T wave to just before a P wave.
         span = slice(samples[first] + round(0.6 * rr), samples[last] - round(0.3 * rr))
-        p_at = samples[first + 1 : last] if kind == "p_waves" else samples[:0]
+        inside = (samples > span.start + 0.3 * rr) & (samples < span.stop)
+        p_at = samples[inside & (kind == "p_waves")]
         end = span.stop if kind == "at_end" else round(_EXCERPT_S * fs)
         window = np.arange(-round(0.3 * rr), -round(0.06 * fs))
         usual, *others = (

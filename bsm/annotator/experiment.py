@@ -174,8 +174,9 @@ class Experiment:
         new = [record for record in records if record.patient not in met]
         if len({record.patient for record in new}) > 1:
             val += draw(new, stratify=_validation_stratum)[1]
-        if not val or (any(r.beats for r in records) and not any(r.beats for r in val)):
-            val = draw(records, stratify=lambda record: bool(record.beats))[1]
+        val = val or draw(records, stratify=_validation_stratum)[1]
+        if (with_beats := [r for r in records if r.beats]) and not any(r.beats for r in val):
+            val += draw(with_beats)[1]
         held = {record.patient for record in val}
         train = [record for record in records if record.patient not in held]
         return Fold(train, [record for record in records if record.patient in held], test)

@@ -7,11 +7,12 @@ from functools import cached_property
 from bsm.annotator.experiment import Experiment, without_final_test
 from bsm.annotator.recipe import Recipe
 from bsm.annotator.scores import Scorecard
-from bsm.datasets.database import database_of
+from bsm.datasets.database import databases
+from bsm.datasets.local_copy import log
 from bsm.datasets.record import Record
 from bsm.errors import InputError
 from bsm.inference.model import Model
-from bsm.labels import DETAILS, RHYTHMS
+from bsm.labels import DETAILS, MEANINGS, RHYTHMS
 from bsm.nets.catalog import NETWORKS, blueprint
 from bsm.runs.run import Outcome
 from bsm.training.workspace import Source, Workspace
@@ -63,6 +64,8 @@ class FineTuning(Experiment):
         unread = super().unread() | dict.fromkeys(given, "the networks are those of method.start")
         public = ("method.rhythm_data", "method.leads", "method.left_out")
         unread |= dict.fromkeys(public, "fine-tuning reads task.data, in task.lead")
+        papers = ("protocol", "exclude", "labels", "counts", "added_noise", "snr_db")
+        unread |= {f"task.{key}": "only the papers' experiments have it" for key in papers}
         if self.test_data:
             tested = "no weights learn from task.test_data"
             unread |= dict.fromkeys(("method.final", "method.tested_folds"), tested)
@@ -76,13 +79,17 @@ class FineTuning(Experiment):
 
         records, test = labelled(self.data), labelled(self.test_data) if self.test_data else []
         for record in records + test:
-            if record.label not in (None, *DETAILS, *database_of(record.id).labels):
+            if record.database not in databases() and record.label not in (None, *MEANINGS):
                 raise InputError(
                     f"The model has no rhythm {record.label!r}. Use "
                     f"{', '.join(RHYTHMS + DETAILS)}, or learn your own with +experiment=own."
                 )
         if not any(record.beats or self.chosen_recipe.rhythm for record in records):
             raise InputError("task.data has no labels that this model can learn from.")
+        if not any(record.beats for record in records):
+            log.warning(
+                "task.data has no beat labels, so beat.*, context.* and lambda2 are unread."
+            )
         if self.test_data and not test:
             raise InputError("task.test_data has no labels to score.")
         return records, test

@@ -3,6 +3,7 @@
 import hashlib
 import pkgutil
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -77,15 +78,17 @@ def meaning(record_id: str, label: str | None) -> str:
 
 def report_unknown_labels(labelled: Iterable[tuple[str, str | None]]) -> None:
     """Warn once of each label, given with its record's id, that has no meaning."""
-    known = {None, *DETAILS}
-    for record_id, label in labelled:
-        if label not in known and label not in (labels := database_of(record_id).labels):
-            known.add(label)
-            choices = ", ".join(dict.fromkeys([*labels, *DETAILS]))
-            warn(
-                f"{record_id}: the rhythm label {label!r} is unknown, so it teaches nothing and "
-                f"is not scored. The known ones are {choices}."
-            )
+    unknown = defaultdict(list)
+    for name, label in dict.fromkeys(labelled):
+        if label not in (None, *DETAILS, *database_of(name).labels):
+            unknown[label].append(name)
+    for label, (first, *others) in unknown.items():
+        choices = ", ".join(dict.fromkeys([*database_of(first).labels, *DETAILS]))
+        warn(
+            f"{first}{f' and {len(others):,} more' if others else ''}: the rhythm label {label!r} "
+            f"is unknown, so it teaches nothing and is not scored. The known ones are {choices}. "
+            "A database's file can add to them."
+        )
 
 
 def is_final_test(patient: str) -> bool:

@@ -34,11 +34,20 @@ _CSV_COLUMNS = (
 
 def tables(groups: Sequence[Group]) -> list[Table]:
     """Each task's main scores, and the paired differences."""
-    found = [_score_table(groups, task) for task in TASKS] + [
-        _difference_table(groups),
-        *_annotator_tables(groups),
-    ]
-    return [table for table in found if table.rows]
+    groups = _by_what_differs(groups)
+    found = [*_annotator_tables(groups), *(_score_table(groups, task) for task in TASKS)]
+    return [table for table in (*found, _difference_table(groups)) if table.rows]
+
+
+def _shared(groups: Sequence[Group]) -> list[str]:
+    """The overrides that all of several groups have."""
+    first = groups[0]["overrides"] if len(groups) > 1 else []
+    return [word for word in first if all(word in group["overrides"] for group in groups)]
+
+
+def _by_what_differs(groups: Sequence[Group]) -> list[Group]:
+    shared = _shared(groups)
+    return [g | {"overrides": [w for w in g["overrides"] if w not in shared]} for g in groups]
 
 
 def runs_table(runs: Sequence[StoredRun], runs_dir: Path) -> Table:
@@ -67,10 +76,11 @@ def runs_table(runs: Sequence[StoredRun], runs_dir: Path) -> Table:
 def notes(groups: Sequence[Group]) -> list[str]:
     """What to know before quoting the scores, each with the runs that it concerns."""
     concerned: dict[str, list[str]] = {}
-    for group in groups:
+    for group in _by_what_differs(groups):
         for note in [*group["notes"], *untested_notes(group)]:
             concerned.setdefault(note, []).append(series_name(group))
-    return [f"{', '.join(dict.fromkeys(names))}: {note}" for note, names in concerned.items()]
+    found = [f"{', '.join(dict.fromkeys(names))}: {note}" for note, names in concerned.items()]
+    return [*found, f"Every run has {' '.join(shared)}"] if (shared := _shared(groups)) else found
 
 
 def series_name(group: Group) -> str:
@@ -156,6 +166,8 @@ def _score_table(groups: Sequence[Group], task: Task) -> Table:
                 row[name_of(reference)] = number(theirs["mean"]) if theirs else ""
             rows.append(run | row | probe)
             run, probe = {}, {}
+    if task == "rhythm" and all(map(_sides, groups)):
+        return Table("AF or not in whole strips, in %", rows)
     return Table(f"{task.capitalize()} scores in %", rows)
 
 

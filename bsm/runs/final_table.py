@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from bsm.io.atomic import write_text
+from bsm.labels import BEAT_CLASSES, DETAILS
 from bsm.runs.notation import (
     EACH_RHYTHM,
+    MEASURES,
     OVERALL,
     difference,
     digits_of,
@@ -22,6 +24,9 @@ from bsm.runs.tables import Table, escape_markdown, print_line, print_tables
 SCORES = "scores.md"
 
 _OVERALL_SCORES = ("mean_se", "macro_f1", "challenge_score", "accuracy", "majority_rate")
+_CHANGES = {"qrs": "QRS"} | {name: f"{name} beats" for name in BEAT_CLASSES}
+_CHANGES |= {name: f"{name}, by the second" for name in DETAILS}
+_CHANGES |= {"af_duration": "AF or flutter, by time", "strip_af": "AF or flutter, whole strips"}
 _PROBES = {
     "map": "the map",
     "twin_map": "the map without the adversary",
@@ -68,7 +73,7 @@ def _lines(
     for name, task in tasks.items():
         keys = headline_keys(name, task["labels"])
         if is_annotator and name == "rhythm":
-            name, keys = "whole strips", ["AFIB_se", "AFIB_ppv", "AFIB_f1"]
+            name, keys = "whole strips", ["AFIB_se", "AFIB_ppv", "AFIB_f1", "accuracy"]
         yield name, [f"{name_of(key)} {score_of(task, key)}" for key in keys]
     for name, reference in metrics["references"].items():
         key = headline_keys("rhythm", tasks["rhythm"]["labels"])[0]
@@ -89,16 +94,16 @@ def _lines(
 
 def _change_table(before: dict[str, Any], after: dict[str, Any]) -> Table:
     """Each class and rhythm that the records have, with the starting weights' score first."""
-    rows: dict[str, dict[str, str]] = {}
-    for key in dict.fromkeys([*after, *before]):
-        if after.get(key) is not None or before.get(key) is not None:
-            name, _, measure = name_of(key).rpartition(" ")
-            name, measure = (
-                (name, measure) if measure in ("Se", "+P", "F1") else (name_of(key), "%")
-            )
-            change = " to ".join(number(own.get(key), digits_of(key)) for own in (before, after))
-            rows.setdefault(name, {"": name.replace("_", " ")})[measure] = change
-    return Table("Before and after fine-tuning, on the same patients", list(rows.values()))
+    rows = []
+    for prefix, name in _CHANGES.items():
+        keys = {heading: f"{prefix}_{end}" for end, heading in MEASURES.items()}
+        cells = {
+            heading: " to ".join(number(own.get(key), digits_of(key)) for own in (before, after))
+            for heading, key in keys.items()
+            if before.get(key) is not None or after.get(key) is not None
+        }
+        rows += [{"": name} | cells] if cells else []
+    return Table("Before and after fine-tuning, in %, on the same patients", rows)
 
 
 def _tables(metrics: dict[str, Any], tasks: dict[str, Any]) -> Iterator[Table]:

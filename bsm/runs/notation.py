@@ -19,7 +19,7 @@ _NAMES = {
     "not_ecg_noise": "other signals called noise",
     "false_rhythm": "false rhythm in the healthy",
 }
-_MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
+MEASURES = {"se": "Se", "ppv": "+P", "f1": "F1"}
 
 OVERALL = (
     *("rhythm_f1", "weighted_f1", "S_f1", "V_f1", "false_rhythm", "healthy_noise"),
@@ -37,8 +37,8 @@ def ranking_key(scores: Mapping[str, Any]) -> str:
 def name_of(key: str) -> str:
     """A score's or a reference point's name: ``V_ppv`` is "V +P"."""
     label, _, measure = key.rpartition("_")
-    if key not in _NAMES and measure in _MEASURES:
-        return f"{label} {_MEASURES[measure]}"
+    if key not in _NAMES and measure in MEASURES:
+        return f"{label} {MEASURES[measure]}"
     return _NAMES.get(key, key.replace("_", " "))
 
 

@@ -23,7 +23,7 @@ beat:
     steps_per_epoch: 60
     learning_rate: ${first:${optimizer.lr},5e-4}
 context:
-  staged: 300
+  staged: 300  # This and the next are read only if method.start has no rhythm network.
   lead_mixes: 1
   simulated: 40
   remixed: 0

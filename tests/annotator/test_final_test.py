@@ -16,7 +16,7 @@ def test_it_scores_the_shipped_weights_on_the_final_patients_alone(tmp_path, mon
     monkeypatch.setattr("bsm.training.workspace.load_database", load)
     monkeypatch.setattr("bsm.training.workspace.Workspace._identified", lambda _, record: record)
     stored = run(tmp_path / "run", "+experiment=final_test")
-    assert {name.partition(":")[2] for name in asked} == {"final"}
+    assert {name.rpartition(":")[2] for name in asked} == {"final"}
     assert stored["model"] == Model.load().id
     assert stored["beat"]["scores"]["qrs_se"] > 99
-    assert stored["steps"]["details"]["sinus"]["patients"] == 10
+    assert stored["steps"]["details"]["sinus"]["patients"] == 11

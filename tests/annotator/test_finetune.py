@@ -45,11 +45,11 @@ def test_the_test_data_shapes_no_weights_and_is_scored_in_all_leads_before_and_a
     # Its first lead is flat.
     assert min(before["qrs_se"], after["qrs_se"]) > 95 > stored["one_lead"]["own"]["qrs_se"]
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
-    for key in ("N", "af"):
+    for key, name in (("N", "N beats"), ("af", "af, by the second")):
         changes = (
             f"{before[f'{key}_{m}']:.1f} to {after[f'{key}_{m}']:.1f}" for m in ("se", "ppv", "f1")
         )
-        assert f"{key} {' '.join(changes)}" in lines
+        assert f"{name} {' '.join(changes)}" in lines
 
 
 @pytest.mark.parametrize("assumed", [False, True])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from bsm.datasets.catalog import load_database
+from bsm.datasets.details import second_targets
 from bsm.errors import InputError
 
 
@@ -48,3 +49,15 @@ def test_a_real_copy_is_read(real_data, name):
     for record in records:
         ends_s = [episode.end_s for episode in record.episodes]
         assert ends_s[-1:] == ([] if name == "ecgiddb" else [record.recording.duration_s])
+
+
+def test_cinc2015s_other_signals_are_noise_and_stay_with_their_patient(tmp_path, write_record):
+    comments = ["Asystole", "False alarm"]
+    base, leads = tmp_path / "cinc2015" / "a103l", ["II", "V", "PLETH", "RESP"]
+    signals = write_record(base, leads, comments=comments)
+    records = load_database("cinc2015:not_ecg", tmp_path)
+    assert {record.patient for record in records} == {"cinc2015/a103l"}
+    assert len({record.id for record in records}) == 2
+    for record, signal in zip(records, signals.T[2:], strict=True):
+        assert record.recording.signal == pytest.approx(signal)
+        assert (second_targets(record, 10)[0] == np.eye(15)[-1]).all()

@@ -96,3 +96,31 @@ def test_pure_hum_is_no_signal_but_a_faint_ecg_under_it_is(fs, hz):
     spikes = 0.003 * (np.arange(len(hum)) % fs < fs // 30)
     assert prepare(hum, fs, "bandpass_dropouts").dead.all()
     assert not prepare(hum + spikes, fs, "bandpass_dropouts").dead.any()
+
+
+def beating(duration_s, fs=250):
+    """A QRS of height 1 each second, and a P wave of 0.1 before it."""
+    lag_s = np.arange(duration_s * fs) / fs % 1
+    return np.exp(-0.5 * ((lag_s - 0.5) / 0.012) ** 2), 0.1 * np.exp(
+        -0.5 * ((lag_s - 0.3) / 0.025) ** 2
+    )
+
+
+@pytest.mark.parametrize(
+    ("denoise", "is_held"), [("bandpass_held", True), ("bandpass_dropouts", False)]
+)
+def test_only_a_held_gain_keeps_p_waves_small_through_a_standstill(denoise, is_held):
+    qrs, p_waves = beating(120)
+    qrs[30 * 250 : 90 * 250] = 0
+    noise = np.random.default_rng(0).normal(0, 0.002, len(qrs))
+    prepared = prepare(qrs + p_waves + noise, 250, denoise).signal
+    assert (prepared[50 * 360 : 70 * 360].max() < 0.25) == is_held
+    assert prepared[: 9 * 360].max() == pytest.approx(1, abs=0.05)
+
+
+def test_a_held_gain_does_not_keep_the_height_of_loud_noise():
+    signal = sum(beating(120)) + np.random.default_rng(0).normal(0, 0.002, 120 * 250)
+    signal[: 60 * 250] += np.random.default_rng(1).normal(0, 5, 60 * 250)
+    assert prepare(signal, 250, "bandpass_held").signal[100 * 360 :].max() == pytest.approx(
+        1, abs=0.1
+    )

@@ -1,5 +1,7 @@
 """The shipped weights on faults with known answers. They have seen these patients."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -230,3 +232,12 @@ def test_bad_weights_are_refused(tmp_path):
     for name, cause in causes.items():
         with pytest.raises(bsm.InputError, match=cause):
             Model.load(tmp_path / name)
+
+
+def test_a_held_gain_reaches_into_a_stretch_from_far_off(tmp_path):
+    signal = simulate_record(4, 400, rhythms=["N"]).recording.signal.copy()
+    signal[200 * 360 :] /= 20
+    replace(Model.load(), denoise="bandpass_held").save(weights := tmp_path / "a.safetensors")
+    whole = bsm.beat_score_map(signal, 360, model=weights, device="cpu").scores
+    part = Annotator(weights, "cpu").strip(bsm.read(signal, fs=360), 240, 250).scores
+    np.testing.assert_allclose(part, whole[:, 240 * 36 : 250 * 36], atol=0.02)

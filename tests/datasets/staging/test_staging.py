@@ -1,14 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bsm.annotator.settings import Staging
 from bsm.annotator.staging import Order, Stager
 from bsm.datasets.details import second_targets
 from bsm.datasets.staging.devices import through_device
 from bsm.datasets.staging.real_scripts import RealScripts
 from bsm.datasets.staging.render import render
-from bsm.datasets.staging.scripts import RHYTHMS, write_script
+from bsm.datasets.staging.scripts import RHYTHMS, write_arrest, write_script
 from bsm.datasets.timing import Timing
 from bsm.dsp.preprocess import prepare
 from bsm.labels import DETAILS
@@ -50,13 +53,12 @@ def test_any_script_gives_ordered_beats_where_the_signal_has_them(seed, rhythm):
     assert (np.ptp(around, axis=1) > 0.05).all()
 
 
-def test_the_look_alikes_are_all_sinus_rhythm_and_some_are_fast():
-    rates = []
-    for (record,) in STAGER.stage(Order("test", range(40), rough_share=0.5)):
+def test_the_fast_look_alikes_are_sinus_rhythm_at_the_rates_of_svt():
+    settings = Staging(look_alikes={"tachycardia": 1, "sped_up": 1})
+    for (record,) in Stager([], (), STAGER.preparation, settings).stage(Order("test", range(8))):
         assert {episode.label for episode in record.episodes} == {"sinus"}
-        assert record.recording.duration_s == pytest.approx(35, abs=5.1)
-        rates.append(60 * 360 / np.median(np.diff(record.beats.samples)))
-    assert sum(135 < rate < 200 for rate in rates) == pytest.approx(40 * 3 / 7, abs=7)
+        assert record.recording.duration_s == pytest.approx(30, abs=0.1)
+        assert 135 < 60 * 360 / np.median(np.diff(record.beats.samples)) < 200
 
 
 def test_whatever_buries_a_beat_is_marked_unreadable():
@@ -83,3 +85,30 @@ def test_a_real_script_keeps_its_times_and_has_no_p_waves_in_af():
     found = np.diff([beat.time_s for beat in script.beats])
     assert np.isin(found.round(6), np.diff(beats_s).round(6)).all()
     assert (script.p_waves, {e.label for e in script.episodes}) == ([], {"af"})
+
+
+def test_in_an_arrest_p_waves_make_block_and_no_spike_is_a_beat():
+    kinds = set()
+    for seed in range(30):
+        script = write_arrest(60, np.random.default_rng(seed))
+        arrest = script.episodes[1]
+        start_s, end_s = arrest.start_s, arrest.end_s - 0.7
+        assert not any(start_s < beat.time_s < end_s for beat in script.beats)
+        has_p = any(start_s < at_s < end_s for at_s, _ in script.p_waves)
+        assert has_p == (arrest.label == "av_block")
+        assert all(start_s < at_s < end_s + 0.1 for at_s in script.spikes_s)
+        kinds.add((has_p, bool(script.spikes_s), arrest.end_s > 60))
+    assert len(kinds) >= 5
+
+
+@pytest.mark.parametrize(("rhythm", "moves"), [("sinus", True), ("af", True), ("flutter", False)])
+def test_motion_is_drawn_only_over_sinus_rhythm_and_af(rhythm, moves):
+    script = replace(scripts(rhythm)[0], episodes=[Episode(0, 40, rhythm)])
+    (record,) = render("simulated/a", script, STAGER.donors, 1, np.random.default_rng(0))
+    still, moving = (
+        Stager([], (), STAGER.preparation, Staging(moving_share=share, artefact_share=0))
+        .through_device(record, np.random.default_rng(1))
+        .recording.signal
+        for share in (0, 1)
+    )
+    assert (np.std(moving - still) > 0.03) == moves
