@@ -1,7 +1,7 @@
 """Real and staged ECG as the beat network maps it, for the two networks that read its maps."""
 
 import json
-from collections import defaultdict
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -193,16 +193,22 @@ def _with_shared_artefacts(leads: Sequence[Record]) -> Record:
 
 
 def _pack(mapped: Iterable[Mapped]) -> Arrays:
-    mapped = list(mapped)
-    patients = json.dumps([own.patient for own in mapped]).encode()
-    tensors = {f"{i}/{key}": getattr(own, key) for i, own in enumerate(mapped) for key in _TENSORS}
-    arrays = {key: tensor.numpy() for key, tensor in tensors.items() if tensor is not None}
-    return arrays | {"patients": np.array(list(patients), np.uint8)}
+    """One array for each field, since thousands of small ones are slow to read."""
+    mapped, arrays = list(mapped), {}
+    layout: dict[str, list[Any]] = {"patient": [own.patient for own in mapped]}
+    for key in _TENSORS:
+        tensors = [getattr(own, key) for own in mapped]
+        layout[key] = [None if tensor is None else tensor.shape for tensor in tensors]
+        flat = [tensor.flatten() for tensor in tensors if tensor is not None]
+        arrays[key] = torch.cat(flat or [torch.zeros(0)]).numpy()
+    return arrays | {"layout": np.frombuffer(json.dumps(layout).encode(), np.uint8)}
 
 
 def _unpack(arrays: Arrays) -> list[Mapped]:
-    tensors: Any = defaultdict(lambda: None, {k: torch.from_numpy(a) for k, a in arrays.items()})
-    return [
-        Mapped(patient, *(tensors[f"{i}/{key}"] for key in _TENSORS))
-        for i, patient in enumerate(json.loads(arrays["patients"].tobytes()))
-    ]
+    columns = json.loads(arrays["layout"].tobytes())
+    for key in _TENSORS:
+        parts = torch.from_numpy(arrays[key]).split([math.prod(own or [0]) for own in columns[key]])
+        columns[key] = [
+            own and part.view(own) for part, own in zip(parts, columns[key], strict=True)
+        ]
+    return list(map(Mapped, *columns.values()))
