@@ -16,6 +16,7 @@ _NAMES = {
     "heart_rate": "heart rate alone",
     "rr_statistics": "RR statistics",
     "healthy_noise": "their noise",
+    "arrests_reported": "cut-in arrests reported",
     "not_ecg_noise": "other signals called noise",
     "false_rhythm": "false rhythm in the healthy",
 }
