@@ -17,10 +17,12 @@ def _table(**defaults: float) -> Any:
 def _check(node: str, settings: Any, inherited: Collection[str] = ()) -> None:
     """A share is at most 1, no number is negative, and a table has its own keys."""
     for own in fields(settings):
+        if own.name in inherited:
+            continue
         name, value = f"{node}.{own.name}", getattr(settings, own.name)
-        if own.name not in inherited and own.type is float:
+        if own.type is float:
             within(name, value, high=1 if name.endswith("share") else 1000)
-        elif own.name not in inherited and callable(own.default_factory):
+        elif callable(own.default_factory):
             if not isinstance(value, Mapping):
                 raise InputError(f"{name}={value} cannot be used. Set one of its keys.")
             for key, number in value.items():

@@ -45,19 +45,20 @@ def download_database(name: str, root: Path) -> Path:
     """
     if name not in databases():
         raise InputError(f"{name}: no such database. Choose one of {', '.join(databases())}.")
-    if not databases()[name].files:
+    database = databases()[name]
+    if not database.files:
         raise InputError(
-            f"{name}: is not on PhysioNet. Put the files of {databases()[name].location} "
+            f"{name}: is not on PhysioNet. Put the files of {database.location} "
             f"in {Path(root) / name}."
         )
     mirror = os.environ.get("BSM_MIRROR") or _PHYSIONET
-    url, folder = f"{mirror.rstrip('/')}/{databases()[name].location}/", Path(root) / name
+    url, folder = f"{mirror.rstrip('/')}/{database.location}/", Path(root) / name
     try:
         with requests.Session() as session:
             # Offsets in a compressed answer would not be offsets in the file.
             session.headers["Accept-Encoding"] = "identity"
             listing = _get_listing(session, url, folder)
-            checksums = _wanted_checksums(listing, databases()[name].files)
+            checksums = _wanted_checksums(listing, database.files)
             if not checksums.keys() - {"LICENSE.txt"}:
                 raise _refusal(url, f"{_CHECKSUMS} lists none of its files", folder)
             folder.mkdir(parents=True, exist_ok=True)

@@ -26,8 +26,8 @@ log = logging.getLogger("bsm")
 
 def find_database(root: Path, name: str) -> Path:
     """The database's folder under the data root, downloaded first if it is missing and small."""
-    folder = Path(root) / name
-    if databases()[name].files and not databases()[name].is_large:
+    folder, database = Path(root) / name, databases()[name]
+    if database.files and not database.is_large:
         if not any(folder.rglob("*.hea")):
             return download_database(name, root)
         if (folder / UNFINISHED).exists():

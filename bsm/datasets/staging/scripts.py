@@ -90,9 +90,7 @@ def write_tachycardia(duration_s: float, rng: np.random.Generator, speed: float 
     heart.rr_s = speed * 60 / rng.uniform(145, 190)
     heart.pr_s = speed**0.5 * rng.uniform(0.09, 0.15)
     heart.swing, heart.trend = log_uniform(rng, 0.001, 0.04), heart.trend / 5
-    heart.atrial_rate = heart.ventricular_rate = heart.pause_rate = 0.0
-    heart.play("sinus", math.inf, throughout=True)
-    return heart.script
+    return heart.play_without_ectopy("sinus")
 
 
 def write_breathing(duration_s: float, rng: np.random.Generator) -> Script:
@@ -100,9 +98,7 @@ def write_breathing(duration_s: float, rng: np.random.Generator) -> Script:
     heart = _Heart(duration_s, rng, may_exercise=False)
     heart.breathe_deeply()
     heart.breath_s = log_uniform(rng, 2.2, 9)
-    heart.atrial_rate = heart.ventricular_rate = heart.pause_rate = 0.0
-    heart.play("sinus", math.inf, throughout=True)
-    return heart.script
+    return heart.play_without_ectopy("sinus")
 
 
 def write_exercise(duration_s: float, rng: np.random.Generator) -> Script:
@@ -110,9 +106,7 @@ def write_exercise(duration_s: float, rng: np.random.Generator) -> Script:
     heart = _Heart(duration_s, rng, may_exercise=False)
     heart.rr_s, heart.pr_s = 60 / rng.uniform(75, 175), rng.uniform(0.1, 0.16)
     heart.swing, heart.trend = log_uniform(rng, 0.002, 0.05), heart.trend / 2
-    heart.atrial_rate = heart.ventricular_rate = heart.pause_rate = 0.0
-    heart.play("af" if rng.random() < 1 / 8 else "sinus", math.inf, throughout=True)
-    return heart.script
+    return heart.play_without_ectopy("af" if rng.random() < 1 / 8 else "sinus")
 
 
 def write_arrest(duration_s: float, rng: np.random.Generator) -> Script:
@@ -168,6 +162,12 @@ class _Heart(Heart):
         self.swing = self.rng.uniform(0.04, 0.2) * min(self.rr_s / 0.8, 1) ** 2
         self.pr_s = min(self.pr_s, 0.18)
         self.trend = self.rng.uniform(0, 0.55) * (self.rr_s < 0.75) / self.script.duration_s
+
+    def play_without_ectopy(self, rhythm: str) -> Script:
+        """Fill the script with one rhythm, with no premature beats or pauses."""
+        self.atrial_rate = self.ventricular_rate = self.pause_rate = 0.0
+        self.play(rhythm, math.inf, throughout=True)
+        return self.script
 
     def play(self, rhythm: str, length_s: float, throughout: bool = False) -> None:
         start_s, self.throughout = self.now_s, throughout

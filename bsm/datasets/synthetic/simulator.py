@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from bsm.datasets.record import Record
-from bsm.datasets.synthetic.rhythms import RHYTHMS, Heart, log_uniform, sometimes
+from bsm.datasets.synthetic.rhythms import RHYTHMS, Heart, draw_key, log_uniform, sometimes
 from bsm.recording import Beats, Episode, FloatArray, Recording
 
 _BEFORE_S, _AFTER_S = 0.4, 0.7
@@ -143,7 +143,7 @@ def synthesize(
             rhythm = rhythms[len(episodes)]
             end_s = duration_s * ((len(episodes) + 1) / len(rhythms))
         else:
-            rhythm = str(rng.choice(list(RHYTHMS), p=list(RHYTHMS.values())))
+            rhythm = draw_key(RHYTHMS, rng)
             end_s = min(start_s + rng.uniform(*_SHORT_RHYTHMS_S.get(rhythm, (20, 240))), duration_s)
         for rr_s, origin in heart.beats(rhythm):
             if beat_s >= end_s:
