@@ -17,6 +17,17 @@ flutter, those of flutter alone, and ventricular fibrillation or flutter.
 """
 P_WAVE, ECTOPIC_P, F_WAVES, FLUTTER, VF = WAVE_ROWS
 
+FURTHER_ROWS = ("p_extent", "qrs_extent", "t_extent", "quality", "not_ecg")
+"""Rows that may follow those: whether a column lies within a P wave, a QRS complex or a T wave,
+how well the baseline can be seen, and whether the signal is something other than ECG."""
+P_EXTENT, QRS_EXTENT, T_EXTENT, QUALITY, NOT_ECG_ROW = FURTHER_ROWS
+
+FREE_ROWS = ("free_1", "free_2", "free_3", "free_4")
+"""The last rows, which have no target and learn from the rhythm loss alone."""
+
+NOT_ECG = "not ECG"
+"""The label of a record or a stretch that holds another signal, such as a pulse wave."""
+
 _SYMBOLS_OF_CLASS = {"N": "NLRejBn", "S": "AaJS", "V": "VEr", "F": "F", "Q": "/fQ?"}
 
 BEAT_CLASS = {symbol: name for name, symbols in _SYMBOLS_OF_CLASS.items() for symbol in symbols}
@@ -35,6 +46,7 @@ LABEL_OF_DETAIL = {
     **dict.fromkeys(("ectopic_atrial", "junctional", "wenckebach", "av_block"), "OTHER"),
     **dict.fromkeys(("idioventricular", "vt", "vf", "paced"), "OTHER"),
     "noise": "NOISE",
+    "asystole": "OTHER",
 }
 """The finer rhythms. ``SR`` here stands for whichever of ``SINUS_RHYTHMS`` fits the rate."""
 
@@ -73,7 +85,7 @@ MEANINGS = DETAIL_OF | {
     "OTHER": all_but("sinus bigeminy trigeminy af flutter svt noise"),
     "O": all_but("af flutter vf noise"),
     **dict.fromkeys(("HGEA", "BIGU", "TRIGU", "SVARR"), all_but("vf noise")),
-    "ASYS": "sinus av_block junctional idioventricular noise",
+    "ASYS": "asystole av_block junctional idioventricular",
 }
 """The details that each of the field's usual labels allows. A user's own records have these."""
 
@@ -95,6 +107,9 @@ EVENTS = ("pause", "couplet", "run", "bigeminy", "trigeminy")
 
 SINUS_RHYTHMS = ("SB", "SR", "GSVT")
 """Sinus rhythm, from slow to fast."""
+
+ASYSTOLE_S = 4.0
+"""Asystole is readable signal with no QRS complex and no P wave for this long."""
 
 SLOW_BPM, FAST_BPM = 60, 100
 """Sinus rhythm is slow below the first rate, and fast above the second."""
@@ -135,6 +150,7 @@ _WORDS = {
     "vt": "ventricular tachycardia",
     "vf": "ventricular fibrillation or flutter",
     "paced": "paced rhythm",
+    "asystole": "asystole",
 }
 
 

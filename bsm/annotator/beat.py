@@ -8,6 +8,7 @@ from bsm.annotator.settings import BeatStage
 from bsm.annotator.staging import Order, Stager
 from bsm.annotator.wave_strips import WaveStrips
 from bsm.datasets.record import Record
+from bsm.labels import NOT_ECG
 from bsm.nets.beat.base import BeatNetwork
 from bsm.training import BeatDataModule, BeatModule
 from bsm.training.beat.data import VALIDATION_BATCHES
@@ -62,6 +63,8 @@ def _training_leads(
             [usual, *([others[rng.integers(len(others))]] if others else [])]
         )
         leads += [first, *(own for own in second if not own.record.beats or shows_its_beats(own))]
+    not_ecg = [usual for usual, *_ in stager.records if usual.label == NOT_ECG]
+    leads += preparation.leads(stager.through_device(record, rng) for record in not_ecg)
     long = [record for record in with_beats if record.recording.duration_s > _LONG_S]
     for record in mixed_excerpts(long, settings.lead_mixes, rng):
         if shows_its_beats(preparation.leads([record])[0]):

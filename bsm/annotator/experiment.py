@@ -8,15 +8,14 @@ import numpy as np
 
 from bsm.annotator.recipe import Recipe
 from bsm.annotator.scores import Scorecard
-from bsm.annotator.settings import BeatStage, ContextStage, RhythmStage, Staging
+from bsm.annotator.settings import BeatStage, ContextStage, JointStage, RhythmStage, Staging
 from bsm.checks import at_least, list_of, within
-from bsm.datasets.cinc2015 import NOT_ECG
 from bsm.datasets.database import is_final_test, report_unknown_labels
 from bsm.datasets.record import Record, rhythm_labels
 from bsm.datasets.splits import SAME_PERSON_EXEMPTION, hold_out, patient_folds
 from bsm.errors import InputError
 from bsm.inference.model import Model
-from bsm.labels import BEAT_CLASS
+from bsm.labels import BEAT_CLASS, NOT_ECG
 from bsm.runs.run import Outcome, Run, cross_validate
 from bsm.training.fit import StageTrainer
 from bsm.training.leads import usual_leads
@@ -52,6 +51,7 @@ class Experiment:
     denoise: str
     noise: list[str]
     recipe_class: type[Recipe] = Recipe
+    joint: JointStage | None = None
 
     def __post_init__(self) -> None:
         at_least("method.folds", self.folds, 2)
@@ -67,7 +67,7 @@ class Experiment:
     def chosen_recipe(self) -> Recipe:
         # A user's experiment file may have the plain settings of method/rhythm_network.yaml.
         rhythm = self.rhythm and RhythmStage(**vars(self.rhythm))
-        return self.recipe_class(self.beat, rhythm, self.context, self.staging)
+        return self.recipe_class(self.beat, rhythm, self.context, self.staging, self.joint)
 
     @cached_property
     def earlier(self) -> Model | None:

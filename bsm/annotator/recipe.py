@@ -9,7 +9,7 @@ from bsm.annotator.beat import train_beat_network
 from bsm.annotator.context import train_context_network
 from bsm.annotator.corpus import map_corpus
 from bsm.annotator.rhythm import train_rhythm_network
-from bsm.annotator.settings import BeatStage, ContextStage, RhythmStage, Staging
+from bsm.annotator.settings import BeatStage, ContextStage, JointStage, RhythmStage, Staging
 from bsm.annotator.staging import Stager
 from bsm.errors import InputError
 from bsm.inference.model import Model
@@ -37,6 +37,7 @@ class Recipe:
     rhythm: RhythmStage | None
     context: ContextStage
     staging: Staging
+    joint: JointStage | None = None
 
     def train(self, workspace: Workspace, fold: Fold, suffix: str) -> Model:
         """Each network goes on from ``workspace.earlier``'s, if any. One ``from_run`` is kept."""

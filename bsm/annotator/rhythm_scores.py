@@ -8,7 +8,7 @@ import numpy as np
 
 from bsm.annotator.arrests import is_reported, longest_pause_s
 from bsm.datasets.chapman import GROUP_OF, GROUPS
-from bsm.datasets.cinc2015 import NOT_ECG, VENTRICULAR_ALARMS
+from bsm.datasets.cinc2015 import VENTRICULAR_ALARMS
 from bsm.datasets.database import database_of
 from bsm.datasets.details import noted_rhythms
 from bsm.datasets.record import Record
@@ -18,7 +18,7 @@ from bsm.evaluation.episodes import AF_LABELS, af_counts, af_scores
 from bsm.evaluation.predictions import Predictions, concatenate
 from bsm.evaluation.scores import percent, rhythm_scores
 from bsm.evaluation.steps import step_counts, step_scores
-from bsm.labels import DETAILS, RHYTHMS, all_but
+from bsm.labels import DETAILS, NOT_ECG, RHYTHMS, all_but
 from bsm.recording import Annotation, Episode, IntArray
 from bsm.runs.run import join
 

@@ -8,6 +8,7 @@ from bsm.checks import one_of, within
 from bsm.errors import InputError
 from bsm.training import BeatSettings, ContextSettings, RhythmSettings
 from bsm.training.beat.module import WAVE_WEIGHTS
+from bsm.training.settings import StageSettings
 
 
 def _table(**defaults: float) -> Any:
@@ -36,10 +37,10 @@ class Staging:
         **{"sinus": 0.34, "atrial_bigeminy": 0.035, "sick_sinus": 0.035, "bigeminy": 0.04},
         **{"trigeminy": 0.035, "af": 0.07, "flutter": 0.035, "svt": 0.085, "ectopic_atrial": 0.06},
         **{"junctional": 0.08, "wenckebach": 0.075, "av_block": 0.085, "idioventricular": 0.04},
-        **{"vt": 0.065, "vf": 0.025, "paced": 0.008},
+        **{"vt": 0.065, "vf": 0.025, "paced": 0.025},
     )
     look_alikes: dict[str, float] = _table(
-        tachycardia=2, sped_up=1, breathing=3, moving=3, arrest=3
+        tachycardia=2, sped_up=1, breathing=3, moving=3, arrest=3, no_heart=0.7
     )
     real_script_share: float = 0.3
     real_scripts: dict[str, float] = _table(
@@ -49,7 +50,7 @@ class Staging:
     artefact_share: float = 0.25
     artefacts: dict[str, float] = _table(
         **{"settling": 0.14, "step": 0.12, "burst": 0.18, "pops": 0.14, "lift": 0.14},
-        **{"dropout": 0.07, "lead_off": 0.07, "loud": 0.14},
+        **{"dropout": 0.07, "lead_off": 0.07, "loud": 0.14, "hum": 0.04},
     )
 
     def __post_init__(self) -> None:
@@ -64,6 +65,7 @@ class BeatStage(BeatSettings):
     centres: dict[str, float] = _table(
         **{"beat": 0.46, "p_wave": 0.16, "f_waves": 0.12, "flutter": 0.025, "vf": 0.05},
         **{"ventricular": 0.04, "unreadable": 0.045, "other": 0.1},
+        **{"arrest": 0.06, "extents": 0.1, "not_ecg": 0.045},
     )
     look_alikes: float = 0.2
     rough_share: float = 0.15
@@ -87,15 +89,22 @@ class RhythmStage(RhythmSettings):
     look_alikes: float = 0.4
     paired_share: float = 0.25
     rough_share: float = 0.2
-    wave_spreads: dict[str, float] = _table(
-        p_wave=0.7, ectopic_p=0.7, f_waves=1.2, flutter=1.2, vf=0.7
-    )
-    hidden_atria_share: float = 0.05
+    wave_spreads: dict[str, float] = _table(p_wave=0, ectopic_p=0, f_waves=0, flutter=0, vf=0)
+    hidden_atria_share: float = 0.0
     alarm_weight: float = 3.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _check("rhythm", self, RhythmSettings.__dataclass_fields__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointStage(StageSettings):
+    hold_weight: float = 10.0
+    lambda2: float = 0.0
+
+    def __post_init__(self) -> None:
+        _check("joint", self, StageSettings.__dataclass_fields__)
 
 
 @dataclass(frozen=True, kw_only=True)

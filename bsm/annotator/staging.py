@@ -13,11 +13,12 @@ import numpy as np
 import bsm
 from bsm.annotator.settings import Staging
 from bsm.datasets.delineate import delineate
-from bsm.datasets.details import noted_rhythms
+from bsm.datasets.details import taught_rhythms
 from bsm.datasets.record import SPANS, Record, Wave, leads_by_record, record_digest, slowed
 from bsm.datasets.staging import scripts
 from bsm.datasets.staging.devices import through_device
 from bsm.datasets.staging.donors import Donors
+from bsm.datasets.staging.no_heart import without_heart
 from bsm.datasets.staging.real_scripts import RealScripts
 from bsm.datasets.staging.render import render
 from bsm.datasets.synthetic.rhythms import draw_key
@@ -39,9 +40,9 @@ _SOURCES = (
 
 @dataclass(frozen=True)
 class Order:
-    """Some staged records. ``paired_share`` have two leads, and ``rough_share`` a rough baseline.
+    """Staged records. ``paired_share`` have 2 or 3 leads, and ``rough_share`` a rough baseline.
 
-    With no ``durations_s``, they are look-alikes: the sinus rhythms that the networks find hardest.
+    With no ``durations_s``, they are look-alikes: what the networks find hardest.
     """
 
     purpose: str
@@ -126,12 +127,15 @@ class Stager:
         for number in order.numbers:
             kind = "script" if order.durations_s else draw_key(self.settings.look_alikes, rng)
             speed = rng.uniform(1.2, 2.4) if kind == "sped_up" else 1.0
-            script = self._script(order, rng) if kind == "script" else _look_alike(kind, speed, rng)
-            name, is_paired = (
-                f"{STAGED_ID}-{order.purpose}{number}",
-                rng.random() < order.paired_share,
-            )
-            leads = render(name, script, self.donors, 1 + is_paired, rng)
+            name = f"{STAGED_ID}-{order.purpose}{number}"
+            n_leads = rng.choice([2, 2, 3]) if rng.random() < order.paired_share else 1
+            if kind == "no_heart":
+                leads = [without_heart(name, 20, rng)]
+            else:
+                script = (
+                    self._script(order, rng) if kind == "script" else _look_alike(kind, speed, rng)
+                )
+                leads = render(name, script, self.donors, n_leads, rng)
             yield [
                 self.through_device(slowed(own, 1 / speed), rng, order.rough_share, kind)
                 for own in leads
@@ -151,7 +155,8 @@ class Stager:
         share = own.artefact_share * (2 if kind in own.look_alikes else 1)
         # Where motion hides the atria, the commonest rhythm is the right guess. So it is drawn
         # only over sinus rhythm and AF, which timing can tell apart.
-        may_move = {episode.label for episode in noted_rhythms(record)} <= {"sinus", "af"}
+        rhythms = {episode.label for episode in taught_rhythms(record)}
+        may_move = bool(rhythms) and rhythms <= {"sinus", "af"}
         is_moving = kind == "moving" or (may_move and rng.random() < own.moving_share)
         noise = self.preparation.noise
         return through_device(record, noise, rng, share, own.artefacts, rough_share, is_moving)
@@ -164,7 +169,7 @@ def _look_alike(kind: str, speed: float, rng: np.random.Generator) -> scripts.Sc
         case "moving":
             return scripts.write_exercise(30, rng)
         case "arrest":
-            return scripts.write_arrest(rng.choice([30, 60]), rng)
+            return scripts.write_arrest(rng.choice([30, 30, 60, 90]), rng)
     return scripts.write_tachycardia(30, rng, speed)
 
 

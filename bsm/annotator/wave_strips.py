@@ -12,14 +12,27 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from bsm.annotator.settings import BeatStage
-from bsm.datasets.details import taught_rhythms
+from bsm.datasets.details import is_quiet, taught_rhythms
 from bsm.datasets.record import is_simulated
-from bsm.datasets.wave_targets import wave_targets
+from bsm.datasets.wave_targets import HALF_QUALITY, further_targets, wave_targets
 from bsm.dsp.marks import centre_marks
 from bsm.dsp.preprocess import FS
 from bsm.dsp.tracks import details_at, during
 from bsm.errors import InputError
-from bsm.labels import DETAILS, NO_BEAT, UNREADABLE, WAVE_ROWS
+from bsm.labels import (
+    DETAILS,
+    ECTOPIC_P,
+    FURTHER_ROWS,
+    NO_BEAT,
+    NOT_ECG,
+    P_EXTENT,
+    P_WAVE,
+    QUALITY,
+    T_EXTENT,
+    UNREADABLE,
+    VF,
+    WAVE_ROWS,
+)
 from bsm.nets.beat.base import HOP, BeatNetwork
 from bsm.recording import Beats, FloatArray, IntArray, Recording
 from bsm.training.beat.strips import BeatStrips, rarity, rows_of
@@ -30,6 +43,11 @@ _CENTRE_EVERY = FS // HOP
 _MOST_CENTRES = 300
 """A patient with more of one kind is drawn no more often for it."""
 _HIDING_HEIGHT = 0.5
+_ARREST_S = 1.5
+_ROWS = WAVE_ROWS + FURTHER_ROWS
+_P, _ECTOPIC_P, _VF, _P_EXTENT, _T_EXTENT, _QUALITY = map(
+    _ROWS.index, (P_WAVE, ECTOPIC_P, VF, P_EXTENT, T_EXTENT, QUALITY)
+)
 
 
 class Column(IntEnum):
@@ -77,18 +95,22 @@ class WaveStrips(BeatStrips):
             clean_share=settings.clean_share,
         )
         self.register_buffer("p_waves", torch.zeros(len(self.signal), dtype=torch.half))
-        targets = np.zeros((len(self.signal) // HOP + 2, len(WAVE_ROWS)), np.float16)
+        targets = np.zeros((len(self.signal) // HOP + 2, len(_ROWS)), np.float16)
+        targets[:, len(WAVE_ROWS) :] = np.nan
         known = np.full(len(targets), Column.LISTED, np.int8)
         groups: list[tuple[str, str, IntArray, FloatArray]] = []
         for lead, start in zip(leads, self.starts, strict=True):
             columns = np.arange(-(-start // HOP), (start + len(lead.signal)) // HOP)
             time_s = (HOP * columns - start) / FS
-            targets[columns], ventricular = wave_targets(lead.record, time_s)
+            waves, ventricular = wave_targets(lead.record, time_s)
+            targets[columns] = np.hstack([waves, further_targets(lead.record, time_s)])
             known[columns] = _known(lead, time_s, targets[columns], ventricular)
             if not is_simulated(lead.record.id):
                 self.p_waves[start : start + len(lead.signal)] = cut_p_waves(lead)
-            columns = columns[_CENTRE_EVERY // 2 :: _CENTRE_EVERY]
-            for kind, wanted in _kinds(targets[columns], known[columns]).items():
+            columns, time_s = (
+                own[_CENTRE_EVERY // 2 :: _CENTRE_EVERY] for own in (columns, time_s)
+            )
+            for kind, wanted in _kinds(lead, time_s, targets[columns], known[columns]).items():
                 at = HOP * columns[wanted]
                 groups += [(lead.record.patient, kind, at, np.ones(len(at)))] if len(at) else []
             if beats := lead.record.beats:
@@ -122,18 +144,20 @@ class WaveStrips(BeatStrips):
         if self.augmented:
             changed, moved = self._move_p_waves(signal, waves, centre, offsets)
             if self.tall_t_share:
-                plain = (moved[..., 2:] > 0).any(1).any(1, True) | (known > 0).any(1, True)
+                has_own = (moved[..., [*range(_ECTOPIC_P + 1, _VF + 1), _T_EXTENT]] > 0).any(2)
+                plain = (has_own | (known > 0)).any(1, True)
                 raised = self._raise_t_waves(changed, centre + offsets.floor().long())
                 changed = torch.where(plain, changed, raised)
             changed = self._reshape(self._saturate(changed, self.settings.saturated_share))
             # Much of the data has been through a noisy device already.
-            changed = torch.where(
-                self._chance(n, self.settings.noisy_share), self._add_noise(changed), changed
-            )
+            noise, noisy = self._some_noise(n), self._chance(n, self.settings.noisy_share)
+            changed = torch.where(noisy, self._with_noise(changed, noise), changed)
+            moved[..., _QUALITY] = _with_added(moved[..., _QUALITY], noise * noisy)
             signal, waves = (
                 torch.cat([old[:n_clean], new[n_clean:]])
                 for old, new in ((signal, changed), (waves, moved))
             )
+        waves[..., _QUALITY] = 1 / (1 + (waves[..., _QUALITY] / HALF_QUALITY) ** 1.5)
         return {
             **{"signal": signal, "target": target, "patient": self.centre_patient[picked]},
             **{"waves": waves, "ventricular": known == Column.VENTRICULAR},
@@ -148,22 +172,36 @@ class WaveStrips(BeatStrips):
     def _move_p_waves(
         self, signal: Tensor, waves: Tensor, centre: Tensor, offsets: Tensor
     ) -> tuple[Tensor, Tensor]:
-        n, own, alone = len(signal), waves[..., 0], self._cut(self.p_waves, centre, offsets)
+        n, own, alone = len(signal), waves[..., _P], self._cut(self.p_waves, centre, offsets)
         staged = self._chance(n, self.settings.moved_p_share) & (alone != 0).any(1, keepdim=True)
         kept, inverted = self._chance(n, 0.5), self._chance(n, 0.25)
         rest = signal - ~kept * alone
         moved = offsets * self._log_uniform(n, 0.8, 1.25) + self._uniform(n, -0.6, 0.6) * FS
         present = kept | self._chance(n, 0.6)
         gain = present * self._log_uniform(n, 0.8, 1.4) * (1 - 2 * inverted.float())
-        added = self._waves(centre, moved)[..., 0].nan_to_num() * present
+        elsewhere = self._waves(centre, moved).nan_to_num() * present.unsqueeze(-1)
+        added, extent = elsewhere[..., _P], waves[..., _P_EXTENT]
         # Nothing can be asked where a P wave may remain unmarked, or is lost under a QRS.
         height = F.max_pool1d(rest.abs().unsqueeze(1), 3 * HOP + 1, HOP, 3 * HOP // 2)[:, 0]
         unknown = own.isnan() | ((added > 0) & (height > _HIDING_HEIGHT))
-        rows = torch.stack([added.maximum(own * kept), added * inverted], -1)
-        rows = rows.masked_fill(unknown.unsqueeze(-1), torch.nan)
-        rows = torch.where(staged.unsqueeze(-1), rows, waves[..., :2])
+        rows = {
+            _P: added.maximum(own * kept),
+            _ECTOPIC_P: added * inverted,
+            _P_EXTENT: elsewhere[..., _P_EXTENT].maximum(extent * kept),
+        }
+        waves = waves.clone()
+        for i, row in rows.items():
+            waves[..., i] = torch.where(staged, row.masked_fill(unknown, torch.nan), waves[..., i])
         signal = torch.where(staged, rest + gain * self._cut(self.p_waves, centre, moved), signal)
-        return signal, torch.cat([rows, waves[..., 2:]], -1)
+        return signal, waves
+
+
+def _with_added(level: Tensor, noise: Tensor) -> Tensor:
+    """``(batch, columns)`` noise levels with more noise. One that was unknown may now be known."""
+    power = noise.square().unflatten(1, (-1, HOP)).mean(2).unsqueeze(1)
+    added = F.avg_pool1d(power, _CENTRE_EVERY + 1, 1, _CENTRE_EVERY // 2, count_include_pad=False)
+    added = added[:, 0].sqrt()
+    return torch.where(added > HALF_QUALITY, level.nan_to_num(), level).hypot(added)
 
 
 def _centred(lead: Lead) -> Lead:
@@ -183,16 +221,27 @@ def _known(
         truth = details_at(taught_rhythms(lead.record), time_s)
         known[(truth >= 0) & (truth != DETAILS.index("noise"))] = Column.READABLE
         known[ventricular] = Column.VENTRICULAR
-    known[targets[:, WAVE_ROWS.index("vf")] == 1] = Column.NONE
+    known[targets[:, _VF] == 1] = Column.NONE
+    # Seconds of a quiet lead that is off look like asystole. Only its edges can tell them apart.
+    buried = np.where(is_quiet(lead.record, time_s), Column.NONE, Column.UNREADABLE)
     for episode in lead.record.unreadable:
         if episode.score == 1:
-            known[during(episode, time_s)] = Column.UNREADABLE
+            known[during(episode, time_s)] = buried[during(episode, time_s)]
+    # A pulse wave is much like slow VT. It has its own row, and must not teach that VT is noise.
+    if any(episode.label == NOT_ECG for episode in lead.record.unreadable):
+        known[:] = Column.UNKNOWN
     return known
 
 
-def _kinds(targets: FloatArray, known: IntArray) -> dict[str, np.ndarray]:
-    p_wave, _, f_waves, flutter, vf = targets.T
+def _kinds(
+    lead: Lead, time_s: FloatArray, targets: FloatArray, known: IntArray
+) -> dict[str, np.ndarray]:
+    p_wave, _, f_waves, flutter, vf, _, _, t_extent, _, not_ecg = targets.T
+    beats_s = lead.beat_samples / FS if lead.record.beats else np.zeros(0)
+    before, after = (np.searchsorted(beats_s, time_s + lag_s) for lag_s in (-_ARREST_S, _ARREST_S))
     return {
+        "arrest": (known == Column.LISTED) & (before == after) & is_simulated(lead.record.id),
+        **{"extents": np.isfinite(t_extent), "not_ecg": not_ecg == 1},
         "p_wave": np.isfinite(p_wave) & (f_waves != 1) & (vf != 1) & (known != Column.UNREADABLE),
         **{"f_waves": f_waves == 1, "flutter": flutter == 1, "vf": vf == 1},
         **{"ventricular": known == Column.VENTRICULAR, "unreadable": known == Column.UNREADABLE},

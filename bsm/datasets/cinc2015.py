@@ -17,10 +17,9 @@ from bsm.datasets.local_copy import find_records
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import read_lead
 from bsm.errors import InputError
-from bsm.labels import all_but
+from bsm.labels import NOT_ECG, all_but
 from bsm.recording import Episode, Recording
 
-NOT_ECG = "not ECG"
 VENTRICULAR_ALARMS = ("Ventricular_Tachycardia", "Ventricular_Flutter_Fib")
 
 _ALARM_S, _KEPT_S, _LABELLED_S = 300, 60, 10
@@ -47,7 +46,7 @@ def load_cinc2015(
                 rf" ({'|'.join(names)})\s*$", header.read_text("latin-1"), re.MULTILINE
             ):
                 other = _before_alarm(header, name)
-                unreadable = (Episode(0, other.duration_s, "noise"),)
+                unreadable = (Episode(0, other.duration_s, NOT_ECG),)
                 records.append(
                     Record(
                         f"{record_id}-{name}", patient, other, label=NOT_ECG, unreadable=unreadable
@@ -77,9 +76,8 @@ DATABASE = Database(
     load=load_cinc2015,
     leads=(0, 1),
     labels={
-        **dict.fromkeys(
-            ("false Asystole", "false Bradycardia", "false Tachycardia", "true Asystole"), ""
-        ),
+        **dict.fromkeys(("false Bradycardia", "false Tachycardia", "true Asystole"), ""),
+        "false Asystole": all_but("asystole"),
         **{f"true {kind}": "" for kind in VENTRICULAR_ALARMS},
         **{f"false {kind}": all_but("vf vt") for kind in VENTRICULAR_ALARMS},
         "true Bradycardia": all_but("vf vt"),

@@ -9,12 +9,13 @@ from bsm.datasets.cinc2015 import VENTRICULAR_ALARMS
 from bsm.datasets.database import meaning
 from bsm.datasets.record import Record
 from bsm.dsp.tracks import beat_patterns, during, irregular_spans
-from bsm.labels import BEAT_CLASS, DETAILS, all_but
+from bsm.labels import BEAT_CLASS, DETAILS, NOT_ECG, all_but
 from bsm.recording import BoolArray, Episode, FloatArray
 
 _IRREGULAR = 0.12
-_MAY_BE_NOISE = 0.7
+_MAY_BE_NOISE, _MAY_BE_ASYSTOLE = 0.7, 0.4
 _FALLIBLE = 0.9
+_QUIET = 0.05
 _MISTAKEN_FOR = {"af": "flutter", "flutter": "af", "vt": "vf", "vf": "vt"}
 
 
@@ -86,6 +87,19 @@ def _fit(allowed: str, fallible: bool, of_strip: bool, audited: bool) -> FloatAr
     return np.array([fit.get(name, 0) for name in DETAILS], np.float32)
 
 
+def is_quiet(record: Record, time_s: FloatArray) -> BoolArray:
+    """Where we added so little noise that a lead that is off looks like a heart that is still."""
+    return added_noise(record, time_s) < _QUIET
+
+
+def added_noise(record: Record, time_s: FloatArray) -> FloatArray:
+    """The ``noise_levels`` at these times, or NaN if the record has none."""
+    if not record.noise_levels:
+        return np.full(len(time_s), np.nan)
+    middles_s = [(e.start_s + e.end_s) / 2 for e in record.noise_levels]
+    return np.interp(time_s, middles_s, [e.score for e in record.noise_levels])
+
+
 def second_targets(record: Record, n_seconds: int) -> tuple[FloatArray, BoolArray]:
     """``(seconds, DETAILS)`` likelihoods; and the seconds of which at least one is VT or VF."""
     time_s, noise = np.arange(n_seconds) + 0.5, DETAILS.index("noise")
@@ -97,7 +111,15 @@ def second_targets(record: Record, n_seconds: int) -> tuple[FloatArray, BoolArra
     for episode in record.unreadable:
         touched = fit[int(episode.start_s + 0.15) : int(episode.end_s - 0.15) + 1, noise]
         np.maximum(touched, _MAY_BE_NOISE, out=touched)
+    beats_s = record.beats.samples / record.recording.fs if record.beats else np.zeros(0)
+    quiet = is_quiet(record, time_s)
     for episode in record.unreadable:
         if episode.score == 1:
-            fit[during(episode, time_s)] = np.arange(len(DETAILS)) == noise
+            span, hidden_s = during(episode, time_s), beats_s[during(episode, beats_s)]
+            # However brief an artefact is, a beat that it hides must not leave a pause.
+            fit[span] = fit[hidden_s.astype(int).clip(max=n_seconds - 1)] = np.eye(len(DETAILS))[
+                noise
+            ]
+            if episode.label != NOT_ECG:
+                fit[span, DETAILS.index("asystole")] = _MAY_BE_ASYSTOLE * quiet[span]
     return fit, alarm

@@ -9,7 +9,7 @@ import numpy as np
 from bsm.io.cache import digest
 from bsm.recording import Beats, Episode, Recording
 
-SPANS = ("episodes", "flutter", "marked", "unreadable")
+SPANS = ("episodes", "flutter", "marked", "unreadable", "noise_levels")
 
 
 class Wave(NamedTuple):
@@ -44,6 +44,8 @@ class Record:
     """Where ``waves`` is complete. Elsewhere, a wave may be there and not be marked."""
     unreadable: tuple[Episode, ...] = ()
     """Where we buried the ECG under an artefact. A ``score`` under 1 says that beats may show."""
+    noise_levels: tuple[Episode, ...] = ()
+    """Each ``score`` is the RMS of the noise that we added there, in beat heights."""
 
     @property
     def database(self) -> str:

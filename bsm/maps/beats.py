@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from bsm.dsp.preprocess import FS
-from bsm.labels import BEAT_CLASS, BEAT_CLASSES, UNREADABLE, WAVE_ROWS
+from bsm.labels import BEAT_CLASS, BEAT_CLASSES, P_WAVE, UNREADABLE, VF
 from bsm.nets import beat_table as columns
 from bsm.nets.beat.base import HOP
 
@@ -105,7 +105,8 @@ def read_lead_beats(maps: Tensor, weights: Tensor, rows: Sequence[str], signals:
     for lead, (scores, signal) in enumerate(zip(maps, signals.to(maps.device), strict=True)):
         own = tabulate(classes[lead], unreadable_scores(scores, rows), signal, peaks)
         # Sixteen columns, or 440 ms, up to each beat.
-        waves = F.pad(scores[-len(WAVE_ROWS) :].float(), (15, 0)).unfold(1, 16, 1)[:, peaks]
+        waves = scores[rows.index(P_WAVE) : rows.index(VF) + 1].float()
+        waves = F.pad(waves, (15, 0)).unfold(1, 16, 1)[:, peaks]
         p_wave, ectopic_p = waves[0].unflatten(1, (8, 2)), waves[1, :, 1:].unflatten(1, (3, 5))
         parts = [weights[lead, peaks, None], own[:, columns.STRENGTH, None], p_wave.mean(2)]
         parts += [ectopic_p.amax(2), waves[2:].mean(2).T]
@@ -118,4 +119,4 @@ def read_lead_beats(maps: Tensor, weights: Tensor, rows: Sequence[str], signals:
 def add_rhythm(table: Tensor, seconds: Tensor) -> None:
     """Write each beat's row of ``(seconds, DETAILS)`` scores into a table of several leads."""
     at = table[:, 0, columns.TIME].long().clamp(max=len(seconds) - 1)
-    table[..., columns.RHYTHM] = seconds.to(table)[at].unsqueeze(1)
+    table[..., columns.RHYTHM] = seconds.to(table)[at, None, : table[..., columns.RHYTHM].shape[2]]

@@ -31,6 +31,6 @@ WEIGHT = WAVE.stop
 ATRIA = slice(WEIGHT + 1, WEIGHT + 16)
 """The lead's own beat probability; its P row and ectopic P row in steps back from the beat; and
 its rows for f waves, flutter and VF."""
-RHYTHM = slice(ATRIA.stop, ATRIA.stop + len(DETAILS))
-"""The rhythm network's scores for the beat's second, or zeros."""
+RHYTHM = slice(ATRIA.stop, ATRIA.stop + DETAILS.index("asystole"))
+"""The rhythm network's scores for the beat's second, or zeros. Asystole is what they leave."""
 LEAD_WIDTH = RHYTHM.stop

@@ -43,6 +43,8 @@ method:
   lead: ${task.lead}
   fs: ${task.fs}
   folds: ${task.folds}
+  joint: null
+  tested_folds: null
   rhythm_data: []
   scored_data: []
   scripts: []

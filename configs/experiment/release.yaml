@@ -1,5 +1,5 @@
 # @package _global_
-# The shipped weights: cross-validate by patient, then learn from everyone.
+# The shipped weights. Add method.tested_folds=null to cross-validate by patient first.
 defaults:
   - /method: annotator
   - /method/rhythm_network
@@ -8,8 +8,10 @@ defaults:
 denoise: bandpass_held
 beat:
   data: [mitdb, svdb, incartdb]
-  schedule: {steps_per_epoch: 2600}
-  val_fraction: 0.06
+  network: {coarse_channels: 80, further_rows: true}
+  schedule: {steps_per_epoch: 3400}
+  val_fraction: 0.1
+  look_alikes: 0.3
   staged: 9000
 context:
   schedule: {steps_per_epoch: 500}
@@ -26,19 +28,33 @@ rhythm:
   label_weights: {flutter: 0.7, ectopic_atrial: 0.6, junctional: 0.75, af: 1.2, vt: 1.4}
   copies: 2
   staged: 7000  # staged records of 30 s to 2 minutes
-  paired_share: 0.25  # of them, those with two leads
-  look_alikes: 0.4  # for each, this many more of the hardest sinus rhythms
+  paired_share: 0.25  # of them, those with two or three leads
+  look_alikes: 0.4  # for each, this many more of staging.look_alikes
   # The f row cannot tell a rough baseline from AF, so this network must learn to, by timing.
   rough_share: 0.2  # of copies and staged records; look-alikes have twice as many
   simulated_share: 0.5
-  # The beat network is far surer of the patients that it knows, so each batch's maps are confused.
-  # These are the spreads of a bias on the log of each beat type's score, and of each wave's odds.
-  vary: {types: 0.7}
-  wave_spreads: {p_wave: 0.7, ectopic_p: 0.7, f_waves: 1.2, flutter: 1.2, vf: 0.7}
-  hidden_atria_share: 0.05  # of each batch, the windows whose atrial rows are faded
+  # These confuse each batch's maps, by a bias of this spread on the log of each beat type's score
+  # and of each wave's odds. They are off, since they teach the network to doubt a clean baseline.
+  vary: {types: 0.0}
+  wave_spreads: {p_wave: 0.0, ectopic_p: 0.0, f_waves: 0.0, flutter: 0.0, vf: 0.0}
+  hidden_atria_share: 0.0  # of each batch, the windows whose atrial rows are faded
   alarm_weight: 3.0  # of the loss that asks for VT or VF somewhere in a true alarm
+joint:  # Last, the beat and rhythm networks learn together from the rhythm loss.
+  _target_: bsm.annotator.settings.JointStage
+  schedule:
+    _target_: bsm.training.settings.Schedule
+    epochs: ${first:${trainer.max_epochs},6}
+    steps_per_epoch: 250
+    batch_size: 16  # windows of 36 s
+    learning_rate: ${first:${optimizer.lr},1e-3}
+    weight_decay: ${first:${optimizer.weight_decay},0.0}
+  trainer: {}  # Trainer arguments for this stage alone
+  hold_weight: 10.0  # of the loss that keeps all but the free rows near what they were
+  lambda2: 0.0  # of an adversary on the free rows, which tells patients and staged ECG apart
 method:
   rhythm: ${rhythm}
+  joint: ${joint}
+  tested_folds: 0
   rhythm_data: [chapman, cinc2017, ptbxl, ludb, qtdb, vfdb, cinc2015, nsrdb, ecgiddb, afpdb, cinc2021, "cinc2015:not_ecg"]
   scored_data: [wearable]
   scripts: [ltafdb, afdb, vitaldb, gudb]

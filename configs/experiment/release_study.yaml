@@ -13,6 +13,9 @@ rhythm:
   staged: 3500
 context:
   schedule: {steps_per_epoch: 250}
+joint:
+  schedule: {steps_per_epoch: 80}
 method:
+  tested_folds: null
   final: false
   stress_snr_db: [12, 6, 0]

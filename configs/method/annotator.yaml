@@ -28,13 +28,15 @@ beat:
   simulated_share: 0.4
   tall_t_share: 0.06
   moved_p_share: 0.4  # of real strips with P waves, the share in which they are moved or removed
-  # How often a strip is centred on each of these. `other` is readable ECG with no marks.
-  centres: {beat: 0.46, p_wave: 0.16, f_waves: 0.12, flutter: 0.025, vf: 0.05, ventricular: 0.04, unreadable: 0.045, other: 0.1}
-  look_alikes: 0.2  # for each staged strip, this many more of the hardest sinus rhythms,
+  # How often a strip is centred on each of these. `other` is readable ECG with no marks, and
+  # `extents` is ECG in which people marked every wave.
+  centres: {beat: 0.46, p_wave: 0.16, f_waves: 0.12, flutter: 0.025, vf: 0.05, ventricular: 0.04, unreadable: 0.045, other: 0.1, arrest: 0.06, extents: 0.1, not_ecg: 0.045}
+  look_alikes: 0.2  # for each staged strip, this many more of staging.look_alikes,
   rough_share: 0.15  # of which this share has a rough baseline that passes for f waves
   noisy_share: 0.35  # of each batch, the strips that get more noise,
   saturated_share: 0.04  # and those that are clipped
-  wave_weights: {p_wave: 7.0, ectopic_p: 4.0, f_waves: 1.0, flutter: 0.5, vf: 1.5}  # in the loss
+  # Each row's weight in the loss. The last five count if the network has further_rows.
+  wave_weights: {p_wave: 7.0, ectopic_p: 4.0, f_waves: 1.0, flutter: 0.5, vf: 1.5, p_extent: 1.0, qrs_extent: 3.0, t_extent: 1.0, quality: 2.0, not_ecg: 1.5}
   ventricular_weight: 5.0  # of the loss that makes any beat in VT a V beat
 
 context:
@@ -89,17 +91,18 @@ staging:
     idioventricular: 0.04
     vt: 0.065
     vf: 0.025
-    paced: 0.008
-  look_alikes: {tachycardia: 2, sped_up: 1, breathing: 3, moving: 3, arrest: 3}
+    paced: 0.025
+  look_alikes: {tachycardia: 2, sped_up: 1, breathing: 3, moving: 3, arrest: 3, no_heart: 0.7}
   real_script_share: 0.3  # of the scripts, those that come from method.scripts
   real_scripts: {af: 0.27, healthy: 0.18, sinus: 0.15, atrial: 0.25, ventricular: 0.15}
   moving_share: 0.1  # of the leads in sinus rhythm or AF that go through a device, those in motion
   artefact_share: 0.25  # of the leads that go through a device; look-alikes have twice as many
-  artefacts: {settling: 0.14, step: 0.12, burst: 0.18, pops: 0.14, lift: 0.14, dropout: 0.07, lead_off: 0.07, loud: 0.14}
+  artefacts: {settling: 0.14, step: 0.12, burst: 0.18, pops: 0.14, lift: 0.14, dropout: 0.07, lead_off: 0.07, loud: 0.14, hum: 0.04}
 
 method:
   _target_: bsm.annotator.experiment.Experiment  # It is also given beat, context and trainer.
   rhythm: null
+  joint: null
   staging: ${staging}
   rhythm_data: []  # further databases, which teach whatever their labels tell
   scored_data: []  # databases that only count in the validation scores, if they are here

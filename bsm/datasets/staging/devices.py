@@ -32,7 +32,7 @@ def through_device(
     rough_share: float = 0.0,
     is_moving: bool = False,
 ) -> Record:
-    """The lead at 360 Hz, with ``unreadable`` filled in. ``noise`` is a ``noise_bank``.
+    """The lead at 360 Hz, with ``unreadable`` and ``noise_levels``. ``noise`` is a ``noise_bank``.
 
     ``artefact_share`` of the leads get artefacts, of kinds with the shares in ``artefacts``.
     ``rough_share`` of the leads get a rough baseline that passes for f waves.
@@ -63,8 +63,11 @@ def through_device(
         signal = _sampled(signal, rng.uniform(100, 256), log_uniform(rng, 0.002, 0.02))
     signal[device.zeroed] = rng.choice([0, rng.normal(0, 3)])
     recording = replace(recording, signal=signal.astype(np.float32), fs=FS)
-    unreadable = record.unreadable + device.unreadable()
-    return replace(record, recording=recording, beats=beats, unreadable=unreadable)
+    added = bandpass(device.added, FS)
+    unreadable, levels = record.unreadable + device.unreadable(added), device.levels(added)
+    return replace(
+        record, recording=recording, beats=beats, unreadable=unreadable, noise_levels=levels
+    )
 
 
 def _saturated(signal: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -115,6 +118,13 @@ class _Disturbance:
         waves = sum(np.sin(k * phase + rng.uniform(0, 7)) * rng.random() / k for k in (2, 3, 4, 5))
         return (np.sin(phase) + waves) * (1 + 0.4 * self._wandering(0.4))
 
+    def _hum(self) -> FloatArray:
+        """The mains in a loose lead, which swells as the lead moves and may be clipped."""
+        rng = self.rng
+        tone = np.sin(2 * np.pi * rng.choice([50, 60]) * rng.uniform(0.995, 1.005) * self.time_s)
+        swell = np.exp(log_uniform(rng, 0.005, 0.4) * self._wandering(log_uniform(rng, 0.1, 2)))
+        return (tone * swell).clip(-rng.uniform(0.6, 3), rng.uniform(0.6, 3))
+
     def add_background(self) -> None:
         for _ in range(self.rng.integers(3)):
             swell = np.exp(self.rng.uniform(0.1, 0.9) * self._wandering(3.0))
@@ -147,8 +157,10 @@ class _Disturbance:
         start_s = {"settling": 0.0, "lift": whole_s - log_uniform(rng, 0.15, 4)}.get(
             kind, rng.uniform(-1, whole_s)
         )
+        if kind == "hum" and rng.random() < 0.5:  # The electrodes are not yet on.
+            start_s = 0.0
         since_s, height = self.time_s - start_s, rng.choice([-1, 1]) * log_uniform(rng, 1.5, 30)
-        length_s = log_uniform(rng, *((3, 60) if kind in ("lead_off", "loud") else (0.3, 5)))
+        length_s = log_uniform(rng, *((3, 60) if kind in ("lead_off", "loud", "hum") else (0.3, 5)))
         within = (since_s >= 0) & ((since_s < length_s) | (kind == "lift"))
         if kind in ("settling", "step", "lift", "lead_off"):
             rise = np.clip(since_s / log_uniform(rng, 0.003, 0.2) + (kind == "settling"), 0, 1)
@@ -158,6 +170,9 @@ class _Disturbance:
         if kind in ("lift", "lead_off"):
             self.lost |= within
             self.added += within * log_uniform(rng, 0.003, 2) * self._noise()
+        elif kind == "hum":
+            self.lost |= within
+            self.added += within * self._hum() * abs(height)
         elif kind in ("burst", "loud"):
             level = abs(height) / 4 if kind == "burst" else log_uniform(rng, 0.25, 2.5)
             edge = np.minimum(since_s, length_s - since_s) / rng.uniform(0.05, 0.5)
@@ -173,8 +188,16 @@ class _Disturbance:
         elif kind == "dropout":
             self.zeroed |= within
 
-    def unreadable(self) -> tuple[Episode, ...]:
-        added = bandpass(self.added, FS)
+    def levels(self, added: FloatArray) -> tuple[Episode, ...]:
+        """For each half second. ``added`` has been filtered as the networks' input will be."""
+        step = FS // 2
+        power = uniform_filter1d(np.where(self.zeroed, 1, added**2), FS).clip(0)[step // 2 :: step]
+        return tuple(
+            Episode(i / 2, (i + 1) / 2, "noise", rms)
+            for i, rms in enumerate(np.sqrt(power).tolist())
+        )
+
+    def unreadable(self, added: FloatArray) -> tuple[Episode, ...]:
         slope = np.pad(added[12:] - added[:-12], 6)
         rms = np.sqrt(uniform_filter1d(slope**2, FS // 2).clip(0))
         gone = maximum_filter1d(np.abs(added) > _OFF_SCALE, FS // 5) | self.lost | self.zeroed

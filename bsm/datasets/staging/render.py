@@ -1,6 +1,7 @@
-"""Lay donors' waves down to a script, in one or two leads."""
+"""Lay donors' waves down to a script, in one or more leads."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import hilbert
 
 from bsm.datasets.delineate import BEAT, MARK
@@ -14,6 +15,9 @@ from bsm.recording import Beats, Episode, FloatArray, Recording
 _TOLD_BY_P_WAVES = {"junctional", "ectopic_atrial", "wenckebach", "av_block"}
 _VISIBLE_P = 0.05
 _P_S = 0.06
+_BUNDLE_BLOCK_SHARE = 0.08
+# With bundle branch block, each of these would look like a ventricular rhythm.
+_TOLD_BY_WIDTH = {"svt", "junctional", "av_block", "idioventricular", "vt", "paced"}
 
 
 def render(
@@ -30,8 +34,10 @@ def render(
     rr_s = np.array([rr_s[max(i - 4, 0) : i + 2].mean() for i in range(len(rr_s))])
     speedups = np.clip(patient.host.rr_s / rr_s, 0.75, 3) ** rng.uniform(0.35, 0.6)
     breath_s, wobble = rng.uniform(2.5, 6), log_uniform(rng, 0.02, 0.35)
+    qrs_s = np.zeros((n_leads, len(beats_s), 3))
     for shape in np.unique(shapes):
         chosen, waves = shapes == shape, patient.shape(shape)
+        qrs_s[:, chosen] = [_qrs_s(wave, beats_s[chosen], speedups[chosen]) for wave in waves]
         # Breathing turns the heart, which trades the R wave's height against the S wave's.
         turn = wobble * np.sin(2 * np.pi * beats_s[chosen] / breath_s)
         for part, gains in ((waves, 1 + turn / 2), (_turned(waves), turn)):
@@ -40,7 +46,8 @@ def render(
     for kind, waves in patient.p_waves.items():
         times_s = np.array([at_s for at_s, own in script.p_waves if own == kind])
         _lay(signals, waves, times_s, rng.normal(1, 0.08, len(times_s)), np.ones(len(times_s)))
-    if len(spikes_s := np.array(script.spikes_s)):
+    paced_s = beats_s[(shapes == "paced") & patient.shows_spikes] - rng.uniform(0.06, 0.1)
+    if len(spikes_s := np.array([*script.spikes_s, *paced_s])):
         ones = np.ones(len(spikes_s))
         _lay(signals, patient.spike(), spikes_s, rng.normal(1, 0.15, len(ones)), ones)
     for episode in script.episodes:
@@ -61,12 +68,24 @@ def render(
             name,
             Recording(signal.astype(np.float32), FS),
             beats,
-            tuple(script.episodes),
-            waves=marks,
+            (*script.episodes, *script.asystoles()),
+            waves=marks + tuple(Wave("QRS", *times_s) for times_s in own_s.tolist()),
             marked=(Episode(0, script.duration_s, "marked"),),
         )
-        for signal in signals
+        for signal, own_s in zip(signals, qrs_s, strict=True)
     ]
+
+
+def _qrs_s(wave: FloatArray, at_s: FloatArray, speeds: FloatArray) -> FloatArray:
+    """``(beats, 3)`` onsets, marks and ends: where the wave is steep, as ``_lay`` lays it."""
+    slope = gaussian_filter1d(np.abs(np.gradient(wave)), 0.008 * FS) * (np.abs(TIME_S) < 0.15)
+    steep = np.flatnonzero(slope >= 0.15 * slope.max())
+    runs = np.split(steep, np.flatnonzero(np.diff(steep) > 0.02 * FS) + 1)
+    start_s, end_s = TIME_S[max(runs, key=lambda run: slope[run].sum())[[0, -1]]]
+    # Cardiologists put each edge about 5 ms further out.
+    start_s, end_s = start_s - 0.005, end_s + 0.005
+    ends_s = np.minimum(end_s, 0.06) + max(end_s - 0.06, 0) / speeds
+    return np.column_stack([at_s + start_s, at_s + (start_s + ends_s) / 2, at_s + ends_s])
 
 
 def _lay(
@@ -111,12 +130,16 @@ class _Patient:
             self.host: Host = self._one_of(donors.hosts)
             self.axes = self._axes(len(self.host.qrst))
             self.axes /= np.abs(self.axes @ self.host.qrst).max(1, keepdims=True) + 1e-9
-            p_wave = self.axes @ self.host.p_wave * log_uniform(rng, 0.45, 1.6)
+            p_wave = self.axes @ self.host.p_wave * log_uniform(rng, 0.45, 2)
             if np.abs(p_wave[0]).max() > _VISIBLE_P or not rhythms & _TOLD_BY_P_WAVES:
                 break
         self.own = _warped(self.axes @ self.host.qrst, log_uniform(rng, 0.85, 1.2), 0.05)
         if rng.random() < 0.3:  # Chest straps and exercise give tall T waves.
             self.own *= 1 + rng.uniform(-0.5, 1.5) * (TIME_S / 0.06 - 1).clip(0, 1)
+        if rng.random() < _BUNDLE_BLOCK_SHARE and not rhythms & _TOLD_BY_WIDTH:
+            self.own = _unit(self._wide(donors.wide, 1, 1))
+        # Few donors are paced, so others' wide beats are given a spike.
+        self.shows_spikes = rng.random() < 0.6 or not donors.paced
         other = _unit(self._borrowed(self._one_of(donors.hosts).p_wave))
         height = np.abs(p_wave).max(1, keepdims=True)
         self.p_waves = {
@@ -172,6 +195,8 @@ class _Patient:
             case "fusion":
                 return 0.55 * (self.own + self.focus)
             case "paced":
+                if self.shows_spikes:
+                    return self._wide([own[0] for own in self.donors.ventricular], 0.8, 1.3)
                 return self._wide(self.donors.paced, 0.8, 1.3)
             case "aberrant":
                 # Block in one bundle changes the end of the QRS, and leaves its start.

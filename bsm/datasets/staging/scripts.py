@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from bsm.datasets.synthetic.rhythms import Heart, draw_key, log_uniform, sometimes
+from bsm.labels import ASYSTOLE_S
 from bsm.recording import Episode
 
 # How long each rhythm lasts when it does not fill the script, and the chance that it does.
@@ -30,6 +32,7 @@ _LENGTHS_S = {
 RHYTHMS = ("sinus", *_LENGTHS_S)
 _BLOCKS = {"complete": 0.4, "2:1": 0.32, "Mobitz II": 0.13, "high-grade": 0.15}
 _ARRESTS = {"nothing": 0.35, "P waves": 0.45, "pacing spikes": 0.2}
+_BEFORE_ARRESTS = {"sinus": 0.7, "af": 0.1, "av_block": 0.08, "paced": 0.06, "junctional": 0.06}
 _SINUS_PATTERNS = ("atrial_bigeminy", "sick_sinus", "bigeminy", "trigeminy")
 # The rhythms whose beats come as in any simulated heart, with its names for them.
 _SIMULATED = {
@@ -61,6 +64,18 @@ class Script:
     """From one flutter wave to the next."""
     spikes_s: list[float] = field(default_factory=list)
     """Pacing spikes that no beat follows."""
+
+    def asystoles(self) -> list[Episode]:
+        """Where neither the atria nor the ventricles stir for long enough."""
+        times_s = np.sort([0, *(wave[0] for wave in (*self.beats, *self.p_waves)), self.duration_s])
+        return [
+            Episode(start_s + 0.3, end_s, "asystole")
+            for start_s, end_s in pairwise(times_s.tolist())
+            if end_s - start_s >= ASYSTOLE_S
+            and not any(
+                e.label == "vf" and e.start_s < end_s and e.end_s > start_s for e in self.episodes
+            )
+        ]
 
 
 def draw_pr_s(rng: np.random.Generator) -> float:
@@ -115,9 +130,12 @@ def write_arrest(duration_s: float, rng: np.random.Generator) -> Script:
     With neither, only its clean edges tell it from a lead that is off.
     """
     heart = _Heart(duration_s, rng, may_exercise=False)
-    heart.play("sinus", rng.uniform(0.3, 0.5) * duration_s)
-    heart.stop(log_uniform(rng, 3, duration_s), draw_key(_ARRESTS, rng))
-    heart.play("sinus", math.inf)
+    what_goes_on = draw_key(_ARRESTS, rng)
+    is_paced = what_goes_on == "pacing spikes" and rng.random() < 0.5
+    rhythm = "paced" if is_paced else draw_key(_BEFORE_ARRESTS, rng)
+    heart.play(rhythm, 2 + rng.uniform(0.1, 0.5) * duration_s, throughout=True)
+    heart.stop(log_uniform(rng, 3, 1.5 * duration_s), what_goes_on)
+    heart.play(rhythm if rng.random() < 0.5 else "sinus", math.inf, throughout=True)
     return heart.script
 
 
@@ -292,7 +310,7 @@ class _Heart(Heart):
     def _write_svt(self) -> None:
         rng, first = self.rng, len(self.script.beats)
         # With no onset in view, only a rate or an atrium unlike the sinus node's can tell it.
-        rr_s = 0.27 + 0.17 * self.pace if self.throughout else 0.29 + 0.29 * self.pace
+        rr_s = 0.25 + 0.19 * self.pace if self.throughout else 0.29 + 0.29 * self.pace
         rr_s = rr_s if self.throughout else max(min(rr_s, 0.78 * self.rr_s), 0.27)
         unsteady = 0.008 if self.end_s - self.now_s > 8 else log_uniform(rng, 0.01, 0.1)
         while self._going(first):

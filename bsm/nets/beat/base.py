@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from bsm.labels import WAVE_ROWS
+from bsm.labels import FREE_ROWS, FURTHER_ROWS, QUALITY, WAVE_ROWS
 
 HOP = 10
 """Samples from one column of a map to the next: 36 columns a second."""
@@ -27,10 +27,16 @@ class BeatNetwork(nn.Module, ABC):
     def __init__(self, rows: Sequence[str], n_features: int) -> None:
         super().__init__()
         self.rows = tuple(rows)
-        self.beat_rows = tuple(row for row in rows if row not in WAVE_ROWS)
+        self.beat_rows = tuple(
+            row for row in rows if row not in WAVE_ROWS + FURTHER_ROWS + FREE_ROWS
+        )
         """The first rows, which sum to 1 in each column."""
         self.has_waves = self.rows != self.beat_rows
+        self.has_further_rows = QUALITY in self.rows
         self.head = nn.Linear(n_features, len(self.rows))
+        if self.has_further_rows:  # The free rows say nothing until the rhythm loss reaches them.
+            nn.init.zeros_(self.head.weight[-len(FREE_ROWS) :])
+            nn.init.zeros_(self.head.bias[-len(FREE_ROWS) :])
 
     @abstractmethod
     def features(self, strips: Tensor) -> Tensor:

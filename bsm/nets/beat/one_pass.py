@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from bsm.dsp.cwt import CWT, scales_for
 from bsm.dsp.preprocess import FS
-from bsm.labels import NO_BEAT, UNREADABLE, WAVE_ROWS
+from bsm.labels import FREE_ROWS, FURTHER_ROWS, NO_BEAT, UNREADABLE, WAVE_ROWS
 from bsm.nets.beat.base import HOP, BeatNetwork
 
 _SQUEEZE_RADIUS = 4
@@ -88,7 +88,8 @@ class OnePassNet(BeatNetwork):
     """Scores every tenth sample of a strip from one scalogram, with rows for "no beat here".
 
     A ``dense`` network has no such rows. Like the papers', it learns only at beats, and between
-    them its scores are whatever the signal happens to evoke. ``waves`` adds ``WAVE_ROWS``.
+    them its scores are whatever the signal happens to evoke. ``waves`` adds ``WAVE_ROWS``,
+    and ``further_rows`` then adds ``FURTHER_ROWS`` and ``FREE_ROWS``.
 
     With ``coarse_dilations`` it works at two rates, which costs less: the SE blocks run on every
     fourth column, between plain blocks with ``dilations``, and the scalogram is at 180 Hz.
@@ -111,11 +112,13 @@ class OnePassNet(BeatNetwork):
         waves: bool = False,
         coarse_channels: int = 64,
         coarse_dilations: Sequence[int] = (),
+        further_rows: bool = False,
     ) -> None:
         if dense and waves:
             raise ValueError("a dense network has no wave rows")
         rows = beat_types if dense else (*beat_types, NO_BEAT, UNREADABLE)
-        super().__init__((*rows, *WAVE_ROWS) if waves else rows, channels)
+        wave_rows = WAVE_ROWS + FURTHER_ROWS + FREE_ROWS if further_rows else WAVE_ROWS
+        super().__init__((*rows, *wave_rows) if waves else rows, channels)
         self.stride = _STRIDE if coarse_dilations else 1
         hop = self.n_phases = HOP // 2 if coarse_dilations else HOP
         scales = scales_for(wavelet, low_hz, high_hz, n_scales, FS * hop / HOP)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from bsm.labels import WAVE_ROWS
+from bsm.labels import FREE_ROWS, FURTHER_ROWS, P_EXTENT, WAVE_ROWS
 
 COLUMNS = 36
 """Of the map, in a second."""
@@ -29,10 +29,11 @@ class _Convolution(nn.Conv2d):
 
 
 class _Block(nn.Module):
-    """A residual block. With ``squeeze``, a mean over the seconds around scales its channels."""
+    """A residual block. With ``squeeze``, a mean within that many steps scales its channels."""
 
-    def __init__(self, channels: int, dilation: int, squeeze: bool = False) -> None:
+    def __init__(self, channels: int, dilation: int, squeeze: int = 0) -> None:
         super().__init__()
+        self.squeeze = squeeze
         self.norm = nn.LayerNorm(channels)
         self.first = _Convolution(channels, channels, 3, step=dilation)
         self.second = _Convolution(channels, channels, 3)
@@ -42,9 +43,9 @@ class _Block(nn.Module):
         y = self.first(self.norm(x) * present).relu() * present
         if self.excite is None:
             return x + self.second(y)
-        sums = F.avg_pool1d(
-            torch.cat([y, present], -1).mT, 2 * _SQUEEZE_RADIUS + 1, 1, _SQUEEZE_RADIUS
-        )
+        # Before torch 2.14, CUDA's gradient is wrong if the pooling pads a channels-last tensor.
+        padded = F.pad(torch.cat([y, present], -1).mT.contiguous(), (self.squeeze, self.squeeze))
+        sums = F.avg_pool1d(padded, 2 * self.squeeze + 1, 1)
         gate, shift = self.excite((sums[:, :-1] / (sums[:, -1:] + 1e-3)).mT).chunk(2, -1)
         return x + self.second(y) * gate.sigmoid() + shift
 
@@ -81,6 +82,8 @@ class PerSecondNet(SecondNetwork):
 
     Columns of zeros are padding, and change nothing. The map is thinned to 12, 4, 2 and then 1
     column a second. With ``atrial=False`` it is blind to the rows for P waves and f waves.
+    ``further_rows`` says that the map has them. ``context_s`` adds a last block, which sets each
+    second against the mean of that many on either side.
     """
 
     trace_filters: Tensor
@@ -94,11 +97,15 @@ class PerSecondNet(SecondNetwork):
         dilations: Sequence[int] = (1, 2, 4),
         dropout: float = 0.1,
         atrial: bool = True,
+        further_rows: bool = False,
+        context_s: int = 0,
     ) -> None:
         super().__init__()
-        self.n_beat_rows = n_rows - len(WAVE_ROWS) - 2
-        shown = torch.ones(n_rows)
-        shown[-len(WAVE_ROWS) : -1] = atrial
+        wave_rows = WAVE_ROWS + FURTHER_ROWS + FREE_ROWS if further_rows else WAVE_ROWS
+        self.p_row = n_rows - len(wave_rows)
+        self.n_beat_rows = self.p_row - 2
+        atria = (*WAVE_ROWS[:-1], P_EXTENT, *FREE_ROWS)
+        shown = torch.tensor([1.0] * self.p_row + [atrial or row not in atria for row in wave_rows])
         self.register_buffer("shown", shown, persistent=False)
         lag = torch.arange(_TRACE_COLUMNS + 1.0)
         after = (-lag / _TRACE_DECAY).exp() * torch.stack([torch.ones_like(lag), lag / COLUMNS])
@@ -115,7 +122,9 @@ class PerSecondNet(SecondNetwork):
             for inputs, size, stride in ((fine, 5, 3), (channels, 4, 2), (channels, 4, 2))
         )
         self.fine_blocks = nn.ModuleList(_Block(channels, dilation) for dilation in (2, 2))
-        self.blocks = nn.ModuleList(_Block(channels, dilation, True) for dilation in dilations)
+        self.blocks = nn.ModuleList(_Block(channels, step, _SQUEEZE_RADIUS) for step in dilations)
+        if context_s:
+            self.blocks.append(_Block(channels, 1, context_s))
         self.head = nn.Sequential(
             nn.LayerNorm(channels), nn.Dropout(dropout), nn.Linear(channels, len(labels))
         )
@@ -142,9 +151,7 @@ class PerSecondNet(SecondNetwork):
         wide and the next may be a hundred away, which short filters take long to learn to bridge.
         """
         with torch.autocast("cuda" if maps.is_cuda else "cpu", enabled=False):
-            rows = torch.stack(
-                [maps[..., : self.n_beat_rows].sum(-1), maps[..., -len(WAVE_ROWS)]], 1
-            )
+            rows = torch.stack([maps[..., : self.n_beat_rows].sum(-1), maps[..., self.p_row]], 1)
             marks = F.pad(
                 (F.avg_pool1d(rows, 3, 1, 1) - 0.25).relu() * (rows > 0),
                 (_TRACE_COLUMNS - 1, _TRACE_COLUMNS),

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from bsm.checks import one_of
-from bsm.labels import BEAT_CLASS, NO_BEAT, WAVE_ROWS
+from bsm.labels import BEAT_CLASS, NO_BEAT
 from bsm.nets.beat.adversary import PATCH_RADIUS, FeatureAdversary, MapAdversary, patch_features
 from bsm.nets.beat.base import BeatNetwork
 from bsm.training.sampling import Batch
@@ -18,7 +18,10 @@ ADVERSARIES = ("features", "map")
 
 _BEATS_PER_STRIP = 8
 # P waves fill a tenth of the columns, and the beat loss counts beats.
-WAVE_WEIGHTS = {"p_wave": 7.0, "ectopic_p": 4.0, "f_waves": 1.0, "flutter": 0.5, "vf": 1.5}
+WAVE_WEIGHTS = {
+    **{"p_wave": 7.0, "ectopic_p": 4.0, "f_waves": 1.0, "flutter": 0.5, "vf": 1.5},
+    **{"p_extent": 1.0, "qrs_extent": 3.0, "t_extent": 1.0, "quality": 2.0, "not_ecg": 1.5},
+}
 
 
 class BeatModule(StageModule):
@@ -64,7 +67,8 @@ class BeatModule(StageModule):
         self.register_buffer("same_class", same, persistent=False)
         weights = [float(ectopic_weight) if name in ("S", "V") else 1.0 for name in classes]
         self.register_buffer("row_weights", torch.tensor(weights), persistent=False)
-        weights = [float(wave_weights[row]) for row in WAVE_ROWS]
+        given = WAVE_WEIGHTS | dict(wave_weights)
+        weights = [float(given[row]) for row in network.rows if row in WAVE_WEIGHTS]
         self.register_buffer("wave_weights", torch.tensor(weights), persistent=False)
 
     def model_step(self, batch: Batch) -> Step:
@@ -74,7 +78,10 @@ class BeatModule(StageModule):
         log_scores = logits[..., :n_rows].log_softmax(-1)
         wave_loss: Tensor | float = 0.0
         if "waves" in batch:
-            wave_loss = self._wave_loss(logits[..., n_rows:], batch["waves"])
+            taught = slice(len(self.wave_weights))
+            wave_loss = self._wave_loss(
+                logits[..., n_rows:][..., taught], batch["waves"][..., taught]
+            )
             wave_loss += self._weak_loss(log_scores, batch["readable"], batch["ventricular"])
         truth = torch.where(target.sum(-1) > 0, target.argmax(-1), -1)
         if not self.training:

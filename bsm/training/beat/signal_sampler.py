@@ -67,9 +67,14 @@ class SignalSampler(Sampler):
         return torch.where(self._chance(n, share), clipped - clipped.mean(1, keepdim=True), signal)
 
     def _add_noise(self, signal: Tensor) -> Tensor:
-        n = len(signal)
+        return self._with_noise(signal, self._some_noise(len(signal)))
+
+    def _some_noise(self, n: int) -> Tensor:
         level = self._log_uniform(n, 0.01, 0.35) * self._chance(n, 0.65) * self._envelope(n, 0.6)
-        noisy = signal + level * self._noise(n)
+        return level * self._noise(n)
+
+    def _with_noise(self, signal: Tensor, noise: Tensor) -> Tensor:
+        noisy = signal + noise
         # Preprocessing would have scaled the noise down together with the beats.
         swell = self._height(noisy) / self._height(signal).clamp(min=0.7)
         return (noisy / swell.clamp(min=1)).clamp(-LIMIT, LIMIT)
