@@ -83,6 +83,8 @@ class Episode:
     score: float = 1.0
     detail: str = ""
     """A rhythm's finer name, one of ``bsm.labels.DETAILS``; empty where it is not known."""
+    sure: bool = True
+    """False where validation patients show that such an episode is often wrong."""
 
     @property
     def duration_s(self) -> float:

@@ -30,7 +30,16 @@ if TYPE_CHECKING:
 Settings = dict[str, Any]
 
 _STAGES = ("beat", "context", "rhythm")
-_READ_HERE = {"seed", "data_root", "run_dir", "optimized_metric", "method", "task", *_STAGES}
+_READ_HERE = {
+    "seed",
+    "data_root",
+    "run_dir",
+    "optimized_metric",
+    "method",
+    "task",
+    "joint",
+    *_STAGES,
+}
 _READ_HERE |= {"trainer", "optimizer", "logger", "callbacks"}
 _NO_THREADS_SET = "BSM_NO_THREADS_SET"
 

@@ -41,7 +41,7 @@ RELEASE = [
     "context={simulated:1,network:{channels:8}}",
     *(
         f"{s}.schedule={{epochs:1,steps_per_epoch:4,batch_size:2}}"
-        for s in ("beat", "context", "rhythm")
+        for s in ("beat", "context", "rhythm", "joint")
     ),
     "trainer.progress_bar=false",
     "logger=none",

@@ -6,12 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from bsm.dsp.spans import Span, joined_spans
+from bsm.dsp.spans import Span, inside, joined_spans
 from bsm.labels import BEAT_PATTERNS
 from bsm.recording import BoolArray, Episode, FloatArray, StrArray
 
 PAUSE_S = 2.0
 
+_LONGEST_DROPOUT_S = 1.0
 _RATE_BEATS = 8
 _PATTERNS = {name: re.compile(pattern) for name, pattern in BEAT_PATTERNS.items()}
 
@@ -28,10 +29,43 @@ def unbroken_intervals(beat_s: FloatArray, noise: Sequence[Span]) -> BoolArray:
     return np.diff(np.searchsorted([start_s for start_s, _ in noise], beat_s, "right")) == 0
 
 
-def find_events(beat_s: FloatArray, labels: StrArray, unbroken: BoolArray) -> tuple[Episode, ...]:
-    """Pauses and ventricular patterns in time order. None spans an unreadable stretch."""
-    pauses = np.flatnonzero(unbroken & (np.diff(beat_s) >= PAUSE_S))
-    events = [Episode(beat_s.item(i), beat_s.item(i + 1), "pause") for i in pauses]
+def beatless_spans(
+    beat_s: FloatArray, noise: Sequence[Span], vf: Sequence[Span], duration_s: float, least_s: float
+) -> list[Span]:
+    """The stretches that have at least ``least_s`` of readable signal, and no beat.
+
+    Each ends at a beat, VF, an end of the recording, or a second of noise. Less is a dropout.
+    """
+    dropouts = [span for span in noise if span[1] - span[0] < _LONGEST_DROPOUT_S]
+    ends = joined_spans([*{*noise} - {*dropouts}, *map(tuple, vf)])  # type: ignore[list-item]
+    edges_s = np.sort(np.concatenate([[0, duration_s], beat_s, np.ravel(ends)])).clip(
+        max=duration_s
+    )
+    long = np.flatnonzero(np.diff(edges_s) >= least_s)
+    spans = edges_s[np.column_stack([long, long + 1])]
+    lost_s = np.cumsum([0, *(end_s - start_s for start_s, end_s in dropouts)])
+    lost_s = lost_s[np.searchsorted([start_s for start_s, _ in dropouts], spans)]
+    kept = ~inside(spans.mean(1), ends) & (np.diff(spans - lost_s)[:, 0] >= least_s)
+    return list(map(tuple, spans[kept].tolist()))
+
+
+def find_pauses(beat_s: FloatArray, rhythms: Sequence[Episode]) -> list[Span]:
+    noise = joined_spans((e.start_s, e.end_s) for e in rhythms if e.label == "NOISE")
+    vf = [(e.start_s, e.end_s) for e in rhythms if e.detail == "vf"]
+    return beatless_spans(beat_s, noise, vf, rhythms[-1].end_s, PAUSE_S)
+
+
+def find_events(
+    beat_s: FloatArray, labels: StrArray, unbroken: BoolArray, pauses: Sequence[Span] | None = None
+) -> tuple[Episode, ...]:
+    """Pauses, and the ventricular patterns within readable stretches, in time order.
+
+    Unless ``pauses`` are given, they are the long ``unbroken`` intervals.
+    """
+    if pauses is None:
+        long = np.flatnonzero(unbroken & (np.diff(beat_s) >= PAUSE_S))
+        pauses = [(beat_s.item(i), beat_s.item(i + 1)) for i in long]
+    events = [Episode(*span, "pause") for span in pauses]
     text = "".join(labels.tolist())
     bounds = [0, *(np.flatnonzero(~unbroken) + 1).tolist(), len(text)]
     for first, last in pairwise(bounds):

@@ -6,7 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bsm.analysis.events import find_events, heart_rates, unbroken_intervals, without_beats
+from bsm.analysis.events import (
+    find_events,
+    find_pauses,
+    heart_rates,
+    unbroken_intervals,
+    without_beats,
+)
 from bsm.analysis.hours import tabulate_hours
 from bsm.analysis.hrv import normal_intervals, variability
 from bsm.analysis.plausibility import rate_warnings
@@ -56,8 +62,12 @@ def annotation(
     rhythms: tuple[Episode, ...],
     rhythm: str,
     model_id: str,
+    open_pauses: bool = False,
 ) -> Annotation:
-    """Add the events and the summary, which follow from the beats and the episodes."""
+    """Add the events and the summary, which follow from the beats and the episodes.
+
+    With ``open_pauses``, a pause needs no beat at either end.
+    """
     samples = nearest_samples(recording, times_s)
     beat_s, labels = samples / recording.fs, np.array(BEAT_CLASSES)[scores.argmax(1)]
     unbroken = unbroken_intervals(beat_s, without_beats(rhythms))
@@ -83,7 +93,9 @@ def annotation(
         start_time=None if recording.start_time is None else recording.start_time.isoformat(),
         hrv=variability(times_s, normal_intervals(times_s, labels, rhythms)),
     )
-    events = find_events(beat_s, labels, unbroken)
+    events = find_events(
+        beat_s, labels, unbroken, find_pauses(beat_s, rhythms) if open_pauses else None
+    )
     hours = tabulate_hours(beat_s, labels, unbroken, rhythms, events, recording.start_time)
     return Annotation(beats, rhythms, events, summary, hours)
 

@@ -24,7 +24,7 @@ def calibrate(network: SecondNetwork, val: Sequence[Mapped]) -> None:
     logits = [
         (s.cpu() + 1e-9).log().numpy() for s in score_seconds(network, [m.scores for m in val])
     ]
-    fits = [own.fit.numpy() for own in val]
+    fits = [own.fit[:, : logits[0].shape[1]].numpy() for own in val]
     fit = np.concatenate(fits)
     weights = np.concatenate([np.full(len(own), min(_MOST_SECONDS / len(own), 1)) for own in fits])
 

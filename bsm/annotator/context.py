@@ -66,7 +66,7 @@ class LeadContextDataModule(SampledDataModule):
 
 
 class AnyLeads(Sampler):
-    """Each batch has one lead throughout, or two."""
+    """Each batch has one number of leads throughout."""
 
     def __init__(
         self, mapped: Sequence[Mapped], settings: ContextStage, augmented: bool = False
@@ -87,10 +87,12 @@ class AnyLeads(Sampler):
             )
             for group in groups.values()
         )
+        # Three leads come only from strips and staged ECG, which teach less than long records do.
+        self.turns = [i for i, n_leads in enumerate(groups) for _ in range(2 if n_leads < 3 else 1)]
         self.n_examples = sum(sampler.n_examples for sampler in self.samplers)  # type: ignore[misc]
 
     def draw(self, n: int) -> Batch:
-        sampler = self.samplers[self.choose(range(len(self.samplers)))]
+        sampler = self.samplers[self.choose(self.turns)]
         assert isinstance(sampler, ContextWindows)
         return sampler.draw(n)
 

@@ -5,22 +5,25 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional as F
 
+from bsm.annotator.annotating import chosen_leads
 from bsm.annotator.settings import ContextStage, RhythmStage
 from bsm.annotator.staging import Order, Stager
 from bsm.batches import fill_batches
 from bsm.datasets.database import meaning
 from bsm.datasets.details import second_targets
 from bsm.datasets.record import Record, excerpt, leads_by_record, record_digest, slowed
-from bsm.dsp.preprocess import prepare
+from bsm.dsp.preprocess import FS, prepare
 from bsm.inference.model import Model
 from bsm.io.cache import Arrays
-from bsm.labels import BEAT_CLASS
+from bsm.labels import BEAT_CLASS, FREE_ROWS
 from bsm.maps.fuse import LeadMaps, map_leads
 from bsm.maps.seconds import whole_seconds
 from bsm.nets.beat.base import BeatNetwork
@@ -36,7 +39,7 @@ _MOST_PLAIN_EXCERPTS = 3
 _STAGED_S = (30, 30, 40, 40, 120)
 _STRETCH = 1.15
 _GROUP_S, _FILE_S = 3600, 5 * 3600
-_TENSORS = ("scores", "fit", "alarm", "table", "truth")
+_TENSORS = ("scores", "fit", "alarm", "table", "truth", "signal")
 
 _Part = tuple[Sequence[object], Callable[[], Iterable[list[Record]]]]
 """What a file of the corpus depends on, and what makes the leads of its records."""
@@ -44,7 +47,7 @@ _Part = tuple[Sequence[object], Callable[[], Iterable[list[Record]]]]
 
 @dataclass(frozen=True, eq=False)
 class Mapped:
-    """One lead, or two together."""
+    """One lead, or several together."""
 
     patient: str
     scores: Tensor
@@ -56,6 +59,8 @@ class Mapped:
     table: Tensor | None
     """``(candidates, leads, LEAD_WIDTH)``, if the beats are labelled."""
     truth: Tensor | None
+    signal: Tensor | None = None
+    """``(seconds, 360)``: what was mapped, if it is one lead and the map has free rows to teach."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,15 @@ def map_corpus(
         *(([stager.key, order], partial(stager.stage, order)) for order in orders),
         *_plain_parts(simulated),
     ]
+    return Corpus(network, _mapped(network, stager, parts), map_plain(network, stager, val))
+
+
+def map_plain(network: BeatNetwork, stager: Stager, records: Sequence[Record]) -> list[Mapped]:
+    """Records as they are, such as the validation patients'."""
+    return _mapped(network, stager, _plain_parts(list(map(chosen_leads, leads_by_record(records)))))
+
+
+def _mapped(network: BeatNetwork, stager: Stager, parts: Sequence[_Part]) -> list[Mapped]:
     scoring = for_scoring(network, bfloat16=True)
     made_by = [Model("", network).id, blueprint(network), scoring.head.weight.dtype]
 
@@ -95,9 +109,7 @@ def map_corpus(
         arrays = stager.kept([*made_by, *key], lambda: _pack(_map_all(scoring, records(), denoise)))
         return _unpack(arrays)
 
-    unseen = _plain_parts([leads[:2] for leads in leads_by_record(val)])
-    train, held = ([m for some in share(mapped, own) for m in some] for own in (parts, unseen))
-    return Corpus(network, train, held)
+    return [own for some in share(mapped, parts) for own in some]
 
 
 def _plain_parts(records: Sequence[list[Record]]) -> list[_Part]:
@@ -109,7 +121,7 @@ def _real_parts(stager: Stager, copies: int, rough_share: float) -> Iterator[_Pa
     def with_copies(numbers: list[int]) -> Iterator[list[Record]]:
         for number in numbers:
             leads, rng = stager.records[number], stager.preparation.rng(stager.digests[number])
-            yield from (part[:2] for part in _excerpts(leads, rng))
+            yield from map(chosen_leads, _excerpts(leads, rng))
             for part in (part for _ in range(copies) for part in _excerpts(leads, rng)):
                 slower, mixed = _STRETCH ** rng.uniform(-1, 1), [mix_leads(part, rng)]
                 if len(part) > 1 and _is_long(part[0]):
@@ -165,31 +177,34 @@ def _alone_and_together(records: Sequence[Record], maps: LeadMaps) -> Iterator[M
         for i, lead in enumerate(leads)
     ]
     views = [[i] for i, yes in enumerate(usable) if yes]
-    for view in views + ([[0, 1]] if len(leads) > 1 and _is_long(records[0]) else []):
+    if len(leads) > 2:  # The first two are enough alone.
+        views = [*views[:2], list(range(len(leads)))]
+    elif len(leads) > 1 and _is_long(records[0]):
+        views.append([0, 1])
+    for view in views:
         seen = maps.only(view)
         scores = whole_seconds(seen.fused())
         lead = Lead(_with_shared_artefacts([records[i] for i in view]), seen.signals[0])
         fit, alarm = map(torch.from_numpy, second_targets(lead.record, len(scores) // COLUMNS))
-        table = truth = None
+        table = truth = signal = None
+        if len(view) == 1 and FREE_ROWS[0] in maps.rows:
+            signal = F.pad(lead.signal, (0, len(fit) * FS - len(lead.signal))).view(-1, FS).half()
         if lead.record.beats:
             table = seen.beat_table().cpu()
             truth = true_labels(table[:, 0], lead)
-        yield Mapped(lead.record.patient, scores.half().cpu(), fit, alarm, table, truth)
+        yield Mapped(lead.record.patient, scores.half().cpu(), fit, alarm, table, truth, signal)
 
 
 def _with_shared_artefacts(leads: Sequence[Record]) -> Record:
-    """Two leads are unreadable only where both are."""
-    shared = (
-        replace(
-            a,
-            start_s=max(a.start_s, b.start_s),
-            end_s=min(a.end_s, b.end_s),
-            score=min(a.score, b.score),
+    """Several leads are unreadable only where all are."""
+    shared = leads[0].unreadable
+    for lead in leads[1:]:
+        shared = tuple(
+            replace(a, start_s=start_s, end_s=end_s, score=min(a.score, b.score))
+            for a, b in product(shared, lead.unreadable)
+            if (start_s := max(a.start_s, b.start_s)) < (end_s := min(a.end_s, b.end_s))
         )
-        for a in leads[0].unreadable
-        for b in leads[-1].unreadable
-    )
-    return replace(leads[0], unreadable=tuple(e for e in shared if e.duration_s > 0))
+    return replace(leads[0], unreadable=shared)
 
 
 def _pack(mapped: Iterable[Mapped]) -> Arrays:

@@ -86,6 +86,8 @@ class Experiment:
 
     def __call__(self, run: Run) -> Outcome:
         self.chosen_recipe.check(self.earlier)
+        if self.joint:
+            self.trainer.check(self.joint)
         workspace = Workspace(
             run, self.trainer, self.denoise, self.noise, self.earlier, self.data_seed
         )

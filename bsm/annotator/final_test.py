@@ -1,5 +1,6 @@
 """Score finished weights on patients that they have not seen, with no training."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ class FinalTest:
     trainer: StageTrainer
     model: str | None
     data: dict[str, list[Any] | None]
+    scored_data: Sequence[str] = ()
 
     def unread(self) -> dict[str, str]:
         return dict.fromkeys(("optimizer", "callbacks", "trainer.max_epochs"), "nothing trains")
@@ -29,6 +31,8 @@ class FinalTest:
             for name, leads in self.data.items()
             for record in workspace.load_leads(f"{name}:final", leads)
         ]
+        here = [name for name in self.scored_data if (run.data_root / name).is_dir()]
+        records += [record for name in here for record in workspace.load_leads(name)]
         workspace.begin([fold := Fold([], [], records)], None)
         scorecard = Scorecard(workspace, records)
         outcome = scorecard.add(model, records, 0)

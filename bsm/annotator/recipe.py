@@ -6,11 +6,14 @@ from functools import cache
 import torch
 
 from bsm.annotator.beat import train_beat_network
+from bsm.annotator.calibration import calibrate
 from bsm.annotator.context import train_context_network
-from bsm.annotator.corpus import map_corpus
-from bsm.annotator.rhythm import train_rhythm_network
+from bsm.annotator.corpus import map_corpus, map_plain
+from bsm.annotator.joint import train_together
+from bsm.annotator.rhythm import for_rows_of, train_rhythm_network
 from bsm.annotator.settings import BeatStage, ContextStage, JointStage, RhythmStage, Staging
 from bsm.annotator.staging import Stager
+from bsm.annotator.sureness import with_sureness
 from bsm.errors import InputError
 from bsm.inference.model import Model
 from bsm.labels import DETAILS, NO_BEAT
@@ -44,7 +47,7 @@ class Recipe:
         beat, rhythm, context = workspace.starting_networks()
         # Rare rhythms and artefacts are staged from the training patients' own waves.
         stager = Stager(fold.train, workspace.timings, workspace.preparation, self.staging)
-        # 1. A network learns to draw the map: beats, P waves, f waves, VF and noise.
+        # 1. A network learns to draw the map: beats, waves and their extents, quality and noise.
         if not self.beat.from_run:
             beat = train_beat_network(workspace, self.beat, stager, fold, f"beat{suffix}", beat)
         # 2. It maps the records, copies of them through other devices, and staged ECG.
@@ -59,7 +62,16 @@ class Recipe:
             context = train_context_network(
                 workspace, self.context, corpus(), rhythm, name, context
             )
-        return Model(workspace.preparation.denoise, beat, context, rhythm)
+        # 5. The first two learn together, which fills the free rows with what the others lack.
+        if self.joint and self.rhythm and not self.beat.from_run and beat.has_further_rows:
+            mapped, name = corpus(), f"joint{suffix}"
+            beat, rhythm = train_together(workspace, self.joint, self.rhythm, mapped, rhythm, name)
+            calibrate(rhythm, map_plain(beat, stager, fold.val))
+        model = Model(workspace.preparation.denoise, beat, context, rhythm)
+        if earlier := workspace.earlier:
+            model.fusing, model.decoding = earlier.fusing, earlier.decoding
+        # 6. The validation patients show which episodes can be trusted.
+        return with_sureness(model, fold.val, workspace.device) if rhythm else model
 
     def given_networks(self) -> Model | None:
         """Those that ``from_run`` names, with all that they learned from."""
@@ -82,7 +94,8 @@ class Recipe:
         if NO_BEAT not in getattr(beat, "rows", ()):
             raise InputError("beat.network must be a BeatNetwork that finds its own beats.")
         if self.rhythm:
-            network = build_network(self.rhythm.network, DETAILS, len(beat.rows), by_second=True)
+            described = for_rows_of(beat, self.rhythm.network)
+            network = build_network(described, DETAILS, len(beat.rows), by_second=True)
             shape = tuple(network.eval()(torch.rand(2, 4 * COLUMNS, len(beat.rows))).shape)
             if shape != (2, 4, len(DETAILS)):
                 raise InputError(
@@ -98,6 +111,8 @@ class Recipe:
         for stage, kept in _DATA_KEYS.items():
             if getattr(settings := getattr(self, stage), "from_run", None):
                 unread |= dict.fromkeys(keys_of(stage, settings, kept), f"{stage}.from_run is set")
+        if self.joint is None or self.beat.from_run:
+            unread["joint"] = "beat.from_run is set" if self.joint else "method.joint is null"
         if self.rhythm is None:
             return unread | {"rhythm": "this run trains no rhythm network"}
         for name in self.rhythm.label_weights.keys() - {*DETAILS}:

@@ -7,24 +7,36 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional as F
 
 from bsm.annotator.calibration import calibrate
 from bsm.annotator.corpus import Corpus, Mapped
 from bsm.annotator.settings import RhythmStage
 from bsm.errors import InputError
-from bsm.labels import DETAILS, WAVE_ROWS
+from bsm.labels import DETAILS, P_WAVE, WAVE_ROWS
+from bsm.nets.beat.base import BeatNetwork
+from bsm.nets.catalog import PER_SECOND
 from bsm.nets.rhythm.per_second import COLUMNS, SecondNetwork
-from bsm.training.sampling import Batch, SampledDataModule, Sampler, confuse, draw_weights
+from bsm.training.sampling import (
+    Batch,
+    SampledDataModule,
+    Sampler,
+    confuse,
+    cumulative_shares,
+    draw_weights,
+)
 from bsm.training.stage import StageModule, Step
 from bsm.training.workspace import Workspace
 
-_WIDTHS_S = (36, 36, 36, 30, 30, 30, 10, 10, 4)
+_WIDTHS_S = (36, 36, 36, 30, 30, 30, 10, 10, 4, 120, 120)
+_LONG_S = 60
+"""Only a record this long is drawn for a wider window, which would else be mostly padding."""
 _MOST_SECONDS = 200
 """A patient with more of one rhythm is drawn no more often for it."""
 # A second is one rhythm, or may be several, or lies in a true alarm, or has no label at all.
 _KINDS = (*DETAILS, "open", "alarm", "unlabelled")
 _OTHER_WEIGHTS = {"alarm": 2.0, "unlabelled": 0.0}
-_VALIDATION_BATCHES = 24
+VALIDATION_BATCHES = 24
 # A window that cuts an alarm's 10 s short may have cut its VT off.
 _WHOLE_ALARM_S = 9
 
@@ -37,7 +49,8 @@ def train_rhythm_network(
     start: SecondNetwork | None,
 ) -> SecondNetwork:
     shape = DETAILS, len(corpus.network.rows)
-    network = workspace.new_network(name, settings.network, *shape, start=start, by_second=True)
+    described = for_rows_of(corpus.network, settings.network)
+    network = workspace.new_network(name, described, *shape, start=start, by_second=True)
     network.temperature.fill_(1)
     module = partial(SecondModule, alarm_weight=settings.alarm_weight)
     workspace.fit(
@@ -45,6 +58,12 @@ def train_rhythm_network(
     )
     calibrate(network, corpus.val)
     return network
+
+
+def for_rows_of(beat: BeatNetwork, network: dict[str, Any]) -> dict[str, Any]:
+    """A rhythm network's settings, with what ours needs to know of the map."""
+    is_told = beat.has_further_rows and network["name"] == PER_SECOND
+    return network | {"further_rows": True} if is_told else network
 
 
 class SecondModule(StageModule):
@@ -60,11 +79,12 @@ class SecondModule(StageModule):
         self.register_buffer("ventricular", ventricular, persistent=False)
 
     def model_step(self, batch: Batch) -> Step:
-        scores, fit, alarm = (
-            self.network(batch["input"]).float().softmax(-1),
-            batch["fit"],
-            batch["alarm"],
-        )
+        return self.rhythm_step(self.network(batch["input"]), batch)
+
+    def rhythm_step(self, logits: Tensor, batch: Batch) -> Step:
+        # A network from weights of format 2 has no answer for asystole.
+        scores = F.pad(logits.float().softmax(-1), (0, len(DETAILS) - logits.shape[-1]))
+        fit, alarm = batch["fit"], batch["alarm"]
         # The floor bounds what a wrong label can cost, and rhythm labels are often wrong.
         losses = -((scores * fit).sum(-1) * 0.998 + 0.002).log()
         likeliest = ((scores * self.ventricular).sum(-1) * alarm).amax(1)
@@ -80,26 +100,30 @@ class SecondDataModule(SampledDataModule):
         self.corpus, self.settings = corpus, settings
 
     def build(self) -> tuple[Sampler, list[Batch]]:
-        sampler = SecondWindows(self.corpus.train, self.settings, augmented=True)
+        sampler = SecondWindows(self.corpus.train, self.settings, self.corpus.network.rows)
         # The same windows whatever the weights, so that runs can be set side by side.
         unseen = SecondWindows(self.corpus.val, RhythmStage(balance=0.4))
-        return sampler, [unseen.draw(self.batch_size) for _ in range(_VALIDATION_BATCHES)]
+        return sampler, [unseen.draw(self.batch_size) for _ in range(VALIDATION_BATCHES)]
 
 
 class SecondWindows(Sampler):
-    """A batch has ``input`` (windows, columns, rows), and ``fit``, ``alarm`` and ``present``."""
+    """A batch has ``input`` (windows, columns, rows), and ``fit``, ``alarm`` and ``present``.
+
+    Given the map's ``rows``, it draws for training: in several widths, and perhaps confused.
+    """
 
     maps: Tensor
     fit: Tensor
     alarm: Tensor
     starts: Tensor
+    long_shares: Tensor
     wave_spreads: Tensor
 
     def __init__(
-        self, mapped: Sequence[Mapped], settings: RhythmStage, augmented: bool = False
+        self, mapped: Sequence[Mapped], settings: RhythmStage, rows: Sequence[str] = ()
     ) -> None:
         super().__init__()
-        self.augmented, self.settings = augmented, settings
+        self.rows, self.settings = rows, settings
         n_rows = mapped[0].scores.shape[1]
         # The last second is the padding.
         maps = torch.cat([*(own.scores for own in mapped), torch.zeros(COLUMNS, n_rows).half()])
@@ -113,32 +137,42 @@ class SecondWindows(Sampler):
         self.register_buffer("starts", torch.tensor([0, *(len(m.fit) for m in mapped)]).cumsum(0))
         spreads = [float(settings.wave_spreads[row]) for row in WAVE_ROWS]
         self.register_buffer("wave_spreads", torch.tensor(spreads))
-        self.set_weights(torch.from_numpy(_weights(mapped, settings)))
+        self.set_weights(weights := torch.from_numpy(_weights(mapped, settings)))
+        long = weights * (self.starts.diff() >= _LONG_S).repeat_interleave(self.starts.diff())
+        self.register_buffer("long_shares", cumulative_shares(long if long.any() else weights))
 
     def draw(self, n: int) -> Batch:
-        """``n`` full windows, or as many seconds in short ones."""
-        width = self.choose(_WIDTHS_S) if self.augmented else _WIDTHS_S[0]
-        picked = self.pick(n * _WIDTHS_S[0] // width)
+        """``n`` windows of 36 s, or as many seconds in other widths."""
+        width = self.choose(_WIDTHS_S) if self.rows else _WIDTHS_S[0]
+        n_windows = max(n * _WIDTHS_S[0] // width, 1)
+        picked = self.pick(n_windows, self.long_shares if width > _LONG_S else None)
         owner = torch.searchsorted(self.starts, picked, right=True) - 1
         start, end = self.starts[owner], self.starts[owner + 1]
         first = picked - torch.randint(width, picked.shape, device=picked.device)
         at = first.clamp(max=end - width).clamp(min=start)[:, None]
         at = at + torch.arange(width, device=at.device)
-        present = at < end[:, None]
+        return self.cut(at, start[:, None], end[:, None])
+
+    def cut(self, at: Tensor, start: Tensor, end: Tensor) -> Batch:
+        """The ``(windows, width)`` seconds ``at``, in records from ``start`` to ``end``."""
+        present = at < end
         at = torch.where(present, at, len(self.fit) - 1)
         maps = self.maps[at].flatten(1, 2).float()
-        maps = self._vary(maps) if self.augmented else maps
+        maps = self._vary(maps) if self.rows else maps
         return {"input": maps, "fit": self.fit[at], "alarm": self.alarm[at], "present": present}
 
     def _vary(self, maps: Tensor) -> Tensor:
         """Confuse the map as a new patient would, and now and then hide the atria."""
-        n, device, n_types = len(maps), maps.device, maps.shape[2] - len(WAVE_ROWS) - 2
-        types, waves = maps[..., :n_types], maps[..., -len(WAVE_ROWS) :]
-        types.copy_(confuse(types, self.settings.vary.types))
-        odds = (self.wave_spreads * torch.randn(n, 1, len(WAVE_ROWS), device=device)).exp()
-        waves.copy_(waves * odds / (1 + waves * (odds - 1)))
-        hidden = torch.rand(n, 1, 1, device=device) < self.settings.hidden_atria_share
-        waves[..., :-1] *= torch.where(hidden, torch.rand(n, 1, 1, device=device) / 2, 1)
+        n, device, first, own = len(maps), maps.device, self.rows.index(P_WAVE), self.settings
+        types, waves = maps[..., : first - 2], maps[..., first : first + len(WAVE_ROWS)]
+        if own.vary.types:
+            types.copy_(confuse(types, own.vary.types))
+        if any(own.wave_spreads.values()):
+            odds = (self.wave_spreads * torch.randn(n, 1, len(WAVE_ROWS), device=device)).exp()
+            waves.copy_(waves * odds / (1 + waves * (odds - 1)))
+        if own.hidden_atria_share:
+            hidden = torch.rand(n, 1, 1, device=device) < own.hidden_atria_share
+            waves[..., :-1] *= torch.where(hidden, torch.rand(n, 1, 1, device=device) / 2, 1)
         return maps
 
 

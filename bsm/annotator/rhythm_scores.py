@@ -1,29 +1,34 @@
 """Score an annotator's rhythms: by step, as AF or not, on alarms, and in healthy people."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.stats import somersd
 
 from bsm.annotator.arrests import is_reported, longest_pause_s
+from bsm.annotator.sureness import checked_episodes, noted_seconds
 from bsm.datasets.chapman import GROUP_OF, GROUPS
 from bsm.datasets.cinc2015 import VENTRICULAR_ALARMS
 from bsm.datasets.database import database_of
 from bsm.datasets.details import noted_rhythms
 from bsm.datasets.record import Record
 from bsm.dsp.spans import joined_spans
-from bsm.dsp.tracks import details_at
+from bsm.dsp.tracks import details_at, during
 from bsm.evaluation.episodes import AF_LABELS, af_counts, af_scores
 from bsm.evaluation.predictions import Predictions, concatenate
 from bsm.evaluation.scores import percent, rhythm_scores
 from bsm.evaluation.steps import step_counts, step_scores
 from bsm.labels import DETAILS, NOT_ECG, RHYTHMS, all_but
-from bsm.recording import Annotation, Episode, IntArray
+from bsm.maps.build import COLUMNS_PER_S
+from bsm.recording import Annotation, Episode, FloatArray, IntArray
 from bsm.runs.run import join
 
 _AF = {"af", "flutter"}
 _VENTRICULAR = ("idioventricular", "vt", "vf")
+_NO_ARRHYTHMIA = ("sinus", "noise")
 _VERDICTS = ("not AFIB", "AFIB")
 _GROUPS = (*GROUPS, *(label for label in RHYTHMS if label not in GROUPS))
 _MEASURES = ("se", "ppv", "f1")
@@ -42,6 +47,7 @@ class RhythmScores:
         self._shares: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
         self._healthy: dict[str, Counter[str]] = defaultdict(Counter)
         self._healthy_people: dict[str, set[str]] = defaultdict(set)
+        self._graded: list[tuple[float, float]] = []
         self.checked: list[tuple[float, bool]] = []
         """The score of each episode that has a reference, and whether it is mostly right."""
 
@@ -65,8 +71,12 @@ class RhythmScores:
         ]
         counts = step_counts(reference, found.rhythms, end_s, without_af=joined_spans(no_af))
         self._steps[name][record.patient] = self._steps[name].get(record.patient, 0) + counts
-        self._check(reference, found)
+        self._check(noted_seconds(record), found)
         self._add_alarms(record, found)
+        if record.has_bundle_block and {e.label for e in reference} & {"sinus", *_AF}:
+            self._count(
+                "bundle_block_ventricular", found.summary.detail in (*_VENTRICULAR, "paced")
+            )
         if database.healthy:
             self._add_healthy(record, found)
         if record.beats and not has_notes:
@@ -91,6 +101,12 @@ class RhythmScores:
         for key in ("arrests_reported", f"arrests_reported_{arrest.label}"):
             self._count(key, is_reported(arrest, found))
 
+    def add_quality(self, grades: Sequence[Episode], quality: FloatArray) -> None:
+        """``quality`` is that row of the map. A grade has a higher score for a worse artefact."""
+        time_s = np.arange(len(quality)) / COLUMNS_PER_S
+        parts = ((quality[during(grade, time_s)], grade.score) for grade in grades)
+        self._graded += [(float(own.mean()), grade) for own, grade in parts if len(own)]
+
     def _count(self, key: str, holds: bool, amount: float = 1) -> None:
         self._shares[key] += holds * amount, amount
 
@@ -108,19 +124,22 @@ class RhythmScores:
     def _add_healthy(self, record: Record, found: Annotation) -> None:
         own = self._healthy[record.database]
         for episode in found.rhythms:
-            kind = episode.detail if episode.detail in ("sinus", "noise") else "false"
+            kind = episode.detail if episode.detail in _NO_ARRHYTHMIA else "false"
             own.update({kind: episode.duration_s, "all": episode.duration_s})
         ectopic = int(np.isin(found.beats.labels, ("S", "V")).sum())
         own.update(beats=len(found.beats), ectopic=ectopic)
         self._healthy_people[record.database].add(record.patient)
 
-    def _check(self, reference: list[Episode], found: Annotation) -> None:
-        truth = details_at(reference, np.arange(0.5, found.summary.duration_s))
-        for episode in found.rhythms:
-            own = truth[round(episode.start_s) : round(episode.end_s)]
-            if episode.detail not in ("", "noise") and len(own) and (own >= 0).all():
-                is_right = (own == DETAILS.index(episode.detail)).mean() > 0.5
-                self.checked.append((episode.score, is_right))
+    def _check(self, truth: IntArray, found: Annotation) -> None:
+        for episode, is_right in checked_episodes(truth, found):
+            self.checked.append((episode.score, is_right))
+            if episode.detail != "sinus":
+                self._count("sure_right" if episode.sure else "unsure_right", is_right)
+        sure = [e for e in found.rhythms if e.sure and e.detail not in _NO_ARRHYTHMIA]
+        is_held = details_at(sure, np.arange(len(truth)) + 0.5) >= 0
+        arrhythmia = is_held[np.isin(truth, [-1, *map(DETAILS.index, _NO_ARRHYTHMIA)], invert=True)]
+        if len(arrhythmia):
+            self._shares["arrhythmia_in_sure"] += arrhythmia.sum(), len(arrhythmia)
 
     def strips(self) -> dict[str, float]:
         """The scores of all verdicts together, if there are any."""
@@ -159,6 +178,10 @@ class RhythmScores:
             scores["vf_as_vf_or_vt"] = (
                 100 * vf[[*map(DETAILS.index, ("vf", "vt"))]].sum() / vf.sum()
             )
+        if len({grade for _, grade in self._graded}) > 1:
+            # The share of the pairs of unlike grades that the quality puts in their order.
+            quality, grades = np.transpose(self._graded)
+            scores["quality_auc"] = 50 * (1 - somersd(grades, quality.round(3)).statistic)
         return scores | {key: float(percent(*own)) for key, own in self._shares.items()}
 
     def extra(self) -> dict[str, Any]:

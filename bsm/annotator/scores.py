@@ -1,22 +1,22 @@
 """Score an annotator on validation or test records: beats, rhythms, calibration and noise."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from typing import Any
 
 import numpy as np
 from torch import Tensor
 
+from bsm.annotator.annotating import annotated, together
 from bsm.annotator.arrests import with_arrests
 from bsm.annotator.rhythm_scores import RhythmScores
-from bsm.batches import fill_batches
 from bsm.datasets.cinc2017 import scorable
 from bsm.datasets.nstdb import load_noise
 from bsm.datasets.record import Record, excerpt, leads_by_record
 from bsm.datasets.wave_targets import p_waves_s
+from bsm.datasets.wearable import artefact_grades
 from bsm.dsp.noise import add_noise, qrs_power
 from bsm.dsp.preprocess import FS
 from bsm.dsp.resample import resample
@@ -26,18 +26,15 @@ from bsm.evaluation.scores import beat_scores
 from bsm.evaluation.waves import p_wave_counts, p_wave_scores
 from bsm.inference.annotator import Annotator
 from bsm.inference.model import Model
-from bsm.io.leads import USUAL_LEADS, adds_less
-from bsm.labels import BEAT_CLASS, P_WAVE
+from bsm.labels import BEAT_CLASS, P_WAVE, QUALITY
 from bsm.maps.beats import find_peaks
 from bsm.maps.build import COLUMNS_PER_S
-from bsm.recording import Annotation, Beats
+from bsm.recording import Beats
 from bsm.runs.run import Outcome, join
-from bsm.training.hardware import share
 from bsm.training.leads import TRAINING_NOISE_SHARE, Lead
 from bsm.training.workspace import Workspace
 
 _STRESS_S = 300
-_RECORDS_AT_ONCE = 64
 _SCORE_BINS = (0.0, 0.5, 0.7, 0.9, 0.97, 1.0)
 
 
@@ -67,29 +64,31 @@ class Scorecard:
     def add(self, model: Model, records: Sequence[Record], fold: int) -> Outcome:
         """The fold's beats; and AF or not, for each record that has one label."""
         annotator = Annotator(model, str(self._workspace.device))
-        records = [_together(own) for own in leads_by_record(records) if self._counts(own[0].id)]
+        records = [together(own) for own in leads_by_record(records) if self._counts(own[0].id)]
         beats, verdicts = [], []
-        for record, found in _annotated(annotator, records):
+        for record, found in annotated(annotator, records):
             if record.beats:
                 beats.append(self._add_beats(record, found.beats, fold))
             if model.rhythm is not None:
                 verdicts.append(self._rhythms.add(record, found, fold))
         several = [r for r in records if annotator.usable(r.recording).other_leads]
         first = [_first_lead(record) for record in several if record.beats or record.label]
-        for record, found in _annotated(annotator, first):
+        for record, found in annotated(annotator, first):
             if record.beats:
                 self._one_lead[record.database].append(_compare(record, found.beats, fold))
             if model.rhythm is not None:
                 self._one_lead_rhythms.add(record, found, fold)
         rng = partial(self._workspace.preparation.rng, "arrests")
         stopped = [own for record in records for own in with_arrests(record, rng(record.id))]
-        for record, found in _annotated(annotator, stopped):
+        for record, found in annotated(annotator, stopped):
             self._rhythms.add_arrest(record.episodes[0], found)
         if P_WAVE in model.beat.rows:
             self._add_p_waves(model, [record for record in records if record.marked])
+        if QUALITY in model.beat.rows:
+            self._add_quality(model, records)
         for snr_db in self._stress_snr_db:
             noisy = [self._with_noise(record, snr_db) for record in records if record.beats]
-            for record, found in _annotated(annotator, noisy):
+            for record, found in annotated(annotator, noisy):
                 self._stressed[snr_db].append(_compare(record, found.beats, fold))
         return Outcome([], join(beats), join(verdicts))
 
@@ -105,6 +104,19 @@ class Scorecard:
         each = preparation.read_maps(model.beat, preparation.leads(records), count, exact=True)
         for record, counts in zip(records, each, strict=True):
             self._p_waves[record.database].update(counts)
+
+    def _add_quality(self, model: Model, records: Sequence[Record]) -> None:
+        preparation, grades = (
+            self._workspace.preparation,
+            artefact_grades(self._workspace.run.data_root),
+        )
+        leads = preparation.leads(record for record in records if record.id in grades)
+        row = model.beat.rows.index(QUALITY)
+        each = preparation.read_maps(
+            model.beat, leads, lambda _, scores: scores[row].cpu(), exact=True
+        )
+        for lead, quality in zip(leads, each, strict=True):
+            self._rhythms.add_quality(grades[lead.record.id], quality.float().numpy())
 
     def _with_noise(self, record: Record, snr_db: float) -> Record:
         record = excerpt(_first_lead(record), 0, _STRESS_S)
@@ -173,13 +185,6 @@ class Scorecard:
         return extra
 
 
-def _together(leads: Sequence[Record]) -> Record:
-    """With the leads that ``bsm annotate`` would use."""
-    others = sorted((own.recording for own in leads[1:]), key=lambda own: adds_less(own.lead))
-    recording = replace(leads[0].recording, other_leads=tuple(others[: USUAL_LEADS - 1]))
-    return replace(leads[0], recording=recording)
-
-
 def _first_lead(record: Record) -> Record:
     return replace(record, recording=record.recording.leads[0])
 
@@ -199,13 +204,6 @@ def _beat_figures(records: Sequence[Predictions]) -> dict[str, float]:
     if rest := sorted(records, key=lambda record: (record.truth == "S").sum())[:-1]:
         figures["S_f1_without_largest"] = beat_scores(concatenate(rest))["S_f1"]
     return figures
-
-
-def _annotated(
-    annotator: Annotator, records: Sequence[Record]
-) -> Iterator[tuple[Record, Annotation]]:
-    groups = list(fill_batches((r.recording for r in records), lambda _: 1, _RECORDS_AT_ONCE))
-    return zip(records, chain(*share(annotator.annotate, groups)), strict=True)
 
 
 def _compare(record: Record, found: Beats, fold: int) -> Predictions:

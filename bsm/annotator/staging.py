@@ -32,7 +32,8 @@ STAGED_ID = "simulated/staged"
 _FEWEST_HOSTS = 20
 _RECORDS_IN_A_FILE = 500
 _SOURCES = (
-    *("labels.py", "annotator/corpus.py", "annotator/staging.py", "datasets/**/*.py", "dsp/*.py"),
+    *("labels.py", "annotator/annotating.py", "annotator/corpus.py", "annotator/staging.py"),
+    *("datasets/**/*.py", "dsp/*.py"),
     *("maps/*.py", "nets/beat/*.py", "nets/beat_table.py", "evaluation/matching.py"),
     *("training/leads.py", "training/preparation.py", "training/context/data.py"),
 )

@@ -49,6 +49,7 @@ _CODES = {
 }
 _LABEL_OF = {code: label for label, codes in _CODES.items() for code in codes.split()}
 _BLOCKS = {"Wenckebach", "second-degree block", "BIII"}
+_BUNDLE_BLOCKS = {"164909002", "59118001", "733534002", "713427006"}
 _NAMES = r"(?:[AQ]\d{4}|E\d{5}|JS\d{5})"
 _FOLDERS = "(?:cpsc_2018|cpsc_2018_extra|georgia|ningbo)"
 
@@ -62,7 +63,11 @@ def load_cinc2021(
 
     def read(name: str) -> Record:
         recording, record_id = read_lead(headers[name].with_suffix(""), lead), f"cinc2021/{name}"
-        return Record(record_id, record_id, recording, label=_label(headers[name]))
+        label, is_blocked = (
+            _label(headers[name]),
+            bool(read_diagnoses(headers[name]) & _BUNDLE_BLOCKS),
+        )
+        return Record(record_id, record_id, recording, label=label, has_bundle_block=is_blocked)
 
     return load_readable(Path(root) / "cinc2021", list(headers), read, skipped, counted=True)
 

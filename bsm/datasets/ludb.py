@@ -8,6 +8,7 @@ Known defects:
 """
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from bsm.datasets.database import Database
@@ -50,9 +51,9 @@ def load_ludb(root: Path, lead: str | int | None = None, final: bool = False) ->
         # A rhythm that is not known here keeps its own words, and so is reported.
         labels = [label for phrase, label in _LABELS.items() if phrase in diagnoses]
         label = next(iter(labels + re.findall(r"rhythm: ([^.#]+)", diagnoses)), None)
-        records.append(
-            Record(record_id, patient, recording, label=label, waves=waves, marked=marked)
-        )
+        record = Record(record_id, patient, recording, label=label, waves=waves, marked=marked)
+        is_blocked = re.search(r"\bcomplete (left|right) bundle", diagnoses)
+        records.append(replace(record, has_bundle_block=bool(is_blocked)))
     return records
 
 

@@ -76,7 +76,11 @@ def load_ptbxl(
         row = rows[name]
         rhythms = _LABELS.keys() & row.scp_codes
         label = rhythms.pop() if len(rhythms) == 1 else None
-        return Record(row.id, row.patient, read_lead(_base(root, row, fs), lead), label=label)
+        recording, is_blocked = (
+            read_lead(_base(root, row, fs), lead),
+            bool({"CLBBB", "CRBBB"} & {*row.scp_codes}),
+        )
+        return Record(row.id, row.patient, recording, label=label, has_bundle_block=is_blocked)
 
     return load_readable(Path(root) / "ptbxl", list(rows), read, skipped)
 

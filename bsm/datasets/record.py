@@ -46,6 +46,8 @@ class Record:
     """Where we buried the ECG under an artefact. A ``score`` under 1 says that beats may show."""
     noise_levels: tuple[Episode, ...] = ()
     """Each ``score`` is the RMS of the noise that we added there, in beat heights."""
+    has_bundle_block: bool = False
+    """Whether its database diagnoses complete bundle branch block."""
 
     @property
     def database(self) -> str:

@@ -29,6 +29,7 @@ from bsm.maps.build import COLUMNS_PER_S
 from bsm.maps.fuse import map_leads
 from bsm.nets.beat.base import HOP
 from bsm.nets.beat.folded import for_scoring
+from bsm.nets.catalog import blueprint
 from bsm.nets.devices import choose_device
 from bsm.recording import Annotation, FloatArray, Recording, Strip
 
@@ -91,7 +92,10 @@ class Annotator:
             raise InputError(f"{model}: a recipe=paper network cannot find beats. Use a fast run.")
         self.model_id = self.model.id
         self.decoder = _BY_SECOND if self.model.reads_waves else _BY_WINDOW
-        self._margin_s = _MARGIN_S + (HELD_S if self.model.denoise == "bandpass_held" else 0)
+        further_s = HELD_S if self.model.denoise == "bandpass_held" else 0
+        if self.model.rhythm is not None:
+            further_s = max(further_s, blueprint(self.model.rhythm)["settings"].get("context_s", 0))
+        self._margin_s = _MARGIN_S + further_s
         self.model.to(choose_device(device))
 
     @cached_property
@@ -158,7 +162,7 @@ class Annotator:
             for signal, dead in (filter_lead(raw, recording.fs, denoise) for raw in raws)
         ]
         prepared = [prepare(raw, recording.fs, denoise) for raw in raws]
-        scores = next(map_leads(self._float32.beat, [prepared])).fused()
+        scores = next(map_leads(self._float32.beat, [prepared], self.model.fusing)).fused()
         first, last = (round((time_s - offset_s) * COLUMNS_PER_S) for time_s in (start_s, end_s))
         return Strip(
             offset_s + first / COLUMNS_PER_S,

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bsm.dsp.spans import Span, inside, true_spans
 from bsm.dsp.tracks import beat_patterns, during
 from bsm.dsp.viterbi import likeliest_path
+from bsm.inference.agreement import Agreement
+from bsm.inference.decoding import Decoding
 from bsm.labels import BEAT_CLASSES, DETAILS, FAST_BPM, LABEL_OF_DETAIL, SINUS_RHYTHMS, SLOW_BPM
 from bsm.recording import Episode, FloatArray, IntArray
 
@@ -18,9 +21,6 @@ _ALSO_WITHIN = {
     "vt": [name for i, name in enumerate(DETAILS) if i not in _WITHOUT_BEATS],
     "idioventricular": ["paced"],
 }
-_RATE_RADIUS_S = 8
-# A rate that hovers at a border keeps its name until it is some 5 a minute past it for 4 s.
-_RATE_SPREAD_BPM, _RATE_CHANGE_COST = 2.0, 5.0
 
 
 def find_episodes(
@@ -30,12 +30,27 @@ def find_episodes(
     beat_scores: FloatArray,
     missing: Sequence[Span],
     duration_s: float,
+    decoding: Decoding | None = None,
 ) -> tuple[Episode, ...]:
-    """``scores`` is ``(seconds, DETAILS)``. Where samples are ``missing``, the rhythm is noise."""
-    details, scores = likeliest_path(scores, change_cost), scores.copy()
-    _keep_sharp_edges(details, scores, missing)
-    _name_patterns(details, scores, beat_s, beat_scores, missing)
-    paces = _paces(beat_s, _IS_SINUS[details], missing) * _IS_SINUS[details]
+    """``scores`` is ``(seconds, DETAILS)``. Where samples are ``missing``, the rhythm is noise.
+
+    With a ``decoding``, the episodes agree with the beats, whose ``beat_scores`` may be retyped.
+    """
+    if decoding is None:
+        details, scores = likeliest_path(scores, change_cost), scores.copy()
+        _keep_sharp_edges(details, scores, missing)
+        _name_patterns(details, scores, beat_s, beat_scores, missing)
+    else:
+        scores = np.pad(scores, ((0, 0), (0, len(DETAILS) - scores.shape[1])))
+        agreement = Agreement(scores, change_cost, beat_s, beat_scores, missing, duration_s)
+        chosen = agreement.path()
+        agreement.settle(chosen)
+        details = chosen.copy()
+        _keep_sharp_edges(details, scores, missing)
+        _name_patterns(details, scores, beat_s, beat_scores, missing)
+        details = np.where(agreement.allowed[np.arange(len(details)), details], details, chosen)
+        agreement.tidy(details)
+    paces = _paces(beat_s, _IS_SINUS[details], missing, decoding or Decoding()) * _IS_SINUS[details]
     edges_s = np.concatenate([np.arange(len(details)), np.ravel(missing)]).round(3)
     # Rounding must not leave a sliver at the end.
     edges_s = np.append(
@@ -55,7 +70,7 @@ def find_episodes(
             SINUS_RHYTHMS[paces[first]] if _IS_SINUS[details[first]] else LABEL_OF_DETAIL[detail]
         )
         episodes.append(Episode(float(start_s), float(end_s), label, min(float(mean), 1.0), detail))
-    return tuple(episodes)
+    return tuple(replace(e, sure=decoding.is_sure(e)) if decoding else e for e in episodes)
 
 
 def _keep_sharp_edges(details: IntArray, scores: FloatArray, missing: Sequence[Span]) -> None:
@@ -96,23 +111,24 @@ def _name_patterns(
         scores[renamed, detail] = np.maximum(scores[renamed, detail], sureness)
 
 
-def _paces(beat_s: FloatArray, sinus: np.ndarray, missing: Sequence[Span]) -> IntArray:
+def _paces(
+    beat_s: FloatArray, sinus: np.ndarray, missing: Sequence[Span], decoding: Decoding
+) -> IntArray:
     """Each second's index in ``SINUS_RHYTHMS``, by the mean rate of the sinus rhythm around it."""
     second = beat_s.astype(int).clip(max=len(sinus) - 1)
     # Intervals count if they lie in one stretch of sinus rhythm.
     stretch = np.cumsum(~sinus)[second] + np.searchsorted(np.ravel(missing), beat_s)
     kept = (np.diff(stretch) == 0) & sinus[second[:-1]]
-    window = np.ones(2 * _RATE_RADIUS_S + 1)
+    radius_s, spread_bpm = decoding.rate_radius_s, decoding.rate_spread_bpm
+    window = np.ones(2 * radius_s + 1)
     n_beats, total_s = (
-        np.convolve(np.bincount(second[1:][kept], weights, len(sinus)), window)[
-            _RATE_RADIUS_S:-_RATE_RADIUS_S
-        ]
+        np.convolve(np.bincount(second[1:][kept], weights, len(sinus)), window)[radius_s:-radius_s]
         for weights in (None, np.diff(beat_s)[kept])
     )
     bpm = 60 * n_beats / np.maximum(total_s, 1e-9)
     slow, fast = (
-        (1 + np.tanh(past / _RATE_SPREAD_BPM / 2)) / 2 for past in (SLOW_BPM - bpm, bpm - FAST_BPM)
+        (1 + np.tanh(past / spread_bpm / 2)) / 2 for past in (SLOW_BPM - bpm, bpm - FAST_BPM)
     )
     scores = np.column_stack([slow, (1 - slow) * (1 - fast), fast])
     scores[n_beats == 0] = 0.33, 0.34, 0.33
-    return likeliest_path(scores, _RATE_CHANGE_COST)
+    return likeliest_path(scores, decoding.rate_change_cost)

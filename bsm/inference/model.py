@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,9 +11,11 @@ from torch import nn
 
 from bsm.dsp.preprocess import FS
 from bsm.errors import InputError
+from bsm.inference.decoding import Decoding
 from bsm.inference.weights import SHIPPED, read_model
 from bsm.io.cache import Arrays, digest
 from bsm.io.weights import write_weights
+from bsm.maps.fuse import USUAL_FUSING, Fusing
 from bsm.nets.beat.base import BeatNetwork
 from bsm.nets.catalog import LEAD_CONTEXT, NETWORKS, blueprint, build_network
 from bsm.nets.rhythm.per_second import SecondNetwork
@@ -41,6 +43,9 @@ class Model:
     """Those of ``trained_on`` and ``signals`` that the rhythm network alone has seen."""
     validated_on: tuple[str, ...] = ()
     """Those of ``trained_on`` that were only ever validation records."""
+    fusing: Fusing = USUAL_FUSING
+    decoding: Decoding | None = None
+    """Formats 1 and 2 have none, and keep the answers that they gave."""
 
     @property
     def id(self) -> str:
@@ -78,7 +83,7 @@ class Model:
         return self
 
     def save(self, path: str | Path) -> None:
-        description = {
+        description: dict[str, Any] = {
             "preprocessing": {"fs": FS, "denoise": self.denoise},
             "networks": {name: blueprint(network) for name, network in self.networks().items()},
             "trained_on": self.trained_on,
@@ -88,7 +93,11 @@ class Model:
             "rhythm_only": sorted(self.rhythm_only),
             "validated_on": self.validated_on,
         }
-        write_weights(Path(path), self.arrays(), description, 2 if self.beat.has_waves else 1)
+        version = 2 if self.beat.has_waves else 1
+        if self.decoding or self.beat.has_further_rows:
+            version, decoding = 3, self.decoding and asdict(self.decoding)
+            description |= {"fusing": asdict(self.fusing), "decoding": decoding}
+        write_weights(Path(path), self.arrays(), description, version)
 
     @classmethod
     def load(cls, path: str | Path | None = None, stages: Sequence[str] = _STAGES) -> Self:
@@ -113,6 +122,7 @@ class Model:
             nn.ModuleDict(networks).eval().load_state_dict(weights)
             rhythm_only = frozenset(description.get("rhythm_only", ()))
             unseen = frozenset() if "rhythm" in stages else rhythm_only
+            decoding = description.get("decoding") if "rhythm" in stages else None
             return cls(
                 description["preprocessing"]["denoise"],
                 trained_on=tuple(name for name in description["trained_on"] if name not in unseen),
@@ -121,6 +131,8 @@ class Model:
                 rhythm_only=rhythm_only - unseen,
                 validated_on=tuple(description.get("validated_on", ())),
                 aligned=description.get("aligned", False),
+                fusing=Fusing(**description.get("fusing", {})),
+                decoding=Decoding(**decoding) if decoding else None,
                 **networks,
             )
         except (KeyError, TypeError, RuntimeError):

@@ -17,6 +17,7 @@ from bsm.labels import DETAILS, UNREADABLE
 from bsm.maps.fuse import fuse, lead_weights, mark_dead
 from bsm.maps.seconds import whole_seconds
 from bsm.nets.beat.base import HOP
+from bsm.nets.catalog import blueprint
 
 
 class Output(NamedTuple):
@@ -36,7 +37,8 @@ class Pretrained(nn.Module):
     def __init__(self, model: Model) -> None:
         super().__init__()
         self.beat, self.rhythm = model.beat, model.rhythm if model.reads_waves else None
-        self.denoise, self.rows, self.details = model.denoise, model.beat.rows, DETAILS
+        self.denoise, self.rows, self.fusing = model.denoise, model.beat.rows, model.fusing
+        self.details = DETAILS if self.rhythm is None else tuple(blueprint(self.rhythm)["labels"])
         self.num_features = model.beat.head.in_features
 
     def forward(self, ecg: Tensor, fs: float) -> Output:
@@ -58,7 +60,7 @@ class Pretrained(nn.Module):
         maps = self.beat.scores(features)
         maps = mark_dead(maps, self.rows, dead) if UNREADABLE in self.rows else maps
         features, maps = (own.unflatten(0, leads.shape[:2]) for own in (features, maps))
-        weights = lead_weights(maps, self.rows)
+        weights = lead_weights(maps, self.rows, self.fusing)
         features, scores = fuse(features.mT, weights).mT, fuse(maps, weights)
         seconds = whole_seconds(scores).to(weight.dtype)
         return Output(features, scores, None if self.rhythm is None else self.rhythm(seconds))

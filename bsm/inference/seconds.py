@@ -1,15 +1,19 @@
 """The decoder for a model that labels every second of a map with wave rows, in several leads."""
 
+import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from bsm.analysis.summary import annotation, main_rhythm, readable_beats
 from bsm.dsp.preprocess import Prepared
 from bsm.dsp.spans import joined_spans
+from bsm.inference.decoding import SURE_SHARE
 from bsm.inference.episodes import find_episodes
 from bsm.inference.findings import Evidence, Findings, type_beats
 from bsm.inference.model import Model
@@ -19,14 +23,14 @@ from bsm.maps.fuse import map_leads
 from bsm.maps.seconds import score_seconds, whole_seconds
 from bsm.nets import beat_table as columns
 from bsm.nets.rhythm.per_second import COLUMNS
-from bsm.recording import Annotation, Episode, Recording
+from bsm.recording import Annotation, Episode, FloatArray, Recording
 
 
 @torch.inference_mode()
 def gather_evidence(model: Model, stretches: Sequence[Sequence[Prepared]]) -> list[Evidence]:
     """The evidence for each stretch's leads. It does not depend on the rest of the batch."""
     rows, fused, tables, missing = model.beat.rows, [], [], []
-    for leads in map_leads(model.beat, stretches):
+    for leads in map_leads(model.beat, stretches, model.fusing):
         fused.append(whole_seconds(leads.fused()))
         tables.append(leads.beat_table())
         missing.append(leads.dead.all(0).numpy())
@@ -60,12 +64,34 @@ def conclude(model: Model, recording: Recording, findings: Findings, model_id: s
     beat_s, scores = findings.beats()
     missing = joined_spans(findings.unreadable)
     rhythms = find_episodes(
-        findings.cell_scores, change_cost, beat_s, scores, missing, recording.duration_s
+        findings.cell_scores,
+        change_cost,
+        beat_s,
+        scores,
+        missing,
+        recording.duration_s,
+        model.decoding,
     )
     if network is None:
         rhythms = _without_names(rhythms)
     beat_s, scores = readable_beats(recording, beat_s, scores, rhythms)
-    return annotation(recording, beat_s, scores, rhythms, main_rhythm(rhythms), model_id)
+    agrees = model.decoding is not None
+    found = annotation(recording, beat_s, scores, rhythms, main_rhythm(rhythms), model_id, agrees)
+    return _with_scored_events(found, findings.cell_scores) if agrees else found
+
+
+def _with_scored_events(found: Annotation, seconds: FloatArray) -> Annotation:
+    """A pause is as sure as its seconds are readable, and a pattern as its beats are."""
+    assert found.beats.scores is not None
+    beat_s, events = found.beats.samples / found.summary.fs, []
+    for event in found.events:
+        if event.label == "pause":
+            own = 1 - seconds[int(event.start_s) : math.ceil(event.end_s), DETAILS.index("noise")]
+        else:
+            first, last = np.searchsorted(beat_s, [event.start_s, event.end_s])
+            own = found.beats.scores[first : last + 1]
+        events.append(replace(event, score=float(own.mean()), sure=bool(own.mean() >= SURE_SHARE)))
+    return replace(found, events=tuple(events))
 
 
 def _without_names(rhythms: Sequence[Episode]) -> tuple[Episode, ...]:

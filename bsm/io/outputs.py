@@ -24,8 +24,8 @@ FORMAT = 1
 
 TABLE_HEADERS = {
     ".beats.csv": "sample,time_s,label,score",
-    ".rhythms.csv": "start_s,end_s,label,score,detail",
-    ".events.csv": "start_s,end_s,label",
+    ".rhythms.csv": "start_s,end_s,label,score,detail,sure",
+    ".events.csv": "start_s,end_s,label,sure",
     ".hours.csv": ",".join(Hour._fields),
 }
 
@@ -142,10 +142,10 @@ def _tables(annotation: Annotation) -> list[bytes]:
     rows = (
         list(_beat_rows(annotation.beats, annotation.summary.fs)),
         [
-            f"{e.start_s:.4f},{e.end_s:.4f},{e.label},{_score(e.score)},{e.detail}"
+            f"{e.start_s:.4f},{e.end_s:.4f},{e.label},{_score(e.score)},{e.detail},{_truth(e.sure)}"
             for e in annotation.rhythms
         ],
-        [f"{e.start_s:.4f},{e.end_s:.4f},{e.label}" for e in annotation.events],
+        [f"{e.start_s:.4f},{e.end_s:.4f},{e.label},{_truth(e.sure)}" for e in annotation.events],
         [",".join(map(_figure, hour)) for hour in annotation.hours],
     )
     tables = zip(TABLE_HEADERS.values(), rows, strict=True)
@@ -160,6 +160,10 @@ def _figure(value: float | str | None) -> str:
         if value is None
         else str(value)
     )
+
+
+def _truth(holds: bool) -> str:
+    return "true" if holds else "false"
 
 
 def _score(score: float) -> str:

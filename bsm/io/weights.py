@@ -11,8 +11,8 @@ from bsm.errors import InputError
 from bsm.io.atomic import atomic_path
 from bsm.io.cache import Arrays, digest
 
-FORMATS = (1, 2)
-"""A file has format 2 if its map has wave rows, which a reader of format 1 does not know."""
+FORMATS = (1, 2, 3)
+"""A file has the lowest that can hold it. 2 adds wave rows, and 3 further rows and the decoding."""
 FILE_NAME = "weights.safetensors"
 
 

@@ -1,7 +1,7 @@
 """One map from the maps of several leads."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import torch
@@ -9,15 +9,26 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from bsm.dsp.preprocess import Prepared
-from bsm.labels import NO_BEAT, UNREADABLE, VF
+from bsm.labels import NO_BEAT, NOT_ECG_ROW, UNREADABLE, VF
 from bsm.maps.beats import read_lead_beats
 from bsm.maps.build import MAP_CHUNK_S, build_maps
 from bsm.nets.beat.base import HOP, BeatNetwork
 
-_RADIUS = 54
-_SHARPNESS = 4
-_VF_SURENESS = 0.4
-"""Tremor in one lead can pass for VF, but VF leaves no lead with clear beats."""
+
+@dataclass(frozen=True)
+class Fusing:
+    """How leads are weighed. Weights of format 3 hold these, and format 2 has the defaults."""
+
+    radius: int = 54
+    """The columns on either side within which a lead's sureness is taken,"""
+    noise_radius: int = 9
+    """and its noise."""
+    sharpness: float = 4
+    vf_sureness: float = 0.4
+    """Tremor in one lead can pass for VF, but VF leaves no lead with clear beats."""
+
+
+USUAL_FUSING = Fusing()
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +39,16 @@ class LeadMaps:
     signals: Tensor
     dead: Tensor
     rows: Sequence[str]
+    fusing: Fusing
 
     @cached_property
     def weights(self) -> Tensor:
-        return lead_weights(self.maps, self.rows)
+        return lead_weights(self.maps, self.rows, self.fusing)
 
     def only(self, leads: list[int]) -> "LeadMaps":
-        return LeadMaps(self.maps[leads], self.signals[leads], self.dead[leads], self.rows)
+        return replace(
+            self, maps=self.maps[leads], signals=self.signals[leads], dead=self.dead[leads]
+        )
 
     def fused(self) -> Tensor:
         return fuse(self.maps, self.weights)
@@ -43,14 +57,16 @@ class LeadMaps:
         return read_lead_beats(self.maps, self.weights, self.rows, self.signals)
 
 
-def map_leads(network: BeatNetwork, stretches: Sequence[Sequence[Prepared]]) -> Iterator[LeadMaps]:
+def map_leads(
+    network: BeatNetwork, stretches: Sequence[Sequence[Prepared]], fusing: Fusing = USUAL_FUSING
+) -> Iterator[LeadMaps]:
     """Map the leads of many stretches at once."""
     signals = [torch.from_numpy(lead.signal) for leads in stretches for lead in leads]
     each = zip(signals, build_maps(network, signals, MAP_CHUNK_S), strict=True)
     for leads in stretches:
         own_signals, maps = map(torch.stack, zip(*(next(each) for _ in leads), strict=True))
         dead = torch.stack([torch.from_numpy(lead.dead[::HOP]) for lead in leads])
-        yield LeadMaps(mark_dead(maps, network.rows, dead), own_signals, dead, network.rows)
+        yield LeadMaps(mark_dead(maps, network.rows, dead), own_signals, dead, network.rows, fusing)
 
 
 def mark_dead(scores: Tensor, rows: Sequence[str], dead: Tensor) -> Tensor:
@@ -59,20 +75,23 @@ def mark_dead(scores: Tensor, rows: Sequence[str], dead: Tensor) -> Tensor:
     return torch.where(dead.to(scores.device).unsqueeze(-2), unreadable[:, None], scores.float())
 
 
-def lead_weights(maps: Tensor, rows: Sequence[str]) -> Tensor:
+def lead_weights(maps: Tensor, rows: Sequence[str], fusing: Fusing = USUAL_FUSING) -> Tensor:
     """``(leads, ..., columns)`` shares for ``(leads, ..., rows, columns)`` maps.
 
-    A lead counts by how sure its map is of the beats, or of VF, within 1.5 s. So one that has
-    fallen off or is buried in noise drops out.
+    A lead counts by how sure its map is of the beats, or of VF, nearby. So one that has
+    fallen off, is buried in noise or is not ECG drops out.
     """
     maps = maps.movedim(-2, 1)
     if len(maps) == 1:
         return torch.ones_like(maps[:, 0])
     noise, beat = maps[:, rows.index(UNREADABLE)], maps[:, : rows.index(NO_BEAT)].sum(1)
+    if NOT_ECG_ROW in rows:
+        noise = noise.maximum(maps[:, rows.index(NOT_ECG_ROW)])
     signs = beat + maps[:, rows.index(VF)] / 10
-    sure = beat.square() + _VF_SURENESS * maps[:, rows.index(VF)].square() / 10
-    sureness = _nearby(sure, _RADIUS) / (_nearby(signs, _RADIUS) + 2e-3)
-    weights = (sureness.clamp(max=1) ** _SHARPNESS + 1e-3) * (1 - _nearby(noise, 9)).square() + 1e-6
+    sure = beat.square() + fusing.vf_sureness * maps[:, rows.index(VF)].square() / 10
+    sureness = _nearby(sure, fusing.radius) / (_nearby(signs, fusing.radius) + 2e-3)
+    readable = 1 - _nearby(noise, fusing.noise_radius)
+    weights = (sureness.clamp(max=1) ** fusing.sharpness + 1e-3) * readable.square() + 1e-6
     return weights / weights.sum(0)
 
 

@@ -26,6 +26,7 @@ BEAT_NAMES = {
     "f_waves": "Waves of atrial fibrillation or flutter",
     "flutter": "Waves of atrial flutter",
     "vf": "Ventricular fibrillation or flutter",
+    "quality": "How well the baseline can be seen",
 }
 
 UNDEFINED = "–"

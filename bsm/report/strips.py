@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bsm.labels import FREE_ROWS, FURTHER_ROWS, QUALITY
 from bsm.recording import Beats, FloatArray, StrArray, Strip
 
+# With these, two strips would not fit on a printed page.
+_HIDDEN_ROWS = {*FURTHER_ROWS, *FREE_ROWS} - {QUALITY}
 # strip.js unpacks by the same two figures.
 _STEPS_PER_MM = 100
 _MISSING = -32768
@@ -46,7 +49,8 @@ def pack(strip: Strip, gain: Gain, beats: Beats, beat_s: FloatArray) -> dict[str
     signals = np.stack([_centred(signal) for signal in (strip.signal, *strip.other_signals)])
     steps = (signals * gain.mm_per_unit * _STEPS_PER_MM).round()
     steps = np.nan_to_num(steps.clip(_MISSING + 1, -_MISSING - 1), nan=_MISSING).astype("<i2")
-    levels = (np.nan_to_num(strip.scores).clip(0, 1) * 255).round().astype(np.uint8)
+    shown = [i for i, row in enumerate(strip.rows) if row not in _HIDDEN_ROWS]
+    levels = (np.nan_to_num(strip.scores[shown]).clip(0, 1) * 255).round().astype(np.uint8)
     own = _beats_in(strip, beat_s)
     times_s = beat_s[own].round(3).tolist()
     scores = [None] * len(times_s) if beats.scores is None else beats.scores[own].tolist()
@@ -55,7 +59,7 @@ def pack(strip: Strip, gain: Gain, beats: Beats, beat_s: FloatArray) -> dict[str
         "fs": float(strip.fs),
         "trace": base64.b64encode(steps.tobytes()).decode(),
         "nLeads": len(signals),
-        "rows": strip.rows,
+        "rows": [strip.rows[i] for i in shown],
         "columnsPerS": float(strip.columns_per_s),
         "map": base64.b64encode(levels.tobytes()).decode(),
         "beats": list(

@@ -61,6 +61,11 @@ def confuse(scores: Tensor, spread: float, sharpness: tuple[float, float] = (1, 
     return (factor * ((scores + 1e-5).log() + bias)).softmax(-1) * scores.sum(-1, keepdim=True)
 
 
+def cumulative_shares(weights: Tensor) -> Tensor:
+    cumulative = weights.double().cumsum(0)
+    return (cumulative / cumulative[-1]).float()
+
+
 class Sampler(nn.Module):
     """Holds a stage's examples as buffers, and draws batches where those live."""
 
@@ -69,13 +74,12 @@ class Sampler(nn.Module):
 
     def set_weights(self, weights: Tensor) -> None:
         self.n_examples = int((weights > 0).sum())
-        cumulative = weights.double().cumsum(0)
-        self.register_buffer("cumulative_weight", (cumulative / cumulative[-1]).float())
+        self.register_buffer("cumulative_weight", cumulative_shares(weights))
 
-    def pick(self, n: int) -> Tensor:
-        """The indices of ``n`` examples, drawn by weight."""
-        quantiles = torch.rand(n, device=self.cumulative_weight.device)
-        return torch.searchsorted(self.cumulative_weight, quantiles, right=True)
+    def pick(self, n: int, shares: Tensor | None = None) -> Tensor:
+        """The indices of ``n`` examples, drawn by weight, or by other ``cumulative_shares``."""
+        shares = self.cumulative_weight if shares is None else shares
+        return torch.searchsorted(shares, torch.rand(n, device=shares.device), right=True)
 
     def choose(self, widths: Sequence[int]) -> int:
         """One of the widths for a whole batch. It is drawn on the host, which needs to know it."""

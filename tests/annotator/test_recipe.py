@@ -22,7 +22,7 @@ OWN = "rhythm.network._target_=tests.own_code.TinySeconds"
 
 @pytest.fixture(scope="module")
 def base(tmp_path_factory):
-    run(folder := tmp_path_factory.mktemp("recipe") / "base", *RELEASE)
+    run(folder := tmp_path_factory.mktemp("recipe") / "base", *RELEASE, "method.joint=null")
     return folder
 
 

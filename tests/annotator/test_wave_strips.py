@@ -47,7 +47,7 @@ def test_the_target_follows_a_p_wave_wherever_it_is_put(moved_share):
         settings=BeatStage(moved_p_share=moved_share, strip_s=6),
         noise=noise_bank([], "db4", 0),
     )
-    strips._add_noise = strips._reshape = lambda signal: signal
+    strips._with_noise = strips._reshape = lambda signal, *_: signal
     batch = strips.draw(200)
     signal, target = batch["signal"][:, ::10], batch["waves"][..., 0]
     # A target is within half a column of its sample.

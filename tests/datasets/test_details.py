@@ -59,5 +59,5 @@ def test_an_alarm_speaks_only_of_its_last_seconds():
 def test_an_artefact_makes_noise_allowed_or_required():
     buried = (Episode(4.2, 9, "noise", 0.5), Episode(6, 8, "noise"))
     fit, _ = second_targets(Record("a", "a", RECORDING, label="AFIB", unreadable=buried), 30)
-    assert fit[[2, 5, 7], -1] == pytest.approx([0.1, 0.7, 1])
+    assert fit[[2, 5, 7], DETAILS.index("noise")] == pytest.approx([0.1, 0.7, 1])
     assert [best(fit[second]) for second in (5, 7)] == [{"af"}, {"noise"}]

@@ -74,6 +74,7 @@ def test_its_checkpoints_extend_a_run(tmp_path, monkeypatch):
 def test_a_copy_of_its_release_experiment_trains_on_its_beat_network(tmp_path):
     (tmp_path / "experiment").mkdir()
     shutil.copy(FILES / "release.yaml", tmp_path / "experiment" / "mine.yaml")
-    words = ["+experiment=mine", f"hydra.searchpath=[{tmp_path}]", *RELEASE[1:]]
+    words = ["+experiment=mine", f"hydra.searchpath=[{tmp_path}]"]
+    words += [word for word in RELEASE[1:] if not word.startswith("joint")]
     run(tmp_path / "new", *words, f"beat.from_run={FILES / 'run'}")
     assert Model.load(tmp_path / "new", ["beat"]).id == Model.load(FILES / "run", ["beat"]).id

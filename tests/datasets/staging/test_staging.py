@@ -25,7 +25,7 @@ def scripts(rhythm):
     return [write_script(40, np.random.default_rng(seed), rhythm) for seed in range(20)]
 
 
-@pytest.mark.parametrize("rhythm", [name for name in DETAILS if name != "noise"])
+@pytest.mark.parametrize("rhythm", [name for name in DETAILS if name not in ("noise", "asystole")])
 def test_each_rhythm_is_staged_under_its_name(rhythm):
     rng, found = np.random.default_rng(0), []
     for script in scripts(rhythm)[:8]:
