@@ -1,5 +1,7 @@
 """Whatever the two networks say, the beats, episodes and events fit each other's definitions."""
 
+from itertools import groupby
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -68,11 +70,13 @@ def pauses(found):
 @given(annotations())
 def test_each_rhythm_holds_the_beats_that_define_it(found):
     needed = dict.fromkeys(("vt", "idioventricular", "bigeminy", "trigeminy"), "V") | {"svt": "S"}
-    for episode in found.rhythms:
-        if episode.detail in ("noise", "vf", "asystole"):
-            assert labels_in(episode, found) == ""
-        elif episode.detail in needed:
-            assert needed[episode.detail] in labels_in(episode, found)
+    # A change of rate alone can cut bigeminy into several episodes.
+    for detail, episodes in groupby(found.rhythms, lambda episode: episode.detail):
+        labels = "".join(labels_in(episode, found) for episode in episodes)
+        if detail in ("noise", "vf", "asystole"):
+            assert labels == ""
+        elif detail in needed:
+            assert needed[detail] in labels
 
 
 @given(annotations())
