@@ -38,6 +38,7 @@ def train_beat_network(
     data = BeatDataModule(fold.train, fold.val, network, name=name, stager=stager, **options)
     module = partial(BeatModule, n_patients=len(data.patients), **settings.loss_options())
     workspace.fit(name, module, network, data, settings)
+    del data.sampler  # It is gigabytes, and the Trainer holds it in a cycle.
     return network
 
 

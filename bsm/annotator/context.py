@@ -38,6 +38,7 @@ def train_context_network(
     network = workspace.new_network(name, settings.network | renamed, LABELS, start=start)
     data = LeadContextDataModule(corpus, rhythm, settings)
     workspace.fit(name, ContextModule, network, data, settings, corpus.network)
+    del data.sampler  # It is gigabytes, and the Trainer holds it in a cycle.
     return network
 
 

@@ -53,9 +53,9 @@ def train_rhythm_network(
     network = workspace.new_network(name, described, *shape, start=start, by_second=True)
     network.temperature.fill_(1)
     module = partial(SecondModule, alarm_weight=settings.alarm_weight)
-    workspace.fit(
-        name, module, network, SecondDataModule(corpus, settings), settings, corpus.network
-    )
+    data = SecondDataModule(corpus, settings)
+    workspace.fit(name, module, network, data, settings, corpus.network)
+    del data.sampler  # It is gigabytes, and the Trainer holds it in a cycle.
     calibrate(network, corpus.val)
     return network
 

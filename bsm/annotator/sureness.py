@@ -16,7 +16,7 @@ from bsm.inference.annotator import Annotator
 from bsm.inference.decoding import SURE_SHARE, Decoding, sureness_features
 from bsm.inference.model import Model
 from bsm.labels import DETAILS
-from bsm.recording import Annotation, Episode, IntArray
+from bsm.recording import Annotation, BoolArray, Episode, FloatArray, IntArray
 
 _FEWEST_OF_EACH = 10
 """With fewer right episodes or fewer wrong ones, nothing is fitted."""
@@ -41,34 +41,47 @@ def with_sureness(model: Model, val: Sequence[Record], device: torch.device) -> 
     annotator = Annotator(replace(model, decoding=decoding), str(device))
     records = [r for r in map(together, leads_by_record(val)) if (noted_seconds(r) >= 0).any()]
     checked = [
-        (episode, is_right)
+        both
         for record, found in annotated(annotator, records)
-        for episode, is_right in checked_episodes(noted_seconds(record), found)
-        if episode.detail != "sinus"  # It is nearly always right, and would hide the others.
+        for both in checked_episodes(noted_seconds(record), found)
     ]
     return replace(model, decoding=fit_sureness(checked, decoding))
 
 
 def fit_sureness(checked: Sequence[tuple[Episode, bool]], decoding: Decoding) -> Decoding:
-    """A logistic regression ranks the episodes. The most that are right often enough are sure."""
+    """A logistic regression ranks the episodes. The most that are right often enough are sure.
+
+    Sinus rhythm is nearly always right and would hide the others, so it has no say in how many.
+    """
     right = np.array([is_right for _, is_right in checked], bool)
-    if min(right.sum(), (~right).sum()) < _FEWEST_OF_EACH:
+    details = np.array([episode.detail for episode, _ in checked], str)
+    if np.bincount(right[details != "sinus"], minlength=2).min() < _FEWEST_OF_EACH:
         return decoding
+    names = np.unique(details)
     features = np.array([sureness_features(episode) for episode, _ in checked])
+    features = np.hstack([features, details[:, None] == names])
 
     def loss(weights: np.ndarray) -> float:
-        logits = features @ weights[:2] + weights[2]
-        return np.logaddexp(0, np.where(right, -logits, logits)).sum() + weights @ weights / 2
+        logits = features @ weights[:-1] + weights[-1]
+        return np.logaddexp(0, np.where(right, -logits, logits)).sum() + weights @ weights
 
     # A higher score or a longer episode must never be the less sure for it.
-    weights = minimize(loss, np.zeros(3), bounds=[(0.01, None), (0, None), (None, None)]).x[:2]
-    order = np.argsort(-features @ weights)
-    evidence = np.concatenate([[features[order[0]] @ weights + 1], features[order] @ weights])
-    shares = np.cumsum(right[order]) / np.arange(1, len(right) + 1)
-    n_sure = 1 + np.flatnonzero(shares >= SURE_SHARE).max(initial=-1)
+    bounds = [(0.01, None), (0, None), *[(None, None)] * (len(names) + 1)]
+    weights = minimize(loss, np.zeros(len(bounds)), bounds=bounds).x[:-1]
+    counted = details != "sinus"
     return replace(
         decoding,
         score_weight=float(weights[0]),
         duration_weight=float(weights[1]),
-        least_evidence=float(evidence[n_sure : n_sure + 2].mean()),
+        detail_weights=dict(zip(names.tolist(), weights[2:].tolist(), strict=True)),
+        least_evidence=_threshold(features[counted] @ weights, right[counted]),
     )
+
+
+def _threshold(evidence: FloatArray, right: BoolArray) -> float:
+    """The lowest, between two episodes, above which enough are right."""
+    order = np.argsort(-evidence)
+    shares = np.cumsum(right[order]) / np.arange(1, len(right) + 1)
+    n_sure = 1 + np.flatnonzero(shares >= SURE_SHARE).max(initial=-1)
+    ranked = np.concatenate([[evidence.max() + 1], evidence[order], [evidence.min() - 1]])
+    return float(ranked[n_sure : n_sure + 2].mean())

@@ -1,7 +1,7 @@
 """The numbers that turn a model's scores into episodes. They travel in its weights."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,14 +20,15 @@ class Decoding:
     # A rate that hovers at a border keeps its name until it is some 5 a minute past it for 4 s.
     rate_spread_bpm: float = 2.0
     rate_change_cost: float = 5.0
-    # Until these three are fitted, a score is taken at its word.
+    # Until these four are fitted, a score is taken at its word.
     score_weight: float = 1.0
     duration_weight: float = 0.0
+    detail_weights: dict[str, float] = field(default_factory=dict)
     least_evidence: float = math.log(SURE_SHARE / (1 - SURE_SHARE))
 
     def is_sure(self, episode: Episode) -> bool:
-        weights = self.score_weight, self.duration_weight
-        return bool(sureness_features(episode) @ weights >= self.least_evidence)
+        evidence = sureness_features(episode) @ (self.score_weight, self.duration_weight)
+        return bool(evidence + self.detail_weights.get(episode.detail, 0) >= self.least_evidence)
 
 
 def sureness_features(episode: Episode) -> FloatArray:

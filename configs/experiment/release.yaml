@@ -19,7 +19,7 @@ rhythm:
   _target_: bsm.annotator.settings.RhythmStage
   from_run: null  # a run on the same beat network, whose rhythm network is kept
   schedule:
-    steps_per_epoch: 800
+    steps_per_epoch: 1200
     batch_size: 24  # windows of 36 s
     learning_rate: ${first:${optimizer.lr},5e-3}
   balance: 0.4

@@ -152,7 +152,7 @@ def test_an_own_per_second_network_trains_annotates_and_fine_tunes(base, tmp_pat
     model.rhythm.network.layers[-1].bias.data[4] = 99
     model.save(tmp_path / "weights.safetensors")
     assert bsm.annotate(recording, model=tmp_path).summary.detail == "flutter"
-    assert bsm.pretrained(tmp_path)(recording.signal[None], 360).rhythm.shape == (1, 21, 15)
+    assert bsm.pretrained(tmp_path)(recording.signal[None], 360).rhythm.shape == (1, 21, 16)
     tuning = ["+experiment=finetune", "task.data=simulated:40-43:30", "task.folds=2", OWN]
     tuning += ["trainer.fast_dev_run=true", "logger=none", "method.final=false"]
     tuning += [f"{stage}={{simulated:0,staged:2}}" for stage in ("beat", "context", "rhythm")]

@@ -29,5 +29,15 @@ def test_nothing_is_sure_if_nothing_is_right_often_enough():
     assert not any(decoding.is_sure(episode) for episode, _ in checked)
 
 
+def test_sinus_rhythm_is_sure_at_a_lower_score_and_does_not_excuse_the_others():
+    sinus = [(Episode(0, 2, "SR", 0.8, "sinus"), True)] * 3000
+    decoding = fit_sureness(episodes(0) + sinus, Decoding())
+    assert [decoding.is_sure(own) for own in (sinus[0][0], Episode(0, 2, "AFIB", 0.8))] == [
+        True,
+        False,
+    ]
+    assert np.mean([is_right for own, is_right in episodes(1) if decoding.is_sure(own)]) > 0.82
+
+
 def test_a_few_episodes_change_nothing():
     assert fit_sureness(episodes(0, 15), earlier := Decoding(least_evidence=3)) == earlier
