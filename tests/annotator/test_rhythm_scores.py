@@ -40,3 +40,25 @@ def test_each_database_of_healthy_people_counts_once():
     found = scores.headline()
     assert (found["false_rhythm_nsrdb"], found["false_rhythm_wearable"]) == (0, 25)
     assert found["false_rhythm"] == 12.5
+
+
+def test_only_sure_episodes_hold_an_arrhythmia():
+    scores, rhythms = (
+        RhythmScores(),
+        (replace(FOUND.rhythms[1], start_s=0, end_s=48, sure=False), FOUND.rhythms[1]),
+    )
+    scores.add(replace(RECORD, id="chapman/1", label="AFIB"), replace(FOUND, rhythms=rhythms), 0)
+    scores.add(replace(RECORD, id="chapman/2", label="SR"), FOUND, 0)
+    found = scores.headline()
+    assert [found[key] for key in ("sure_right", "unsure_right", "arrhythmia_in_sure")] == [
+        50,
+        100,
+        25,
+    ]
+
+
+def test_the_quality_is_ranked_against_every_pair_of_unlike_grades():
+    scores = RhythmScores()
+    grades = [bsm.Episode(i, i + 1, "artefact", grade) for i, grade in enumerate((1, 1, 2, 4))]
+    scores.add_quality(grades, np.repeat([0.9, 0.4, 0.5, 0.1], 36))
+    assert scores.headline()["quality_auc"] == pytest.approx(80)

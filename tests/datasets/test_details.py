@@ -61,3 +61,20 @@ def test_an_artefact_makes_noise_allowed_or_required():
     fit, _ = second_targets(Record("a", "a", RECORDING, label="AFIB", unreadable=buried), 30)
     assert fit[[2, 5, 7], DETAILS.index("noise")] == pytest.approx([0.1, 0.7, 1])
     assert [best(fit[second]) for second in (5, 7)] == [{"af"}, {"noise"}]
+
+
+def test_a_brief_artefact_that_hides_a_beat_is_noise_and_a_quiet_lead_may_be_asystole():
+    beats = Beats(np.array([100, 520]), np.array(["N", "N"]))
+    unreadable = (Episode(5.1, 5.3, "noise"), Episode(10, 20, "noise"))
+    levels = (Episode(10, 15, "noise", 0.01), Episode(15, 20, "noise", 1.0))
+    record = Record(
+        "a/1",
+        "a/1",
+        Recording(np.zeros(2000), 100),
+        beats,
+        unreadable=unreadable,
+        noise_levels=levels,
+    )
+    fit, _ = second_targets(record, 20)
+    assert [best(fit[i]) for i in (4, 5, 11, 18)] == [{"sinus"}, {"noise"}, {"noise"}, {"noise"}]
+    assert (fit[[11, 18], DETAILS.index("asystole")] > 0).tolist() == [True, False]

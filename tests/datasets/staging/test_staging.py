@@ -11,7 +11,7 @@ from bsm.datasets.details import second_targets
 from bsm.datasets.staging.devices import through_device
 from bsm.datasets.staging.real_scripts import RealScripts
 from bsm.datasets.staging.render import render
-from bsm.datasets.staging.scripts import RHYTHMS, write_arrest, write_script
+from bsm.datasets.staging.scripts import RHYTHMS, Beat, Script, write_arrest, write_script
 from bsm.datasets.timing import Timing
 from bsm.dsp.preprocess import prepare
 from bsm.labels import DETAILS
@@ -112,3 +112,10 @@ def test_motion_is_drawn_only_over_sinus_rhythm_and_af(rhythm, moves):
         for share in (0, 1)
     )
     assert (np.std(moving - still) > 0.03) == moves
+
+
+def test_asystole_is_four_seconds_with_no_p_wave_no_beat_and_no_vf():
+    beats = [Beat(time_s, "N") for time_s in (1, 4.5, 12, 20, 30)]
+    p_waves, vf = [(15, "sinus"), (18, "sinus")], Episode(21, 29, "vf")
+    found = Script(40, beats, p_waves, [vf]).asystoles()
+    assert [(round(e.start_s), e.end_s) for e in found] == [(5, 12), (30, 40)]
