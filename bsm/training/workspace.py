@@ -153,7 +153,8 @@ class Workspace:
         """A user's file can be reached by two lists under two names, and is still one patient."""
         content = lead_digest(record.recording)
         beats = record.beats and digest([record.beats.samples, record.beats.labels.tolist()])
-        labels = (record.label, beats, repr(record.episodes))
+        # As an Episode was spelled before it had `sure`, so that earlier runs can be resumed.
+        labels = (record.label, beats, repr(record.episodes).replace(", sure=True", ""))
         self._loaded.append((record.id, record.patient, content, labels))
         patient = self._patient_of_signal.setdefault(
             record.usual_lead_digest or content, record.patient
