@@ -2,13 +2,14 @@
 # mounts the host's driver. See docs/install.md.
 FROM python:3.11-slim-bookworm
 
-# LightGBM's wheel needs the system's OpenMP. Debian drops old versions, so a pin would break.
+# LightGBM's wheel needs the system's OpenMP, and torch compiles some GPU kernels with a C compiler.
+# Debian drops old versions, so a pin would break.
 # hadolint ignore=DL3008
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends libgomp1 \
+    && apt-get install --yes --no-install-recommends gcc libc6-dev libgomp1 \
     && rm -rf /var/lib/apt/lists/*
 
-ARG EXTRAS=backbones,baselines,cluster,onnx
+ARG EXTRAS=backbones,baselines,cluster,formats,onnx
 COPY . /opt/bsm
 WORKDIR /opt/bsm
 RUN python -m venv /opt/venv \

@@ -10,7 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -131,12 +131,15 @@ class Cluster:
             executor = submitit.SlurmExecutor(logs / "%j")
             executor.update_parameters(
                 ntasks_per_node=1,
+                array_parallelism=len(groups),  # Else at most 256 run at once.
                 srun_args=srun,
                 additional_parameters={key.replace("-", "_"): v for key, v in sbatch.items()},
             )
         executor.update_parameters(stderr_to_stdout=True)
         try:
-            return executor.map_array(_annotate_group, [worker] * len(groups), groups)
+            # Jobs that are submitted from inside an allocation would inherit its settings.
+            with submitit.helpers.clean_env() if "SLURM_JOB_ID" in os.environ else nullcontext():
+                return executor.map_array(_annotate_group, [worker] * len(groups), groups)
         except FailedJobError:
             raise InputError(
                 "SLURM refused the jobs, as sbatch says above. Check --sbatch."

@@ -49,7 +49,7 @@ def gather_evidence(model: Model, stretches: Sequence[Sequence[Prepared]]) -> li
         beat_scores.update(zip(alike, typed, strict=True))
     return [
         Evidence(
-            table[:, 0, columns.TIME].double().cpu().numpy(),
+            table[:, 0, columns.TIME].cpu().double().numpy(),
             beat_scores[i].cpu().numpy(),
             missing[i],
             seconds[i].cpu().numpy(),

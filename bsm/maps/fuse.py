@@ -100,5 +100,7 @@ def fuse(maps: Tensor, weights: Tensor) -> Tensor:
 
 
 def _nearby(values: Tensor, radius: int) -> Tensor:
-    sums = F.pad(values.double(), (radius + 1, radius)).cumsum(-1)
+    # A long running sum needs float64. Apple's GPUs have none, and are a little less exact.
+    exact = values if values.device.type == "mps" else values.double()
+    sums = F.pad(exact, (radius + 1, radius)).cumsum(-1)
     return (sums[..., 2 * radius + 1 :] - sums[..., : -2 * radius - 1]).float() / (2 * radius + 1)

@@ -45,7 +45,7 @@ class Hardware:
         if self.deterministic:
             # cuBLAS reads this when CUDA starts, which the next line makes it do.
             os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
-        device = choose_device(self.accelerator)
+        device = choose_device(self.accelerator, self._own_gpu())
         on_cuda = device.type == "cuda"
         if not on_cuda:
             hide_unusable_cuda()
@@ -61,6 +61,15 @@ class Hardware:
         if on_cuda and device.index is None:
             return [torch.device("cuda", number) for number in numbers]
         return [device] * len(numbers)
+
+    def _own_gpu(self) -> int | None:
+        """The one that this process would use. Trying another would take memory on it."""
+        number = int(os.environ.get("LOCAL_RANK", 0))
+        if isinstance(self.devices, list | tuple) and self.devices:
+            number = self.devices[number % len(self.devices)]
+        elif isinstance(self.devices, int) and self.devices > 0:
+            number %= self.devices
+        return number if number in range(torch.cuda.device_count()) else None
 
     @property
     def n_processes(self) -> int:

@@ -97,7 +97,9 @@ class StageModule(pl.LightningModule):
     def configure_optimizers(self) -> Any:
         options = {"lr": self.learning_rate, "weight_decay": self.weight_decay}
         fused = inspect.signature(self.optimizer).parameters.get("fused")
-        if fused and fused.default is None and not self.trainer.gradient_clip_val:
+        # If the scaler of 16-mixed skips the first step, fused SGD is left with unset momentum.
+        may_fuse = not (self.trainer.gradient_clip_val or self.trainer.precision == "16-mixed")
+        if fused and fused.default is None and may_fuse:
             # The fused kernel needs a plain memory layout, and Lightning cannot clip around it.
             options["fused"] = all(parameter.is_contiguous() for parameter in self.parameters())
         optimizer = self.optimizer(self.parameters(), **options)

@@ -69,6 +69,22 @@ def test_a_killed_job_keeps_its_files_and_a_fatal_file_ends_up_alone(tmp_path, m
     assert any((tmp_path / "there").glob(".jobs-*/*/*_log.out"))
 
 
+def test_all_jobs_may_run_at_once_and_inherit_nothing_from_an_allocation(tmp_path, monkeypatch):
+    sbatch = tmp_path / "sbatch"
+    sbatch.write_text(
+        f'#!/bin/sh\n(env; cat "$1") > "{tmp_path}/seen"\necho Submitted batch job 1\n'
+    )
+    sbatch.chmod(0o755)
+    (tmp_path / "srun").symlink_to(sbatch)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "100")
+    Cluster("slurm", {})._submit(None, [[]] * 300, tmp_path / "logs")
+    seen = (tmp_path / "seen").read_text()
+    assert ("--array=0-299%300" in seen, "SLURM_MEM_PER_CPU" in seen) == (True, False)
+    assert os.environ["SLURM_MEM_PER_CPU"] == "100"
+
+
 def test_slurm_s_failed_tasks_are_submitted_again_and_cancelled_ones_are_not(tmp_path, monkeypatch):
     submitted = []
     queue = iter(

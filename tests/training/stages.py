@@ -8,7 +8,7 @@ from bsm.annotator.rhythm import SecondModule, SecondWindows
 from bsm.annotator.settings import BeatStage, ContextStage, RhythmStage
 from bsm.annotator.wave_strips import WaveStrips
 from bsm.datasets.synthetic.simulator import simulate_record
-from bsm.labels import DETAILS
+from bsm.labels import DETAILS, WAVE_ROWS
 from bsm.nets import beat_table
 from bsm.nets.catalog import build_network
 from bsm.training.beat.module import BeatModule
@@ -73,7 +73,9 @@ def mapped():
 def second_stage():
     network = build_network({"name": "per_second", "channels": 8, "dilations": [1]}, DETAILS, 12)
     settings = RhythmStage(vary=Variation(types=1))
-    return SecondModule(network), SecondWindows([mapped()], settings, augmented=True)
+    return SecondModule(network), SecondWindows(
+        [mapped()], settings, (*"NSVFQ", "none", "noise", *WAVE_ROWS)
+    )
 
 
 def lead_context_stage():

@@ -3,16 +3,22 @@
 import subprocess
 import sys
 from contextlib import nullcontext
+from copy import deepcopy
+from types import SimpleNamespace
 
 import pytest
 import torch
+from pytorch_lightning.utilities import move_data_to_device
 from torch._subclasses import FakeTensorMode
+from torch.utils._python_dispatch import TorchDispatchMode
 
 import bsm
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.errors import InputError, InputWarning
+from bsm.inference.model import Model
 from bsm.maps.beats import class_scores, tabulate, unreadable_scores
 from bsm.maps.build import build_maps
+from bsm.maps.fuse import lead_weights
 from bsm.nets.batching import score_windows
 from bsm.nets.catalog import build_network
 from bsm.nets.devices import choose_device
@@ -143,6 +149,78 @@ def test_every_weight_gets_a_finite_gradient_in_mixed_precision(name, device, re
         step = stage.model_step(batch)
     (step.loss + step.adversary_loss).backward()
     assert all(parameter.grad.isfinite().all() for parameter in stage.parameters())
+
+
+@pytest.mark.gpu
+@pytest.mark.parametrize("name", STAGES)
+def test_a_gpu_gives_the_gradients_that_the_cpu_does(name, gpu, monkeypatch):
+    monkeypatch.setattr(torch.backends.cudnn, "allow_tf32", False)
+    torch.manual_seed(0)
+    stage, sampler = STAGES[name]()
+    batch = sampler.draw(4)
+    here, there = (gradient(deepcopy(stage), batch, device) for device in ("cpu", gpu))
+    assert (there - here).norm() < 0.01 * here.norm()
+
+
+def gradient(stage, batch, device):
+    stage.to(device).network.eval()  # Dropout differs between devices.
+    step = stage.model_step(move_data_to_device(batch, torch.device(device)))
+    (step.loss + step.adversary_loss).backward()
+    return torch.cat([own.grad.flatten().cpu() for own in stage.network.parameters()])
+
+
+class Operators(TorchDispatchMode):
+    """Notes each call with its arguments and result."""
+
+    def __init__(self):
+        super().__init__()
+        self.calls = []
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        self.calls.append((str(operator), args, result := operator(*args, **kwargs or {})))
+        return result
+
+
+@pytest.mark.parametrize("name", STAGES)
+def test_no_gradient_needs_padded_pooling_of_a_channels_last_tensor(name):
+    """Before torch 2.14, CUDA's kernel for that drops the padding's offset."""
+    stage, sampler = STAGES[name]()
+    with Operators() as seen:
+        gradient(stage, sampler.draw(4), "cpu")
+    for operator, args, _ in seen.calls:
+        if "avg_pool2d_backward" in operator and "adaptive" not in operator and any(args[4]):
+            assert args[1].is_contiguous()
+
+
+def test_fusing_leads_on_apples_gpu_needs_no_float64():
+    class OnMps(torch.Tensor):
+        device = torch.device("mps")
+
+    rows = Model.load().beat.rows
+    maps = torch.rand(2, len(rows), 360).as_subclass(OnMps)
+    with Operators() as seen:
+        assert lead_weights(maps, rows).shape == (2, 360)
+    assert torch.float64 not in {getattr(result, "dtype", None) for _, _, result in seen.calls}
+
+
+@pytest.mark.parametrize(
+    ("devices", "rank", "number"), [([1], 0, 1), (4, 2, 2), ("auto", 3, 3), ([1, 3], 1, 3)]
+)
+def test_a_process_tries_only_its_own_gpu(monkeypatch, devices, rank, number):
+    tried = []
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 4)
+    monkeypatch.setattr("bsm.nets.devices._cuda_fault", tried.append)
+    monkeypatch.setenv("LOCAL_RANK", str(rank))
+    assert [Hardware(devices=devices).device] == tried == [torch.device("cuda", number)]
+
+
+@pytest.mark.parametrize(("precision", "fused"), [("bf16-mixed", True), ("16-mixed", False)])
+def test_sgd_is_not_fused_under_a_scaler_that_may_skip_its_first_step(precision, fused):
+    stage, _ = STAGES["context"]()
+    stage.optimizer, stage.anneal = torch.optim.SGD, False
+    stage._trainer = SimpleNamespace(gradient_clip_val=None, precision=precision)
+    assert bool(stage.configure_optimizers().defaults["fused"]) == fused
 
 
 @pytest.mark.gpu

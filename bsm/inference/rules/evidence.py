@@ -53,7 +53,7 @@ def gather_evidence(model: Model, leads: Sequence[Sequence[Prepared]]) -> list[E
     durations_s = [stretch.duration_s for stretch in stretches]
     rhythms = _read_rhythms(model.rhythm, rhythm_inputs, durations_s)
     return [
-        Evidence(table[:, columns.TIME].double().cpu().numpy(), scores.cpu().numpy(), mask, *rhythm)
+        Evidence(table[:, columns.TIME].cpu().double().numpy(), scores.cpu().numpy(), mask, *rhythm)
         for table, scores, mask, rhythm in zip(
             tables, beat_scores, unreadable, rhythms, strict=True
         )
