@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 from scipy.optimize import minimize
+from scipy.special import logit
 
 from bsm.annotator.annotating import annotated, together
 from bsm.datasets.database import database_of
@@ -20,6 +21,8 @@ from bsm.recording import Annotation, BoolArray, Episode, FloatArray, IntArray
 
 _FEWEST_OF_EACH = 10
 """With fewer right episodes or fewer wrong ones, nothing is fitted."""
+_LEAST_CHANCE = 2 / 3
+"""Of being right. Else the many plain episodes would let doubtful ones pass as sure too."""
 
 
 def noted_seconds(record: Record) -> IntArray:
@@ -67,14 +70,15 @@ def fit_sureness(checked: Sequence[tuple[Episode, bool]], decoding: Decoding) ->
 
     # A higher score or a longer episode must never be the less sure for it.
     bounds = [(0.01, None), (0, None), *[(None, None)] * (len(names) + 1)]
-    weights = minimize(loss, np.zeros(len(bounds)), bounds=bounds).x[:-1]
+    weights = minimize(loss, np.zeros(len(bounds)), bounds=bounds).x
+    weights, least = weights[:-1], logit(_LEAST_CHANCE) - weights[-1]
     counted = details != "sinus"
     return replace(
         decoding,
         score_weight=float(weights[0]),
         duration_weight=float(weights[1]),
         detail_weights=dict(zip(names.tolist(), weights[2:].tolist(), strict=True)),
-        least_evidence=_threshold(features[counted] @ weights, right[counted]),
+        least_evidence=max(float(least), _threshold(features[counted] @ weights, right[counted])),
     )
 
 

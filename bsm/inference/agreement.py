@@ -34,6 +34,7 @@ class Agreement:
         beat_scores: FloatArray,
         missing: Sequence[Span],
         duration_s: float,
+        lead_off_odds: float,
     ) -> None:
         self._change_cost, self._beat_s, self._beat_scores = change_cost, beat_s, beat_scores
         self._missing, self._duration_s = missing, duration_s
@@ -41,6 +42,7 @@ class Agreement:
         self._beats_before = np.searchsorted(second, np.arange(len(scores) + 1))
         self.allowed = self._allowed(len(scores))
         self._scores = (scores + np.float32(1e-6)) * self.allowed
+        self._scores[:, _ASYSTOLE] *= lead_off_odds
 
     def _allowed(self, n_seconds: int) -> BoolArray:
         edges_s = np.array([0, *self._beat_s, max(self._duration_s, n_seconds - 0.5)])

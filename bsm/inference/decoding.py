@@ -20,6 +20,8 @@ class Decoding:
     # A rate that hovers at a border keeps its name until it is some 5 a minute past it for 4 s.
     rate_spread_bpm: float = 2.0
     rate_change_cost: float = 5.0
+    lead_off_odds: float = 3.0
+    """Noise must be this much likelier than asystole, or an unsure pause is reported."""
     # Until these four are fitted, a score is taken at its word.
     score_weight: float = 1.0
     duration_weight: float = 0.0

@@ -42,7 +42,9 @@ def find_episodes(
         _name_patterns(details, scores, beat_s, beat_scores, missing)
     else:
         scores = np.pad(scores, ((0, 0), (0, len(DETAILS) - scores.shape[1])))
-        agreement = Agreement(scores, change_cost, beat_s, beat_scores, missing, duration_s)
+        agreement = Agreement(
+            scores, change_cost, beat_s, beat_scores, missing, duration_s, decoding.lead_off_odds
+        )
         chosen = agreement.path()
         agreement.settle(chosen)
         details = chosen.copy()

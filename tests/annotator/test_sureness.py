@@ -19,7 +19,7 @@ def episodes(seed, n=2000):
 def test_sure_episodes_of_other_patients_are_right_about_as_often_as_promised():
     decoding = fit_sureness(episodes(0), Decoding())
     sure = [is_right for episode, is_right in episodes(1) if decoding.is_sure(episode)]
-    assert 0.82 < np.mean(sure) < 0.88
+    assert 0.82 < np.mean(sure) < 0.9
     assert [decoding.is_sure(Episode(0, own_s, "AFIB", 0.8)) for own_s in (2, 60)] == [False, True]
 
 
@@ -37,6 +37,14 @@ def test_sinus_rhythm_is_sure_at_a_lower_score_and_does_not_excuse_the_others():
         False,
     ]
     assert np.mean([is_right for own, is_right in episodes(1) if decoding.is_sure(own)]) > 0.82
+
+
+def test_plain_episodes_do_not_excuse_a_kind_that_is_wrong_half_the_time():
+    plain, doubtful = Episode(0, 60, "AFIB", 0.99), Episode(0, 3, "AFIB", 0.6)
+    decoding = fit_sureness(
+        [(plain, True)] * 500 + [(doubtful, True), (doubtful, False)] * 30, Decoding()
+    )
+    assert (decoding.is_sure(plain), decoding.is_sure(doubtful)) == (True, False)
 
 
 def test_a_few_episodes_change_nothing():

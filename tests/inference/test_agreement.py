@@ -140,7 +140,7 @@ def test_a_pause_runs_to_the_end_through_a_short_dropout():
 
 
 def test_what_may_be_a_lead_that_is_off_is_an_unsure_pause():
-    seconds = 0.6 * rhythm(("sinus", 10), ("asystole", 20)) + 0.4 * rhythm(
+    seconds = 0.4 * rhythm(("sinus", 10), ("asystole", 20)) + 0.6 * rhythm(
         ("sinus", 10), ("noise", 20)
     )
     found = decoded(seconds, np.arange(0.5, 10), typed("N" * 10))
