@@ -42,7 +42,7 @@ class Agreement:
         self._beats_before = np.searchsorted(second, np.arange(len(scores) + 1))
         self.allowed = self._allowed(len(scores))
         self._scores = (scores + np.float32(1e-6)) * self.allowed
-        self._scores[:, _ASYSTOLE] *= lead_off_odds
+        self._scores[self._beats_before[:-1] > 0, _ASYSTOLE] *= lead_off_odds
 
     def _allowed(self, n_seconds: int) -> BoolArray:
         edges_s = np.array([0, *self._beat_s, max(self._duration_s, n_seconds - 0.5)])

@@ -21,7 +21,7 @@ class Decoding:
     rate_spread_bpm: float = 2.0
     rate_change_cost: float = 5.0
     lead_off_odds: float = 3.0
-    """Noise must be this much likelier than asystole, or an unsure pause is reported."""
+    """Once beats have been seen, noise must be this much likelier than asystole."""
     # Until these four are fitted, a score is taken at its word.
     score_weight: float = 1.0
     duration_weight: float = 0.0

@@ -140,12 +140,17 @@ def test_a_pause_runs_to_the_end_through_a_short_dropout():
 
 
 def test_what_may_be_a_lead_that_is_off_is_an_unsure_pause():
-    seconds = 0.4 * rhythm(("sinus", 10), ("asystole", 20)) + 0.6 * rhythm(
+    seconds = 0.45 * rhythm(("sinus", 10), ("asystole", 20)) + 0.55 * rhythm(
         ("sinus", 10), ("noise", 20)
     )
     found = decoded(seconds, np.arange(0.5, 10), typed("N" * 10))
     assert [(e.detail, e.sure) for e in found.rhythms] == [("sinus", True), ("asystole", False)]
     assert [e.sure for e in pauses(found)] == [False]
+
+
+def test_a_signal_that_never_had_a_beat_gets_no_such_benefit_of_the_doubt():
+    seconds = 0.45 * rhythm(("asystole", 20)) + 0.55 * rhythm(("noise", 20))
+    assert [e.detail for e in decoded(seconds, [], typed("")).rhythms] == ["noise"]
 
 
 def test_weights_with_no_decoding_keep_their_answer():
