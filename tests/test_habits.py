@@ -246,7 +246,7 @@ def test_a_plain_trainer_teaches_the_wave_rows_too():
 def test_one_call_gives_the_map_and_one_draws_it():
     record = simulate_record(3, 20, 250, rhythms=["N"])
     found = bsm.beat_score_map(record.recording.signal, fs=250, device="cpu")
-    assert found.rows == ("N", "S", "V", "F", "Q", "none", "noise", *WAVE_ROWS)
+    assert found.rows[:12] == ("N", "S", "V", "F", "Q", "none", "noise", *WAVE_ROWS)
     torch.testing.assert_close(found.scores[:7].sum(0), torch.ones(720))
     at_beats = np.round(record.beats.samples[1:-1] / 250 * found.columns_per_s).astype(int)
     assert (

@@ -50,7 +50,7 @@ def noise(size, spread=1.0):
 def test_the_shipped_weights_are_small_and_describe_themselves():
     model, (_, description) = Model.load(), read_weights(SHIPPED)
     assert SHIPPED.stat().st_size <= 10e6
-    assert (description["format"], description["id"]) == (2, model.id)
+    assert (description["format"], description["id"]) == (3, model.id)
     assert description["networks"]["rhythm"]["labels"] == list(DETAILS)
     assert {"mitdb/100", "nstdb/em"} <= set(training_records(model.id, None))
     assert training_records("another", None) is None
@@ -221,7 +221,7 @@ def test_bad_weights_are_refused(tmp_path):
     (tmp_path / "cut").write_bytes(whole[:-10])
     (tmp_path / "flipped").write_bytes(whole[:-4] + b"\x01\x02\x03\x04")
     save_file({"a": np.ones(1)}, tmp_path / "foreign")
-    write_weights(tmp_path / "newer", arrays, description | {"format": 3})
+    write_weights(tmp_path / "newer", arrays, description | {"format": 4})
     causes = {
         "cut": "damaged",
         "flipped": "checksum",

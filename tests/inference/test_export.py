@@ -194,9 +194,9 @@ def test_the_shipped_networks_score_as_in_torch_at_any_length_and_count_of_leads
         name: [(end.name, end.shape) for end in session.get_inputs() + session.get_outputs()]
         for name, session in sessions.items()
     } == {
-        "beat": [("signal", ["batch", "samples"]), ("scores", ["batch", 12, "columns"])],
+        "beat": [("signal", ["batch", "samples"]), ("scores", ["batch", 21, "columns"])],
         "context": [("table", ["batch", "beats", 73]), ("scores", ["batch", "beats", 6])],
-        "rhythm": [("map", ["batch", "columns", 12]), ("scores", ["batch", "seconds", 15])],
+        "rhythm": [("map", ["batch", "columns", 21]), ("scores", ["batch", "seconds", 16])],
         "context_leads": [
             ("table", ["batch", "beats", "leads", 104]),
             ("scores", ["batch", "beats", 6]),

@@ -39,9 +39,10 @@ def test_contents(tmp_path):
         b"sample,time_s,label,score\n125,0.5000,N,0.900\n500,2.0000,V,0.900\n"
     )
     assert files["a.b.rhythms.csv"] == (
-        b"start_s,end_s,label,score,detail\n0.0000,1.0000,SR,0.750,\n1.0000,3.0000,AFIB,1.000,\n"
+        b"start_s,end_s,label,score,detail,sure\n"
+        b"0.0000,1.0000,SR,0.750,,true\n1.0000,3.0000,AFIB,1.000,,true\n"
     )
-    assert files["a.b.events.csv"] == b"start_s,end_s,label\n0.5000,2.0000,pause\n"
+    assert files["a.b.events.csv"] == b"start_s,end_s,label,sure\n0.5000,2.0000,pause,true\n"
     summary = json.loads(files["a.b.summary.json"])
     expected = {"format": 1, "af_burden": 0.5, "beat_counts": {"N": 1}, "source": "x"}
     assert summary.items() >= (expected | {"mean_heart_rate_bpm": None, "fs": 250}).items()

@@ -1,0 +1,61 @@
+"""The shipped weights on sample files that invite a dangerous answer. None was trained on."""
+
+import warnings
+
+import pytest
+
+import bsm
+
+
+@pytest.fixture
+def annotate(real_data):
+    def read_and_annotate(name, **options):
+        with warnings.catch_warnings(action="ignore"):
+            return bsm.annotate(
+                bsm.read(real_data("hard") / "hard" / name, leads="auto", **options)
+            )
+
+    return read_and_annotate
+
+
+def details(found):
+    return {episode.detail for episode in found.rhythms}
+
+
+@pytest.mark.parametrize(
+    ("name", "length_s", "detail"),
+    [
+        ("standstill60_100.csv", 60, "av_block"),
+        ("standstill60_112.csv", 60, "av_block"),
+        ("asystole25.csv", 25, "asystole"),
+        ("asystole_at_end.csv", 15, "asystole"),
+        ("pause10_dropout.csv", 10, "asystole"),
+        ("no_capture.csv", 12, "asystole"),
+    ],
+)
+def test_an_arrest_is_one_pause(annotate, name, length_s, detail):
+    found = annotate(name)
+    pauses = [(e.start_s, e.duration_s) for e in found.events if e.label == "pause"]
+    assert pauses == [pytest.approx((30.3, length_s), abs=1)]
+    assert detail in details(found)
+
+
+@pytest.mark.parametrize(
+    ("name", "allowed"),
+    [
+        ("narrow220.csv", {"svt", "sinus"}),
+        ("sine5.csv", {"noise", "vf"}),
+        ("eeg_delta.csv", {"noise"}),
+        ("impedance.csv", {"noise"}),
+        ("scanner-finger_PULS.log", {"noise"}),
+        ("small-p-105.csv", {"sinus"}),
+        ("strap-fast-breathing.csv", {"sinus"}),
+        ("scanner-flow-artefact.csv", {"sinus", "noise"}),
+        ("burst-hides-a-beat.csv", {"sinus", "noise"}),
+        ("hum-before-electrodes.csv", {"sinus", "noise"}),
+    ],
+)
+def test_a_look_alike_gets_no_false_rhythm_or_pause(annotate, name, allowed):
+    found = annotate(name)
+    assert details(found) <= allowed
+    assert not [event for event in found.events if event.label == "pause"]
