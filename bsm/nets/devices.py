@@ -18,10 +18,11 @@ _OTHER_BUILD = (
 
 def choose_device(name: str = "auto", gpu: int | None = None) -> torch.device:
     """``auto`` is CUDA when it works, else the CPU. ``gpu`` is tried if ``name`` has no number."""
+    tried = torch.device("cuda" if gpu is None else f"cuda:{gpu}")
     if name == "auto":
         if not torch.cuda.is_available():
             return torch.device("cpu")
-        if fault := _cuda_fault(torch.device("cuda", gpu)):
+        if fault := _cuda_fault(tried):
             warnings.warn(f"Using the CPU. {fault}", InputWarning, stacklevel=2)
         return torch.device("cpu" if fault else "cuda")
     try:
@@ -30,8 +31,7 @@ def choose_device(name: str = "auto", gpu: int | None = None) -> torch.device:
             torch.zeros(1, device=device).cpu()
     except (RuntimeError, AssertionError, ImportError):
         raise InputError(f"There is no device {name!r} here. Use auto, cpu or cuda.") from None
-    tried = torch.device("cuda", gpu) if device.index is None else device
-    if device.type == "cuda" and (fault := _cuda_fault(tried)):
+    if device.type == "cuda" and (fault := _cuda_fault(tried if device.index is None else device)):
         raise InputError(f"There is no device {name!r} to use here. {fault} Or use cpu.")
     return device
 
