@@ -319,12 +319,12 @@ def test_the_release_recipe_makes_a_model_that_annotates(tmp_path, recipe):
         f"recipe={recipe}",
         "beat.data=simulated:0-9:120",
         "noise=[]",
-        "method={rhythm_data:[],scripts:[],folds:2}",
+        "method={rhythm_data:[],scripts:[],folds:2,tested_folds:null}",
         "method.stress_snr_db=[]",
         "beat={simulated:0,lead_mixes:1,network:{channels:8}}",
         "context={simulated:1,remixed:1,lead_mixes:1}",
         "rhythm={simulated:1,remixed:1}",
-        *(f"{stage}.schedule={few}" for stage in ("beat", "context", "rhythm")),
+        *(f"{stage}.schedule={few}" for stage in ("beat", "context", "rhythm", "joint")),
         "trainer.progress_bar=false",
     )
     assert sorted(name for split in stored["splits"] for name in split["test"]) == [
