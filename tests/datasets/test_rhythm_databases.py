@@ -60,4 +60,4 @@ def test_cinc2015s_other_signals_are_noise_and_stay_with_their_patient(tmp_path,
     assert len({record.id for record in records}) == 2
     for record, signal in zip(records, signals.T[2:], strict=True):
         assert record.recording.signal == pytest.approx(signal)
-        assert (second_targets(record, 10)[0] == np.eye(15)[-1]).all()
+        assert (second_targets(record, 10)[0] == np.eye(16)[14]).all()
