@@ -144,7 +144,8 @@ class WaveStrips(BeatStrips):
         if self.augmented:
             changed, moved = self._move_p_waves(signal, waves, centre, offsets)
             if self.tall_t_share:
-                has_own = (moved[..., [*range(_ECTOPIC_P + 1, _VF + 1), _T_EXTENT]] > 0).any(2)
+                has_own = (moved[..., _ECTOPIC_P + 1 : _VF + 1] > 0).any(2)
+                has_own |= moved[..., _T_EXTENT] > 0
                 plain = (has_own | (known > 0)).any(1, True)
                 raised = self._raise_t_waves(changed, centre + offsets.floor().long())
                 changed = torch.where(plain, changed, raised)
