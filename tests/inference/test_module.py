@@ -53,8 +53,9 @@ def test_every_weight_has_a_gradient_and_each_call_gives_its_own_weights():
 def test_the_gradient_of_the_ecg_agrees_with_finite_differences(fs, gain):
     module, record = bsm.pretrained().double(), simulate_record(1, 10, fs, ["N"])
     signal = gain * torch.tensor(record.recording.signal).double()[None]
-    # A small wave between two beats, which leaves the gain control as it is.
-    lag = (torch.arange(signal.shape[1]) - record.beats.samples[4:6].mean()) / (0.02 * fs)
+    # A small wave between two beats, which leaves the gain control as it is. Where the slope
+    # is near zero, the kinks of the ReLUs would swamp a finite difference.
+    lag = (torch.arange(signal.shape[1]) - record.beats.samples[3:5].mean()) / (0.02 * fs)
     wave = gain * lag * (3 - lag**2) * torch.exp(-0.5 * lag**2)
 
     def output(batch):
