@@ -10,7 +10,7 @@ demo: .venv/core
 	@echo "Open runs/demo/ecg.html in a browser."
 
 test: .venv/extras
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/extras
 	$(BIN)/ruff check .
