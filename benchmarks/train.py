@@ -47,6 +47,7 @@ STEP_S = N_STRIPS * STRIP_S
 LEARNING_RATE, WARM_UP_STEPS = 8e-3, 4
 WAVELETS: dict[str, Any] = {"wavelet": "mexh", "low_hz": 2.5, "high_hz": 45.0, "n_scales": 16}
 LAYERS: dict[str, Any] = {"channels": 48, "dilations": (1, 1), "coarse_dilations": (1, 2, 3)}
+LAYERS |= {"coarse_channels": 80, "waves": True, "further_rows": True}
 
 
 @dataclass
@@ -91,7 +92,7 @@ class Recorder(pl.Callback):
 
 def new_network() -> OnePassNet:
     torch.manual_seed(0)
-    return OnePassNet(BEAT_CLASSES, waves=True, **LAYERS, **WAVELETS)
+    return OnePassNet(BEAT_CLASSES, **LAYERS, **WAVELETS)
 
 
 def train_ours(records: Sequence[Record], preparation: Preparation, n_steps: int) -> Curve:
@@ -148,18 +149,24 @@ def centre_features(network: OnePassNet, scalograms: Tensor) -> Tensor:
 
 
 def train_peer(
-    windows: Windows, n_workers: int, n_threads: int, n_steps: int, bfloat16: bool = False
+    windows: Windows,
+    n_workers: int,
+    n_threads: int,
+    n_steps: int,
+    bfloat16: bool = False,
+    device: str = "cpu",
+    batch_size: int = round(STEP_S / WINDOW_S),
 ) -> Curve:
     torch.set_num_threads(n_threads)
-    network, curve, batch_size = new_network(), Curve(), round(STEP_S / WINDOW_S)
+    network, curve = new_network().to(device), Curve()
     optimizer = torch.optim.AdamW(network.parameters(), LEARNING_RATE, fused=True)
     # More than are used, so that the workers are as busy in the last step as in any other.
     sampler = RandomSampler(windows, num_samples=(n_steps + 2 * n_workers) * batch_size)
     loader = DataLoader(windows, batch_size, sampler=sampler, num_workers=n_workers)
     for _, (scalograms, rows) in zip(range(n_steps), loader, strict=False):
-        with torch.autocast("cpu", enabled=bfloat16):
-            logits = network.head(centre_features(network, scalograms))
-        loss = F.cross_entropy(logits[:, : len(BEAT_CLASSES)].float(), rows)
+        with torch.autocast(device, torch.bfloat16, bfloat16):
+            logits = network.head(centre_features(network, scalograms.to(device)))
+        loss = F.cross_entropy(logits[:, : len(BEAT_CLASSES)].float(), rows.to(device))
         optimizer.zero_grad()
         loss.backward()
         optimizer.step()

@@ -41,12 +41,23 @@ _READ_HERE = {
     *_STAGES,
 }
 _READ_HERE |= {"trainer", "optimizer", "logger", "callbacks"}
+_FOR_THE_CONFIG = ("progress_bar", "batch_factor")
+"""Keys of ``trainer`` that only other keys read."""
 _NO_THREADS_SET = "BSM_NO_THREADS_SET"
 
 
 def register_resolvers() -> None:
-    """``${first:${a},5}`` is ``a``, or 5 where that is null, or Lightning's -1 for no limit."""
+    """``${first:${a},5}`` is ``a``, or 5 where that is null, or Lightning's -1 for no limit.
+
+    ``${times:a,b}`` is their product.
+    """
+    OmegaConf.register_new_resolver("times", _times, replace=True)
     OmegaConf.register_new_resolver("first", lambda a, b: b if a in (None, -1) else a, replace=True)
+
+
+def _times(size: int, factor: int) -> int:
+    at_least("trainer.batch_factor", factor, 1)
+    return size * factor
 
 
 def build(node: Any, **options: Any) -> Any:
@@ -97,7 +108,7 @@ def build_trainer(settings: Settings, folder: Path) -> "StageTrainer":
     for logger in loggers:
         if "save_dir" in inspect.signature(logger.func).parameters:
             logger.keywords["save_dir"] = logger.keywords.get("save_dir") or str(folder)
-    arguments = build({k: v for k, v in settings["trainer"].items() if k != "progress_bar"})
+    arguments = build({k: v for k, v in settings["trainer"].items() if k not in _FOR_THE_CONFIG})
     # Each stage's schedule has these two.
     optimizer = {k: v for k, v in settings["optimizer"].items() if k not in ("lr", "weight_decay")}
     callbacks = factories(settings.get("callbacks"))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from enum import IntEnum
 from functools import partial
 
 import numpy as np
@@ -50,8 +49,8 @@ _P, _ECTOPIC_P, _VF, _P_EXTENT, _T_EXTENT, _QUALITY = map(
 )
 
 
-class Column(IntEnum):
-    """What is known of the beats at a column."""
+class Column:
+    """What is known of the beats at a column. No enum, which ``torch.compile`` cannot compare."""
 
     LISTED = 0
     UNKNOWN = 1
@@ -134,8 +133,8 @@ class WaveStrips(BeatStrips):
     def draw(self, n: int) -> Batch:
         picked, (offsets, speed) = self.pick(n), self._offsets(n)
         centre = self.centres[picked, None] + (self._uniform(n, -0.3, 0.3) * self.n_samples).long()
-        signal, waves = self._cut(self.signal, centre, offsets), self._waves(centre, offsets)
         at = centre + offsets[:, ::HOP].round().long()
+        signal, waves = self._cut(self.signal, centre, offsets), self._waves(at)
         known, target = self.known[(at + HOP // 2) // HOP], self._column_targets(at, speed)
         target = target * (known == Column.LISTED).unsqueeze(-1)
         target[..., self.rows.index(NO_BEAT)] += known == Column.NONE
@@ -154,10 +153,9 @@ class WaveStrips(BeatStrips):
             noise, noisy = self._some_noise(n), self._chance(n, self.settings.noisy_share)
             changed = torch.where(noisy, self._with_noise(changed, noise), changed)
             moved[..., _QUALITY] = _with_added(moved[..., _QUALITY], noise * noisy)
-            signal, waves = (
-                torch.cat([old[:n_clean], new[n_clean:]])
-                for old, new in ((signal, changed), (waves, moved))
-            )
+            if n_clean:
+                changed[:n_clean], moved[:n_clean] = signal[:n_clean], waves[:n_clean]
+            signal, waves = changed, moved
         waves[..., _QUALITY] = 1 / (1 + (waves[..., _QUALITY] / HALF_QUALITY) ** 1.5)
         return {
             **{"signal": signal, "target": target, "patient": self.centre_patient[picked]},
@@ -165,9 +163,9 @@ class WaveStrips(BeatStrips):
             "readable": (known == Column.READABLE) | (known == Column.VENTRICULAR),
         } | ({"n_clean": n_clean} if n_clean else {})
 
-    def _waves(self, centre: Tensor, offsets: Tensor) -> Tensor:
-        at = centre + offsets[:, ::HOP].round().long()
-        before, after = self.targets[at // HOP].float(), self.targets[at // HOP + 1].float()
+    def _waves(self, at: Tensor) -> Tensor:
+        column = at // HOP
+        before, after = self.targets[column].float(), self.targets[column + 1].float()
         return torch.lerp(before, after, (at % HOP / HOP).unsqueeze(-1))
 
     def _move_p_waves(
@@ -180,7 +178,8 @@ class WaveStrips(BeatStrips):
         moved = offsets * self._log_uniform(n, 0.8, 1.25) + self._uniform(n, -0.6, 0.6) * FS
         present = kept | self._chance(n, 0.6)
         gain = present * self._log_uniform(n, 0.8, 1.4) * (1 - 2 * inverted.float())
-        elsewhere = self._waves(centre, moved).nan_to_num() * present.unsqueeze(-1)
+        elsewhere = self._waves(centre + moved[:, ::HOP].round().long())
+        elsewhere = elsewhere.nan_to_num() * present.unsqueeze(-1)
         added, extent = elsewhere[..., _P], waves[..., _P_EXTENT]
         # Nothing can be asked where a P wave may remain unmarked, or is lost under a QRS.
         height = F.max_pool1d(rest.abs().unsqueeze(1), 3 * HOP + 1, HOP, 3 * HOP // 2)[:, 0]

@@ -1,11 +1,18 @@
 """``bsm results``: turn a folder of runs into tables and a plot."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from bsm.cli.messages import warn, writing
+
+
+class Format(StrEnum):
+    MARKDOWN = "markdown"
+    CSV = "csv"
+    LATEX = "latex"
 
 
 def results(
@@ -18,18 +25,29 @@ def results(
         Path | None,
         typer.Option(metavar="FILE", help="Also merge the summaries into this JSON file."),
     ] = None,
+    table_format: Annotated[
+        Format | None,
+        typer.Option("--format", help="Print only a table with one row for each λ2, for a paper."),
+    ] = None,
 ) -> None:
     """Summarise runs over seeds, compare each λ2 with 0, and plot score and probe against λ2."""
     from bsm.io.atomic import atomic_path, write_text
     from bsm.runs.compare import find_runs, summarise
     from bsm.runs.compare_plot import lambda2_figure
     from bsm.runs.compare_store import merge_into_store
-    from bsm.runs.compare_tables import notes, runs_table, tables, to_csv, to_markdown
+    from bsm.runs.compare_tables import notes, paper_table, runs_table, tables, to_csv, to_markdown
     from bsm.runs.tables import print_line, print_tables
 
     runs, warnings = find_runs(runs_dir)
     groups = summarise(runs)
-    print_tables([*tables(groups), runs_table(runs, runs_dir)], notes(groups))
+    if table_format:
+        for line in getattr(paper_table(groups), table_format)().splitlines():
+            print_line(line)
+        warn(*notes(groups), *warnings)
+        if out is None and store is None:
+            return
+    else:
+        print_tables([*tables(groups), runs_table(runs, runs_dir)], notes(groups))
 
     folder = out or runs_dir
     written = [folder / "results.md", folder / "results.csv"]

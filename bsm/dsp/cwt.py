@@ -1,7 +1,7 @@
 """The continuous wavelet transform, batched, by FFT, on any device."""
 
+import math
 from collections.abc import Sequence
-from itertools import groupby
 
 import numpy as np
 import pywt
@@ -51,8 +51,11 @@ class CWT(nn.Module):
         radii = [min(radius, n_samples - 1) for radius in self.radii]
         parts, first = [], 0
         # Narrow filters need less padding, and so shorter transforms.
-        for n_fft, alike in groupby(radii, lambda radius: _fast_length(n_samples + radius)):
-            radius, last = max(group := list(alike)), first + len(group)
+        lengths = [_fast_length(n_samples + radius) for radius in radii]
+        for last, n_fft in enumerate(lengths, 1):
+            if lengths[last : last + 1] == [n_fft]:
+                continue
+            radius = max(radii[first:last])
             kernels = self.kernels[first:last, self.radius - radius : self.radius + radius + 1]
             # Scaling the filters spares a pass over the far larger result.
             responses = torch.fft.rfft(kernels, n_fft, norm="forward")
@@ -66,4 +69,4 @@ class CWT(nn.Module):
 
 def _fast_length(n: int) -> int:
     """The first length from ``n`` on that is a small odd number times a power of two."""
-    return min(odd << (-(-n // odd) - 1).bit_length() for odd in (1, 3, 5))
+    return min(odd * 2 ** math.ceil(math.log2(max(n / odd, 1))) for odd in (1, 3, 5))

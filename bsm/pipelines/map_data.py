@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -58,9 +59,12 @@ class MapData:
         records = task.load(workspace, task.data)
         test = task.load(workspace, task.test_data) if task.test_data else []
         self.records, windowing = records + test, rhythm.windowing
-        if windowing.aligned and not all(record.beats for record in self.records):
-            raise InputError("Aligned maps need beat annotations in every record of task.data.")
         self.labels, self.notes = task.choose_labels(records, windowing)
+        self.elsewhere = {n: task.load_elsewhere(workspace, n, self.labels) for n in task.also_test}
+        if windowing.aligned and not all(
+            r.beats for r in chain(self.records, *self.elsewhere.values())
+        ):
+            raise InputError("Aligned maps need beat annotations in every record of the task.")
         self.rhythm = self._with_label_weights(rhythm, records)
         stratum = rarest_rhythm(records, windowing, self.labels)
         folds = task.split(records, test, stratum, rhythm.val_fraction, workspace.run.seed)
@@ -78,7 +82,8 @@ class MapData:
                 patients, name = last.beat, last.beat_name
             rhythm_name = f"rhythm_fold{index}" if len(folds) > 1 else "rhythm"
             self.folds.append(MapFold(patients, name, fold, rhythm_name))
-        workspace.begin((fold.both for fold in self.folds), self.exemption)
+        others = [replace(self.folds[0].both, test=own) for own in self.elsewhere.values()]
+        workspace.begin([*(fold.both for fold in self.folds), *others], self.exemption)
         self.leads = workspace.preparation.leads(self.records)
 
     def _with_label_weights(self, rhythm: RhythmSettings, records: list[Record]) -> RhythmSettings:

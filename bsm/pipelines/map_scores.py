@@ -1,6 +1,6 @@
 """Test a map method: its rhythms beside the reference points, its beats, and the patient probe."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -93,14 +93,6 @@ class MapScores:
         self.workspace.save(model, fold, split, index or None)
         val, test = ([e for e in part if self.counts(e.record)] for part in (learning.val, test))
         rhythms = self._predict(model.rhythm, test, index)
-        # The reference points learn from the network's own examples, weighted as it draws them.
-        answers = reference_predictions(
-            [example.beats_s for example in learning.train],
-            [example.label for example in learning.train],
-            [example.beats_s for example in test],
-            data.labels,
-            sampling_weights(learning.train, data.rhythm).numpy(),
-        )
         tested = {record.id for record in fold.test}
         leads = [lead for lead in data.leads if lead.record.id in tested]
         if index == 0:
@@ -109,13 +101,43 @@ class MapScores:
             [split],
             None if data.overlapping else beats_in_maps(self.workspace, model.beat, leads, index),
             rhythms,
-            {name: replace(rhythms, predicted=own) for name, own in answers.items()},
+            self._references(learning, test, rhythms),
             validation=self._predict(model.rhythm, val, index),
+            elsewhere={} if index else dict(self._elsewhere(model, learning, fold)),
         )
+
+    def _references(
+        self, learning: RhythmDataModule, test: Sequence[Example], ours: Predictions
+    ) -> dict[str, Predictions]:
+        """They learn from the network's own examples, weighted as it draws them."""
+        answers = reference_predictions(
+            [example.beats_s for example in learning.train],
+            [example.label for example in learning.train],
+            [example.beats_s for example in test],
+            self.data.labels,
+            sampling_weights(learning.train, self.data.rhythm).numpy(),
+        )
+        return {name: replace(ours, predicted=own) for name, own in answers.items()}
+
+    def _elsewhere(
+        self, model: Model, learning: RhythmDataModule, fold: Fold
+    ) -> Iterator[tuple[str, Outcome]]:
+        workspace, windowing = self.workspace, self.data.rhythm.windowing
+        assert model.rhythm is not None
+        for name, records in self.data.elsewhere.items():
+            leads = workspace.preparation.leads(records)
+            test = windowing.examples(workspace.preparation, model.beat, leads, exact=True)
+            rhythms = self._predict(model.rhythm, test, 0)
+            split = workspace.split(replace(fold, test=records), self.data.exemption)
+            references = self._references(learning, test, rhythms)
+            yield name, Outcome([split], None, rhythms, references, extra=workspace.extra(records))
 
     def finish(self, outcome: Outcome, recipe: str) -> Outcome:
         lambda2 = None if self.workspace.earlier else float(self.data.beat.lambda2)
-        extra = {"lambda2": lambda2, "recipe": recipe, **self.workspace.extra(self.data.records)}
+        settings = {"lambda2": lambda2, "recipe": recipe}
+        for own in outcome.elsewhere.values():
+            own.extra.update(settings)
+        extra = settings | self.workspace.extra(self.data.records)
         if probes := self.probes:
             extra["probe"] = {
                 key: np.mean([p[key] for p in probes if key in p]) for key in probes[0]

@@ -7,9 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from bsm.checks import at_least, mapping_of, within
+from bsm.checks import at_least, list_of, mapping_of, one_of, within
+from bsm.datasets.catalog import database_names
 from bsm.datasets.chapman import GROUP_OF
 from bsm.datasets.cinc2017 import scorable
+from bsm.datasets.database import meaning
 from bsm.datasets.nstdb import KINDS, load_noise
 from bsm.datasets.record import Record
 from bsm.datasets.splits import hold_out, patient_folds
@@ -17,6 +19,7 @@ from bsm.dsp.noise import add_noise
 from bsm.dsp.preprocess import FS
 from bsm.dsp.resample import resample
 from bsm.errors import InputError
+from bsm.labels import MEANINGS
 from bsm.recording import FloatArray
 from bsm.training.rhythm.examples import Windowing
 from bsm.training.workspace import Fold, Source, Workspace, source_name
@@ -37,6 +40,7 @@ class RhythmTask:
     protocol: str = "patient"
     added_noise: str | None = None
     snr_db: float = 6.0
+    also_test: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.protocol not in ("patient", "overlapping"):
@@ -52,6 +56,7 @@ class RhythmTask:
         if wrong := [name for name in self.exclude if "/" not in str(name)]:
             raise InputError(f"task.exclude: {wrong[0]} is not a record id such as mitdb/202.")
         mapping_of("task.counts", self.counts, partial(at_least, least=1))
+        list_of("task.also_test", self.also_test, partial(one_of, allowed=_whole_databases()))
         at_least("task.folds", self.folds, 2)
         within("task.snr_db", self.snr_db, -60, 120)
 
@@ -59,6 +64,27 @@ class RhythmTask:
         records = self.select_and_add_noise(workspace, workspace.load(source, self.lead, self.fs))
         if source == "chapman" and not set(self.labels or ()) - set(GROUP_OF.values()):
             return [replace(record, label=GROUP_OF[str(record.label)]) for record in records]
+        return records
+
+    def load_elsewhere(
+        self, workspace: Workspace, name: str, labels: Sequence[str]
+    ) -> list[Record]:
+        """Another database's records under our ``labels``, without what fits none or several."""
+
+        def ours(record: Record, theirs: str | None) -> str | None:
+            allowed = meaning(record.id, theirs).split()
+            fitting = [label for label in labels if MEANINGS.get(label) in allowed]
+            return fitting[0] if len(fitting) == 1 else None
+
+        records, loaded = [], self.select_and_add_noise(workspace, workspace.load(name))
+        counts = scorable(loaded)
+        for record in (record for record in loaded if counts(record.id)):
+            named = [(episode, ours(record, episode.label)) for episode in record.episodes]
+            episodes = tuple(replace(episode, label=label) for episode, label in named if label)
+            if (label := record.label and ours(record, record.label)) or episodes:
+                records.append(replace(record, label=label, episodes=episodes))
+        if not records:
+            raise InputError(f"task.also_test: {name} has no record of {' or '.join(labels)}.")
         return records
 
     def select_and_add_noise(self, workspace: Workspace, records: Sequence[Record]) -> list[Record]:
@@ -138,6 +164,10 @@ class RhythmTask:
             rest = [record for record in records if record.id not in ids]
             folds.append(Fold(*hold_out(rest, val_fraction, seed, stratum), tested))
         return folds
+
+
+def _whole_databases() -> list[str]:
+    return [name for name in database_names() if ":" not in name]
 
 
 def rarest_rhythm(

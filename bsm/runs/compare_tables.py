@@ -35,8 +35,28 @@ _CSV_COLUMNS = (
 def tables(groups: Sequence[Group]) -> list[Table]:
     """Each task's main scores, and the paired differences."""
     groups = _by_what_differs(groups)
-    found = [*_annotator_tables(groups), *(_score_table(groups, task) for task in TASKS)]
+    is_sweep = len({group["lambda2"] for group in groups} - {None}) > 1
+    found = [paper_table(groups)] if is_sweep else []
+    found += [*_annotator_tables(groups), *(_score_table(groups, task) for task in TASKS)]
     return [table for table in (*found, _difference_table(groups)) if table.rows]
+
+
+def paper_table(groups: Sequence[Group]) -> Table:
+    """A row for each group, and so for each λ2 of a sweep, with the scores of its last task."""
+    rows = []
+    for group in _by_what_differs(groups):
+        row = _run_cells(group) | {"seeds": str(len(group["seeds"]))}
+        for task in [task for task in TASKS if task in group][-1:]:
+            labels, scores = group[task]["labels"], group[task]["scores"]
+            main, *others = headline_keys(task, labels)
+            if task == "rhythm" and len(labels) == 2:
+                others[-1:-1] = [f"{labels[1]}_ppv", f"{labels[1]}_f1"]
+            row[name_of(main)] = spread(scores[main], digits_of(main))
+            row |= {name_of(key): number(scores[key]["mean"], digits_of(key)) for key in others}
+            change = (group["versus_lambda2_0"] or {}).get(task)
+            row[f"{name_of(main)} against λ2 = 0"] = difference(change[main]) if change else ""
+        rows.append(row | {"probe (chance)": _probe(group)})
+    return Table("Each λ2 in %: mean (range over seeds) [95% interval]", rows)
 
 
 def _shared(groups: Sequence[Group]) -> list[str]:

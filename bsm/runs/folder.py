@@ -20,7 +20,8 @@ _MAY_CHANGE = ("run_dir", "data_root", "optimized_metric", "logger")
 _TRAINER_MAY_CHANGE = (
     *("accelerator", "devices", "num_nodes", "strategy", "precision", "deterministic", "benchmark"),
     *("progress_bar", "enable_progress_bar", "enable_model_summary", "log_every_n_steps"),
-    *("logger", "profiler", "detect_anomaly"),
+    *("logger", "profiler", "detect_anomaly", "compile"),
+    "batch_factor",  # Each schedule holds its effect.
 )
 _MAY_GROW = ("epochs", "max_epochs")
 

@@ -25,6 +25,15 @@ def log_figure(loggers: Sequence[Logger], tag: str, figure: Figure) -> None:
             logger.experiment.add_figure(tag, figure, 0, close=False)
 
 
+def _typed(override: str) -> tuple[str, str | float]:
+    """Its key and its value, as a number if it is one, which TensorBoard can then sort and plot."""
+    key, _, value = override.lstrip("+").partition("=")
+    try:
+        return key, float(value)
+    except ValueError:
+        return key, value
+
+
 def log_final_scores(loggers: Sequence[Logger], metrics: dict[str, Any]) -> None:
     """Log the content of ``metrics.json`` under ``test_beat``, ``test_rhythm`` and so on."""
     tasks = {f"test_{task}": metrics[task] for task in TASKS if task in metrics}
@@ -39,6 +48,7 @@ def log_final_scores(loggers: Sequence[Logger], metrics: dict[str, Any]) -> None
     }
     headlines = {key: scores.pop(key) for key in list(scores) if key.startswith(_HEADLINES)}
     settings = {name: metrics[name] for name in _HYPERPARAMETERS if metrics.get(name) is not None}
+    settings = dict(map(_typed, metrics["overrides"])) | settings
     for section, entry in tasks.items():
         figure = confusion_figure(entry["confusion"], entry["labels"])
         log_figure(loggers, f"{section}/confusion", figure)

@@ -1,6 +1,7 @@
 """Score a method's answers, and record them in the run's folder."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,9 @@ def record_outcome(
                 f"{run.experiment}: the test records hold no {task} to score. Add test records."
             )
     (run.folder / METRICS).unlink(missing_ok=True)
+    for name, own in outcome.elsewhere.items():
+        there = replace(run, experiment=f"{run.experiment} on {name}", folder=run.folder / name)
+        record_outcome(there, own, elapsed_s, hardware)
     write_predictions(run.folder / PREDICTIONS, tables.items())
     if outcome.references:
         write_predictions(run.folder / REFERENCES, outcome.references.items())

@@ -22,6 +22,8 @@ class Run:
     overrides: tuple[str, ...] = ()
     settings: str = ""
     """The resolved config, as YAML."""
+    shared: Path | None = None
+    """A folder for the jobs of a sweep that differ from this one only in λ2."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Outcome:
     """Further JSON values for the top level of ``metrics.json``."""
     validation: Predictions | None = None
     """Answers on the validation patients, by which settings may be chosen."""
+    elsewhere: dict[str, "Outcome"] = field(default_factory=dict)
+    """The same model's answers on other databases. Each is recorded as a run in a subfolder."""
 
 
 class Method(Protocol):
@@ -61,6 +65,7 @@ def cross_validate(folds: Iterable[T], fit_and_test: Callable[[int, T], Outcome]
         list(dict.fromkeys(note for outcome in outcomes for note in outcome.notes)),
         {key: value for outcome in outcomes for key, value in outcome.extra.items()},
         join(outcome.validation for outcome in outcomes),
+        outcomes[0].elsewhere,
     )
 
 

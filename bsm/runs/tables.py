@@ -1,5 +1,7 @@
-"""A table of text, shown on the terminal or in Markdown. Any cell may hold a user's names."""
+"""A table of text, for the terminal, Markdown, CSV or LaTeX. Any cell may hold a user's names."""
 
+import csv
+import io
 import re
 import sys
 from collections.abc import Iterable
@@ -9,10 +11,15 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 
+from bsm.io.cells import text_cell
+
 Row = dict[str, str]
 """Cells by the heading of their column. A cell that is left out is blank."""
 
 _PLAIN_SPELLINGS = {"λ": "lambda", "−": "-", "–": "-"}
+_LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[]*"}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"λ": r"$\lambda$", "−": "$-$", "–": "--", "<": "$<$", ">": "$>$", "|": "$|$"}
 _BREAKS = re.compile(r"[\t\n\r\u2028\u2029]+")
 _NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 # An underscore between two letters or digits is never emphasis, so names stay readable.
@@ -36,6 +43,21 @@ class Table:
         cells = self.cells()
         headings, *rows = (f"| {' | '.join(map(escape_markdown, line))} |" for line in cells)
         return "\n".join([f"## {self.title}", "", headings, "|---" * len(cells[0]) + "|", *rows])
+
+    def csv(self) -> str:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(map(text_cell, own) for own in self.cells())
+        return text.getvalue().removesuffix("\n")
+
+    def latex(self) -> str:
+        """A ``tabular`` that needs no package."""
+        cells = self.cells()
+        headings, *rows = (rf"{' & '.join(map(_escape_latex, line))} \\" for line in cells)
+        begin = rf"\begin{{tabular}}{{l{'r' * (len(cells[0]) - 1)}}}"
+        rule = r"\hline"
+        return "\n".join(
+            [f"% {self.title}", begin, rule, headings, rule, *rows, rule, r"\end{tabular}"]
+        )
 
 
 def print_tables(tables: Iterable[Table], notes: Iterable[str] = ()) -> None:
@@ -69,6 +91,10 @@ def printable(text: str) -> str:
 def escape_markdown(text: str) -> str:
     """Keep a user's text from ending a cell, or becoming markup."""
     return _MARKUP.sub(r"\\\g<0>", printable(text))
+
+
+def _escape_latex(text: str) -> str:
+    return printable(text).translate(str.maketrans(_LATEX)).replace(r"$\lambda$2", r"$\lambda_2$")
 
 
 def _encodable(text: str) -> str:

@@ -22,6 +22,7 @@ from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment, TorchElasticEnvironment
 from pytorch_lightning.utilities.exceptions import MisconfigurationException, SIGTERMException
 
+from bsm.checks import one_of
 from bsm.errors import InputError
 from bsm.io.problems import warn
 from bsm.training.callbacks import (
@@ -39,6 +40,7 @@ from bsm.training.settings import StageSettings
 from bsm.training.stage import OptimizerFactory, StageModule
 
 _HARDWARE = [field.name for field in fields(Hardware)]
+_MODES = ("reduce-overhead", "default", "max-autotune")
 _FOR_WHOLE_RUN = ("accelerator", "devices", "num_nodes")
 
 # Advice that does not apply: batches are made on the device, each process validates on all of the
@@ -52,6 +54,8 @@ _NEEDLESS_WARNINGS = (
     "exists and is not empty",
     "smaller than the logging interval",
     "barebones=True",
+    "code generation for complex",
+    "TensorFloat32",
 )
 
 
@@ -86,8 +90,9 @@ class StageTrainer:
         if fixed := [name for name in _FOR_WHOLE_RUN if name in settings.trainer]:
             raise InputError(f"All stages share their {fixed[0]}. Set trainer.{fixed[0]}.")
         for name in (*self.arguments, *settings.trainer):
-            if name not in inspect.signature(pl.Trainer).parameters:
+            if name not in ("compile", *inspect.signature(pl.Trainer).parameters):
                 raise InputError(f"trainer.{name}: Lightning's Trainer has no such argument.")
+        self._mode(settings)
         try:
             with _quiet_lightning():
                 self._trainer(settings, Path(), 1, {"accelerator": "cpu", "devices": 1}, 0)
@@ -112,7 +117,7 @@ class StageTrainer:
             raise InputError(
                 f"trainer.val_check_interval is more than an epoch's {data.n_steps} steps."
             )
-        with _quiet_lightning():
+        with _quiet_lightning(), _compiled(module, data, self._mode(settings)):
             placement = hardware.trainer_arguments(convolutional)
             trainer = self._trainer(settings, folder, data.n_steps, placement, seed)
             try:
@@ -127,6 +132,12 @@ class StageTrainer:
             module.load_state_dict(SafeCheckpoints().load_checkpoint(kept[0])["state_dict"])
         module.network.to(hardware.device).eval()
 
+    def _mode(self, settings: StageSettings) -> str | None:
+        """That of ``torch.compile``, if the stage is compiled."""
+        mode = (self.arguments | settings.trainer).get("compile") or False
+        one_of("trainer.compile", mode, (False, True, *_MODES))
+        return _MODES[0] if mode is True else mode or None
+
     def _trainer(
         self,
         settings: StageSettings,
@@ -139,7 +150,9 @@ class StageTrainer:
         arguments = _given(self.arguments)
         arguments["max_epochs"] = settings.schedule.epochs
         arguments |= _given(settings.trainer)
-        arguments = {key: value for key, value in arguments.items() if key not in _HARDWARE}
+        arguments = {
+            key: value for key, value in arguments.items() if key not in (*_HARDWARE, "compile")
+        }
         if isinstance(limit := arguments.get("limit_train_batches"), int | float):
             n_steps = min(n_steps, limit if isinstance(limit, int) else int(limit * n_steps))
         n_steps = max(math.ceil(n_steps / arguments.get("accumulate_grad_batches", 1)), 1)
@@ -202,6 +215,23 @@ def _hardware_in(arguments: dict[str, Any]) -> dict[str, Any]:
 
 def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
+
+
+@contextmanager
+def _compiled(module: StageModule, data: SampledDataModule, mode: str | None) -> Iterator[None]:
+    """Each width of batch gets a graph of its own, and the context stage has nine."""
+    if mode is None:
+        yield
+        return
+    options: dict[str, Any] = {"mode": mode, "dynamic": False}
+    module.compiled_step = torch.compile(module.model_step, **options)
+    data.compiled_draw = torch.compile(data.sampler.draw, **options)
+    try:
+        with torch._dynamo.config.patch(cache_size_limit=16):
+            yield
+    finally:
+        module.compiled_step = data.compiled_draw = None
+        torch.compiler.reset()
 
 
 @contextmanager

@@ -25,34 +25,38 @@ class Muon(torch.optim.AdamW):
 
     def step(self, closure: Any = None) -> Any:
         loss = None if closure is None else closure()
-        with torch.no_grad():
-            for group in self.param_groups:
-                alike: dict[tuple[int, int], list[Tensor]] = {}
-                for weight in group["params"]:
-                    shape = len(weight), weight.numel() // len(weight)
-                    if weight.grad is not None and min(shape) >= _NARROWEST:
-                        alike.setdefault(shape, []).append(weight)
-                for shape, weights in alike.items():
-                    self._step_matrices(weights, shape, group["lr"], group["weight_decay"])
+        for group in self.param_groups:
+            taught = [weight for weight in group["params"] if weight.grad is not None]
+            if weights := [weight for weight in taught if min(_shape(weight)) >= _NARROWEST]:
+                self._step_matrices(weights, group["lr"], group["weight_decay"])
         super().step()
         return loss
 
-    def _step_matrices(
-        self, weights: list[Tensor], shape: tuple[int, int], lr: float, weight_decay: float
-    ) -> None:
-        directions = []
+    @torch.no_grad()
+    def _step_matrices(self, weights: list[Tensor], lr: float, weight_decay: float) -> None:
+        """A few calls for each shape and none for each weight, since a GPU waits on every call."""
+        directions: list[Any] = [weight.grad for weight in weights]
         for weight in weights:
-            assert weight.grad is not None
-            state = self.state[weight]
-            # Loading a checkpoint into AdamW expects a step count.
-            state.setdefault("step", torch.tensor(0.0))
-            mean = state.setdefault("momentum", torch.zeros_like(weight))
-            mean.lerp_(weight.grad, 1 - self.momentum)
-            directions.append(weight.grad.lerp(mean, self.momentum).reshape(shape))
             weight.grad = None  # So AdamW passes it over.
-        for weight, step in zip(weights, orthogonalise(torch.stack(directions)), strict=True):
-            weight.mul_(1 - lr * weight_decay)
-            weight.sub_(step.reshape(weight.shape), alpha=0.2 * lr * max(shape) ** 0.5)
+            if not self.state[weight]:
+                # Loading a checkpoint into AdamW expects a step count.
+                self.state[weight].update(step=torch.tensor(0.0), momentum=torch.zeros_like(weight))
+        means = [self.state[weight]["momentum"] for weight in weights]
+        torch._foreach_lerp_(means, directions, 1 - self.momentum)
+        torch._foreach_lerp_(directions, means, self.momentum)
+        torch._foreach_mul_(weights, 1 - lr * weight_decay)
+        alike: dict[tuple[int, int], list[tuple[Tensor, Tensor]]] = {}
+        for weight, direction in zip(weights, directions, strict=True):
+            alike.setdefault(_shape(weight), []).append((weight, direction.flatten(1)))
+        for shape, pairs in alike.items():
+            own, matrices = zip(*pairs, strict=True)
+            steps = orthogonalise(torch.stack(matrices))
+            shaped = [step.reshape_as(weight) for step, weight in zip(steps, own, strict=True)]
+            torch._foreach_sub_(own, shaped, alpha=0.2 * lr * max(shape) ** 0.5)
+
+
+def _shape(weight: Tensor) -> tuple[int, int]:
+    return len(weight), weight.numel() // len(weight)
 
 
 def orthogonalise(matrices: Tensor) -> Tensor:

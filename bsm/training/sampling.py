@@ -81,6 +81,7 @@ class Sampler(nn.Module):
         shares = self.cumulative_weight if shares is None else shares
         return torch.searchsorted(shares, torch.rand(n, device=shares.device), right=True)
 
+    @torch.compiler.disable
     def choose(self, widths: Sequence[int]) -> int:
         """One of the widths for a whole batch. It is drawn on the host, which needs to know it."""
         return widths[int(torch.randint(len(widths), ()))]
@@ -119,6 +120,7 @@ class SampledDataModule(pl.LightningDataModule):
 
     sampler: Sampler
     validation: Sequence[Batch] = ()
+    compiled_draw: Callable[[int], Batch] | None = None
 
     def __init__(self, batch_size: int, steps_per_epoch: int | None) -> None:
         super().__init__()
@@ -145,4 +147,9 @@ class SampledDataModule(pl.LightningDataModule):
         return DataLoader(self.validation, batch_size=None)  # type: ignore[arg-type]
 
     def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Batch:
-        return self.sampler.draw(self.batch_size) if isinstance(batch, int) else batch
+        if not isinstance(batch, int):
+            return batch
+        if self.compiled_draw is None:
+            return self.sampler.draw(self.batch_size)
+        torch.compiler.cudagraph_mark_step_begin()  # The batch must outlive the step's own graph.
+        return self.compiled_draw(self.batch_size)

@@ -39,6 +39,8 @@ class StageModule(pl.LightningModule):
     """
 
     name: str
+    compiled_step: Callable[[Batch], Step] | None = None
+    """``model_step`` through ``torch.compile``, for training alone."""
 
     def __init__(
         self,
@@ -63,7 +65,7 @@ class StageModule(pl.LightningModule):
     def model_step(self, batch: Batch) -> Step: ...
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
-        step, trainer = self.model_step(batch), self.trainer
+        step, trainer = (self.compiled_step or self.model_step)(batch), self.trainer
         # Logging slows a small network, so only steps that are written do it.
         interval = vars(trainer)["log_every_n_steps"]
         if trainer.loggers and interval and (self.global_step + 1) % interval == 0:

@@ -20,7 +20,7 @@ rhythm:
   from_run: null  # a run on the same beat network, whose rhythm network is kept
   schedule:
     steps_per_epoch: 1200
-    batch_size: 24  # windows of 36 s
+    batch_size: ${times:24,${trainer.batch_factor}}  # windows of 36 s
     learning_rate: ${first:${optimizer.lr},5e-3}
   balance: 0.4
   # How often a window is centred on each rhythm; any that is not named has 1.
@@ -46,7 +46,7 @@ joint:  # Last, the beat and rhythm networks learn together from the rhythm loss
     _target_: bsm.training.settings.Schedule
     epochs: ${first:${trainer.max_epochs},6}
     steps_per_epoch: 250
-    batch_size: 16  # windows of 36 s
+    batch_size: ${times:16,${trainer.batch_factor}}  # windows of 36 s
     learning_rate: ${first:${optimizer.lr},1e-3}
     weight_decay: ${first:${optimizer.weight_decay},0.0}
   trainer: {}  # Trainer arguments for this stage alone

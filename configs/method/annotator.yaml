@@ -15,7 +15,7 @@ beat:
   schedule:
     epochs: ${first:${trainer.max_epochs},6}
     steps_per_epoch: 200
-    batch_size: 24
+    batch_size: ${times:24,${trainer.batch_factor}}
     learning_rate: ${first:${optimizer.lr},8e-3}
   adversary: features
   ramp: 0.0
@@ -53,7 +53,7 @@ context:
     _target_: bsm.training.settings.Schedule
     epochs: ${first:${trainer.max_epochs},6}
     steps_per_epoch: 300
-    batch_size: 8  # windows of 160 beats
+    batch_size: ${times:8,${trainer.batch_factor}}  # windows of 160 beats
     learning_rate: ${first:${optimizer.lr},4e-3}
     weight_decay: ${first:${optimizer.weight_decay},0.05}
     anneal: true

@@ -9,6 +9,7 @@ task:
   # mitdb, mitdb:DS1, mitdb:DS2, chapman, cinc2017, ptbxl, simulated:0-19, a path or a _target_.
   data: ???
   test_data: null  # null cross-validates task.data
+  also_test: []  # further databases to score the first fold's networks on, such as [chapman, afpdb]
   folds: 5
   protocol: patient  # or overlapping, which deals out windows with no regard to patients
   lead: null  # null is the database's usual lead

@@ -9,7 +9,7 @@ beat:
   schedule:
     epochs: ${first:${trainer.max_epochs},5}  # trainer.max_epochs if that is set, else 5
     steps_per_epoch: 250  # null draws as many examples as there are
-    batch_size: 16
+    batch_size: ${times:16,${trainer.batch_factor}}
     learning_rate: ${first:${optimizer.lr},8e-3}
     weight_decay: ${first:${optimizer.weight_decay},0.02}
     anneal: true  # warm the learning rate up, and lower it to zero
@@ -33,7 +33,7 @@ rhythm:
   schedule:
     epochs: ${first:${trainer.max_epochs},6}
     steps_per_epoch: 200
-    batch_size: 32
+    batch_size: ${times:32,${trainer.batch_factor}}
     learning_rate: ${first:${optimizer.lr},6e-3}
     weight_decay: ${first:${optimizer.weight_decay},0.05}
     anneal: true

@@ -5,6 +5,9 @@ devices: 1  # on each node: a count, auto, or a list of GPUs
 num_nodes: 1
 precision: auto  # mixed where that is fast; or 32-true, bf16-mixed, 16-mixed
 deterministic: false  # slower CUDA kernels, so that a seed gives one result there too
+# These two are ours. The factor multiplies the default batch sizes, except those of recipe=paper.
+batch_factor: 1
+compile: false  # or true, or a mode of torch.compile. It pays on a GPU, in a long stage.
 
 max_epochs: null  # null leaves each stage the epochs of its schedule
 max_steps: null

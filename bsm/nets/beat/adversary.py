@@ -24,7 +24,7 @@ def patch_features(scores: Tensor) -> Tensor:
 
 class _ReverseGradient(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, x: Tensor, weight: float) -> Tensor:
+    def forward(ctx: Any, x: Tensor, weight: Tensor | float) -> Tensor:
         ctx.weight = weight
         return x.view_as(x)
 
@@ -50,7 +50,7 @@ class FeatureAdversary(nn.Module):
             nn.Linear(hidden, n_patients),
         )
 
-    def forward(self, features: Tensor, lambda2: float) -> Tensor:
+    def forward(self, features: Tensor, lambda2: Tensor | float) -> Tensor:
         return self.head(_ReverseGradient.apply(features, lambda2))
 
 
@@ -75,7 +75,7 @@ class MapAdversary(nn.Module):
         self.register_buffer("sums", torch.zeros(n_patients, n_features))
         self.register_buffer("products", torch.zeros(n_features, n_features))
 
-    def forward(self, patches: Tensor, lambda2: float) -> Tensor:
+    def forward(self, patches: Tensor, lambda2: Tensor | float) -> Tensor:
         counts = self.counts + 1e-3
         means, centre = self.sums / counts[:, None], self.sums.sum(0) / counts.sum()
         covariance = (self.products - means.T @ self.sums) / counts.sum()

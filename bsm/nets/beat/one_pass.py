@@ -80,6 +80,8 @@ class CoarseBlocks(nn.Module):
 def _sliding_mean(x: Tensor) -> Tensor:
     """Mean over nine columns of ``(..., columns, channels)``, as two sums of three."""
     x = F.pad(x, (0, 0, _SQUEEZE_RADIUS, _SQUEEZE_RADIUS))
+    if x.is_cuda:  # More arithmetic, but a fifth of the kernels.
+        return x.unfold(-2, 2 * _SQUEEZE_RADIUS + 1, 1).mean(-1)
     x = x[..., :-2, :] + x[..., 1:-1, :] + x[..., 2:, :]
     return (x[..., :-6, :] + x[..., 3:-3, :] + x[..., 6:, :]) / 9
 

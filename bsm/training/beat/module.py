@@ -37,6 +37,8 @@ class BeatModule(StageModule):
     same_class: Tensor
     row_weights: Tensor
     wave_weights: Tensor
+    ramped_lambda2: Tensor
+    """A tensor, since a step would be compiled again for each new number."""
 
     def __init__(
         self,
@@ -54,6 +56,7 @@ class BeatModule(StageModule):
         super().__init__(network, network.beat_rows, **options)
         one_of("adversary", adversary, ADVERSARIES)
         self.lambda2, self.ramp, self.ventricular_weight = lambda2, ramp, ventricular_weight
+        self.register_buffer("ramped_lambda2", torch.tensor(float(lambda2)), persistent=False)
         # A centred network, or one with no N row, gives no patch around an N beat as it trains.
         has_patches = "N" in network.beat_rows and not network.centred
         self.adversary = (
@@ -90,23 +93,22 @@ class BeatModule(StageModule):
                 by_class = (log_scores.exp() @ self.same_class + 1e-6).log()
             return Step(self._beat_loss(by_class, target) + wave_loss, log_scores.argmax(-1), truth)
         loss = self._beat_loss(log_scores * self.row_weights, target) + wave_loss
-        lambda2 = self._ramped_lambda2()
         seen = slice(batch.get("n_clean"))
         patient_loss, accuracy = self._patient_loss(
-            features[seen], log_scores[seen], target[seen], batch["patient"][seen], lambda2
+            features[seen], log_scores[seen], target[seen], batch["patient"][seen]
         )
         logged: dict[str, Tensor | float] = {
             "patient_loss": patient_loss,
             "patient_accuracy": accuracy,
-            "lambda2": lambda2,
+            "lambda2": self.ramped_lambda2,
         }
         return Step(loss, log_scores.argmax(-1), truth, patient_loss, logged)
 
-    def _ramped_lambda2(self) -> float:
-        if not self.ramp:
-            return float(self.lambda2)
-        n_steps = self.ramp * self.trainer.estimated_stepping_batches
-        return self.lambda2 * min(self.global_step / n_steps, 1.0)
+    def on_train_batch_start(self, batch: Batch, batch_idx: int) -> None:
+        n_steps = self.ramp and self.ramp * self.trainer.estimated_stepping_batches
+        self.ramped_lambda2.fill_(
+            self.lambda2 * min(self.global_step / n_steps if n_steps else 1, 1)
+        )
 
     def _beat_loss(self, log_scores: Tensor, target: Tensor) -> Tensor:
         """Cross-entropy for each beat, not each column, so λ2 means the same in both recipes."""
@@ -132,7 +134,7 @@ class BeatModule(StageModule):
         return loss + self.ventricular_weight * (weight * not_v).mean()
 
     def _patient_loss(
-        self, features: Tensor, log_scores: Tensor, target: Tensor, patient: Tensor, lambda2: float
+        self, features: Tensor, log_scores: Tensor, target: Tensor, patient: Tensor
     ) -> tuple[Tensor, Tensor]:
         """The adversary's loss and accuracy, at the beats of real patients."""
         if isinstance(self.adversary, MapAdversary):
@@ -150,10 +152,10 @@ class BeatModule(StageModule):
         with _float32(target):
             if isinstance(self.adversary, MapAdversary):
                 seen = patch_features(seen.exp())
-                logits = self.adversary(seen, lambda2)
+                logits = self.adversary(seen, self.ramped_lambda2)
                 self.adversary.observe(seen, patient, weight)
             else:
-                logits = self.adversary(seen, lambda2)
+                logits = self.adversary(seen, self.ramped_lambda2)
         weight = weight / weight.sum().clamp(min=1)
         losses = F.cross_entropy(logits, patient, reduction="none")
         return (weight * losses).sum(), (weight * (logits.argmax(1) == patient)).sum()

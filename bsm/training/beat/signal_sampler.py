@@ -22,6 +22,8 @@ class SignalSampler(Sampler):
     gap_samples = 20 * FS
     signal: Tensor
     noise: Tensor
+    steps: Tensor
+    hz: Tensor
 
     def __init__(self, leads: Sequence[Lead], n_samples: int, noise: FloatArray | None) -> None:
         super().__init__()
@@ -32,12 +34,14 @@ class SignalSampler(Sampler):
         for lead, start in zip(leads, self.starts, strict=True):
             self.signal[start : start + len(lead.signal)] = lead.signal
         self.register_buffer("noise", torch.zeros(1, 1) if noise is None else torch.tensor(noise))
+        self.register_buffer("steps", torch.arange(float(n_samples)) - n_samples // 2)
+        self.register_buffer("hz", torch.fft.rfftfreq(n_samples, 1 / FS))
 
     def _offsets(self, n: int) -> tuple[Tensor, Tensor]:
         """``(n, samples)`` distances from a strip's centre, and the ``(n, 1)`` speed of each."""
-        speed = self._log_uniform(n, 1 / _STRETCH, _STRETCH) ** float(self.augmented)
-        steps = torch.arange(self.n_samples, device=speed.device) - self.n_samples // 2
-        return speed * steps, speed
+        stretch = _STRETCH if self.augmented else 1
+        speed = self._log_uniform(n, 1 / stretch, stretch)
+        return speed * self.steps, speed
 
     @staticmethod
     def _cut(signal: Tensor, centre: Tensor, offsets: Tensor) -> Tensor:
@@ -49,11 +53,11 @@ class SignalSampler(Sampler):
     def _reshape(self, signal: Tensor) -> Tensor:
         """Another gain, polarity, bandwidth and phase, as from another lead or device."""
         n = len(signal)
-        hz = torch.fft.rfftfreq(self.n_samples, 1 / FS, device=signal.device)
-        lowpass = (1 + (hz / self._log_uniform(n, 15, 120)) ** 4).rsqrt()
-        tilt = ((hz + 1) / 11) ** self._uniform(n, -0.35, 0.3)
-        turn = self._uniform(n, -0.45, 0.45) + math.pi * self._chance(n, 0.5)
-        response = torch.polar(lowpass * tilt, turn.expand(n, len(hz)))
+        lowpass = (1 + (self.hz / self._log_uniform(n, 15, 120)).square().square()).rsqrt()
+        tilt = (self.hz.log1p() * self._uniform(n, -0.35, 0.3)).exp()
+        response = (
+            lowpass * tilt * (self._sign(n, 0.5) * (1j * self._uniform(n, -0.45, 0.45)).exp())
+        )
         shaped = torch.fft.irfft(torch.fft.rfft(signal) * response, self.n_samples)
         height = signal.abs().amax(1, True) / (shaped.abs().amax(1, True) + 1e-6)
         return shaped * height * self._log_uniform(n, 0.6, 1.6) * self._envelope(n, 0.2)
@@ -84,7 +88,7 @@ class SignalSampler(Sampler):
         kind, start = (
             torch.randint(size, (n,), device=self.signal.device) for size in stretches.shape[:2]
         )
-        return stretches[kind, start] * (1 - 2 * self._chance(n, 0.5).float())
+        return stretches[kind, start] * self._sign(n, 0.5)
 
     def _height(self, signal: Tensor) -> Tensor:
         return (
@@ -96,14 +100,17 @@ class SignalSampler(Sampler):
         )
 
     def _envelope(self, n: int, spread: float) -> Tensor:
-        knots = (spread * torch.randn(n, 1, 6, device=self.signal.device)).exp()
+        knots = self.signal.new_empty(n, 1, 6).normal_(0, spread).exp()
         return F.interpolate(knots, self.n_samples, mode="linear")[:, 0]
 
     def _uniform(self, n: int, low: float, high: float) -> Tensor:
-        return low + (high - low) * torch.rand(n, 1, device=self.signal.device)
+        return self.signal.new_empty(n, 1).uniform_(low, high)
 
     def _log_uniform(self, n: int, low: float, high: float) -> Tensor:
         return self._uniform(n, math.log(low), math.log(high)).exp()
 
     def _chance(self, n: int, probability: float) -> Tensor:
         return self._uniform(n, 0, 1) < probability
+
+    def _sign(self, n: int, negative_share: float) -> Tensor:
+        return self._uniform(n, -negative_share, 1 - negative_share).sign()

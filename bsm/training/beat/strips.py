@@ -133,11 +133,10 @@ class BeatStrips(SignalSampler):
     def _column_targets(self, at: Tensor, speed: Tensor) -> Tensor:
         following = torch.searchsorted(self.beat_at, at).clamp(max=len(self.beat_at) - 1)
         previous = (following - 1).clamp(min=0)
-        nearer = (self.beat_at[following] - at).abs() < (at - self.beat_at[previous]).abs()
-        nearest = torch.where(nearer, following, previous)
-        row = self.beat_row[nearest]
+        ahead, behind = ((self.beat_at[own] - at).abs() for own in (following, previous))
+        row = self.beat_row[torch.where(ahead < behind, following, previous)]
         # A trapezoid: 1 in the nearest column, 2 in all, with its centroid on the R peak.
-        beat = (1.5 - (self.beat_at[nearest] - at).abs() / (speed * HOP)).clamp(0, 1)
+        beat = (1.5 - ahead.minimum(behind) / (speed * HOP)).clamp(0, 1)
         target = F.one_hot(row.clamp(min=0), len(self.rows)) * beat.unsqueeze(-1)
         if NO_BEAT in self.rows:
             target[..., self.rows.index(NO_BEAT)] = 1 - beat
@@ -147,11 +146,12 @@ class BeatStrips(SignalSampler):
     def _raise_t_waves(self, signal: Tensor, at: Tensor) -> Tensor:
         """Give every beat of some strips a peaked T wave, up to three times as tall as its R."""
         n = len(signal)
-        latest = (torch.searchsorted(self.beat_at, at) - 1).clamp(min=0)
-        since_s = (at - self.beat_at[latest]) / FS
+        # A wave starts columns after its beat, so each column's samples can share one search.
+        latest = (torch.searchsorted(self.beat_at, at[:, ::HOP].contiguous()) - 1).clamp(min=0)
+        since_s = (at - self.beat_at[latest].repeat_interleave(HOP, 1)[:, : at.shape[1]]) / FS
         lag = (since_s - self._uniform(n, 0.19, 0.36)) / self._uniform(n, 0.022, 0.055)
         height = self._log_uniform(n, 0.6, 3) * self._chance(n, self.tall_t_share)
-        sign = 1 - 2 * self._chance(n, 0.25).float()
+        sign = self._sign(n, 0.25)
         waves = height * (-0.5 * lag.square().clamp(max=40)).exp()
         return (signal + sign * (waves - waves.mean(1, keepdim=True))) / (0.8 * height).clamp(min=1)
 

@@ -10,7 +10,7 @@ import torch
 
 from bsm.checks import at_least, list_of, mapping_of, one_of, within
 from bsm.datasets.record import Record, leads_by_record
-from bsm.datasets.synthetic.rhythms import RHYTHMS
+from bsm.datasets.synthetic.rhythms import LOOK_ALIKES, RHYTHMS
 from bsm.errors import InputError
 from bsm.nets.batching import batches_by_length
 from bsm.nets.beat.base import BeatNetwork
@@ -60,7 +60,9 @@ class RhythmSettings(StageSettings):
             at_least(f"rhythm.{name}", getattr(self, name), 0)
         list_of("rhythm.crops", self.crops, partial(at_least, least=1))
         list_of(
-            "rhythm.simulated_rhythms", self.simulated_rhythms, partial(one_of, allowed=RHYTHMS)
+            "rhythm.simulated_rhythms",
+            self.simulated_rhythms,
+            partial(one_of, allowed=RHYTHMS | LOOK_ALIKES),
         )
         mapping_of("rhythm.label_weights", self.label_weights, _check_weight)
 
