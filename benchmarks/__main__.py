@@ -4,7 +4,7 @@ import argparse
 import importlib
 import json
 
-NAMES = ("train", "shared", "maps", "cwt", "annotate", "runtimes", "fdm", "omp", "gpu")
+NAMES = ("train", "shared", "maps", "cwt", "annotate", "runtimes", "fdm", "omp", "gpu", "waves")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -26,6 +26,8 @@ __all__ = [
     "annotate",
     "beat_score_map",
     "draw_map",
+    "load",
+    "plot",
     "pretrained",
     "read",
 ]
@@ -37,9 +39,11 @@ if TYPE_CHECKING:
     from bsm.inference.mapping import beat_score_map
     from bsm.inference.module import pretrained
     from bsm.io.reading import read
+    from bsm.io.stored import load
     from bsm.maps.build import BeatScoreMap
     from bsm.maps.draw import draw_map
     from bsm.recording import Annotation, Beats, Episode, Recording, Summary
+    from bsm.report.figure import plot
 
 # Each name is imported on first use, so that `bsm --help` does not wait for torch.
 _MODULES = {
@@ -49,6 +53,8 @@ _MODULES = {
     "draw_map": "maps.draw",
     "BeatScoreMap": "maps.build",
     "Record": "datasets.record",
+    "load": "io.stored",
+    "plot": "report.figure",
     "read": "io.reading",
     "InputError": "errors",
     "InputWarning": "errors",

@@ -111,6 +111,9 @@ SINUS_RHYTHMS = ("SB", "SR", "GSVT")
 ASYSTOLE_S = 4.0
 """Asystole is readable signal with no QRS complex and no P wave for this long."""
 
+SURE_SHARE = 0.85
+"""What is called sure should be right at least this often."""
+
 SLOW_BPM, FAST_BPM = 60, 100
 """Sinus rhythm is slow below the first rate, and fast above the second."""
 

@@ -1,13 +1,18 @@
 """One lead of ECG, and what can be said about it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bsm.errors import InputError
+from bsm.labels import DETAILS
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FloatArray = NDArray[np.floating]
 IntArray = NDArray[np.integer]
@@ -68,9 +73,35 @@ class Beats:
     scores: FloatArray | None = None
     times_s: FloatArray | None = None
     """Their times, between the samples."""
+    rr_ms: FloatArray | None = None
+    """From the beat before. This and the other intervals are NaN where they cannot be seen."""
+    nn: BoolArray | None = None
+    """Whether that interval counts in HRV."""
+    pr_ms: FloatArray | None = None
+    qrs_ms: FloatArray | None = None
+    qt_ms: FloatArray | None = None
 
     def __len__(self) -> int:
         return len(self.samples)
+
+    def only(self, some: slice | BoolArray | IntArray) -> "Beats":
+        columns = {name: own[some] for name, own in vars(self).items() if own is not None}
+        return Beats(**columns)
+
+
+class Waves(NamedTuple):
+    """The onset, peak and end of each wave, in seconds: ``(waves, 3)``, in time order."""
+
+    p: FloatArray = np.empty((0, 3))
+    qrs: FloatArray = np.empty((0, 3))
+    t: FloatArray = np.empty((0, 3))
+
+
+class Seconds(NamedTuple):
+    """For each second: the probability of each of ``DETAILS``, and the quality, from 0 to 1."""
+
+    scores: FloatArray = np.empty((0, len(DETAILS)), np.float32)
+    quality: FloatArray = np.empty(0, np.float32)
 
 
 @dataclass(frozen=True)
@@ -113,6 +144,25 @@ class Summary:
     start_time: str | None = None
     """ISO 8601: a date with a time, or the time alone."""
     hrv: dict[str, float | None] = field(default_factory=dict)
+    intervals: dict[str, float | None] = field(default_factory=dict)
+    longest_pause_s: float | None = None
+    rhythm_s: dict[str, float] = field(default_factory=dict)
+    """The time in each detail that was found, or in each label that has none."""
+    start_s: float = 0.0
+    """Where in the file the annotated part begins. It lasts ``duration_s``."""
+    assume_sinus: bool = False
+    """Whether HRV and PR take all that has beats for sinus rhythm."""
+
+    @property
+    def began(self) -> StartTime:
+        """``start_time``, parsed."""
+        if self.start_time is None:
+            return None
+        return (datetime if "T" in self.start_time else time).fromisoformat(self.start_time)
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        return self.start_s, self.start_s + self.duration_s
 
 
 class Hour(NamedTuple):
@@ -142,6 +192,27 @@ class Annotation:
     events: tuple[Episode, ...]
     summary: Summary
     hours: tuple[Hour, ...] = ()
+    waves: Waves = Waves()  # noqa: RUF009
+    """All that the map shows. ``table("waves")`` has those that fit the beats and rhythms."""
+    seconds: Seconds = Seconds()  # noqa: RUF009
+
+    @property
+    def beat_s(self) -> FloatArray:
+        """The beats' times, between the samples where that is known."""
+        beats = self.beats
+        return beats.samples / self.summary.fs if beats.times_s is None else beats.times_s
+
+    def table(self, kind: str) -> "DataFrame":
+        """The ``beats``, ``waves``, ``rhythms``, ``events``, ``hours`` or ``seconds``."""
+        from bsm.report.frames import table
+
+        return table(self, kind)
+
+    def windows(self, windows: float | Iterable[tuple[float, float]]) -> "DataFrame":
+        """The summary's figures for each window of this many seconds, or ``(start_s, end_s)``."""
+        from bsm.report.frames import window_table
+
+        return window_table(self, windows)
 
 
 @dataclass(frozen=True, eq=False)

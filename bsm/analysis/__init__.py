@@ -1,1 +1,1 @@
-"""What follows from beats and episodes: events, hours, HRV and the summary. NumPy only."""
+"""What follows from beats, episodes and waves: events, intervals, HRV and so on. NumPy only."""

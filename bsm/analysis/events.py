@@ -52,7 +52,10 @@ def beatless_spans(
 def find_pauses(beat_s: FloatArray, rhythms: Sequence[Episode]) -> list[Span]:
     noise = joined_spans((e.start_s, e.end_s) for e in rhythms if e.label == "NOISE")
     vf = [(e.start_s, e.end_s) for e in rhythms if e.detail == "vf"]
-    return beatless_spans(beat_s, noise, vf, rhythms[-1].end_s, PAUSE_S)
+    spans = beatless_spans(beat_s, noise, vf, rhythms[-1].end_s, PAUSE_S)
+    # Only a part of the file may have been annotated.
+    spans = [(max(start_s, rhythms[0].start_s), end_s) for start_s, end_s in spans]
+    return [(start_s, end_s) for start_s, end_s in spans if end_s - start_s >= PAUSE_S]
 
 
 def find_events(

@@ -1,11 +1,11 @@
 """A recording hour by hour, as a Holter report lists it."""
 
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
 
 import numpy as np
 
 from bsm.analysis.events import running_rates
+from bsm.dsp.spans import time_after
 from bsm.recording import BoolArray, Episode, FloatArray, Hour, StartTime, StrArray
 
 _HOUR_S = 3600
@@ -20,13 +20,14 @@ def tabulate_hours(
     start_time: StartTime,
 ) -> tuple[Hour, ...]:
     """A row for each clock hour, or for each hour from the start if there is no clock."""
-    duration_s, past_s = rhythms[-1].end_s, 0.0
-    if start_time is not None:
-        past_s = 60 * start_time.minute + start_time.second + start_time.microsecond / 1e6
-    edges_s = np.array([0, *np.arange(_HOUR_S - past_s, duration_s - 1e-6, _HOUR_S), duration_s])
+    first_s, last_s, past_s = rhythms[0].start_s, rhythms[-1].end_s, 0.0
+    if (clock := time_after(start_time, first_s)) is not None:
+        past_s = 60 * clock.minute + clock.second + clock.microsecond / 1e6
+    hours_s = np.arange(first_s + _HOUR_S - past_s, last_s - 1e-6, _HOUR_S)
+    edges_s = np.array([first_s, *hours_s, last_s])
 
     def count(times_s: Sequence[float] | FloatArray) -> list[int]:
-        return np.histogram(np.clip(times_s, 0, duration_s), edges_s)[0].tolist()
+        return np.histogram(np.clip(times_s, first_s, last_s), edges_s)[0].tolist()
 
     def seconds(label: str) -> list[float]:
         spans = np.array([(e.start_s, e.end_s) for e in rhythms if e.label == label]).reshape(-1, 2)
@@ -65,9 +66,5 @@ def tabulate_hours(
 
 
 def _clock(start_time: StartTime, after_s: float) -> str:
-    if start_time is None:
-        return ""
-    if isinstance(start_time, datetime):
-        return (start_time + timedelta(seconds=after_s)).isoformat(timespec="seconds")
-    moment = datetime.combine(date(2000, 1, 1), start_time) + timedelta(seconds=after_s)
-    return moment.timetz().isoformat("seconds")
+    clock = time_after(start_time, after_s)
+    return "" if clock is None else clock.isoformat(timespec="seconds")

@@ -3,42 +3,61 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bsm.analysis.events import PAUSE_S
 from bsm.dsp.spans import joined_spans
 from bsm.labels import SINUS_RHYTHMS
 from bsm.recording import BoolArray, Episode, FloatArray, StrArray
 
-KEYS = ("sdnn_ms", "rmssd_ms", "pnn50", "sdann_ms", "lf_ms2", "hf_ms2", "lf_hf")
+KEYS = (
+    *("sdnn_ms", "rmssd_ms", "pnn50", "sdann_ms", "lf_ms2", "hf_ms2", "lf_hf", "nn_intervals"),
+    *("sd1_ms", "sd2_ms", "dfa_alpha1"),
+)
 
 _LEAST_S, _LEAST_FOR_SPECTRUM_S, _LEAST_SEGMENTS = 60, 120, 3
 _SEGMENT_S, _COVERED = 300, 0.8
 _RESAMPLED_HZ = 4
 _BANDS_HZ = ((0.04, 0.15), (0.15, 0.4))
+_DFA_BEATS, _FEWEST_FOR_DFA = range(4, 12), 50
 
 
-def normal_intervals(beat_s: FloatArray, labels: StrArray, rhythms: Sequence[Episode]) -> BoolArray:
-    """For each pair of neighbouring beats: both are N, in one stretch of sinus rhythm, no pause."""
+def normal_intervals(
+    beat_s: FloatArray, labels: StrArray, rhythms: Sequence[Episode], assume_sinus: bool = False
+) -> BoolArray:
+    """For each pair of neighbouring beats: both are N, in one stretch of sinus rhythm, no pause.
+
+    An unsure episode counts as sinus rhythm, and with ``assume_sinus`` any does that has beats.
+    """
     sinus = joined_spans(
-        (e.start_s, e.end_s) for e in rhythms if e.label in SINUS_RHYTHMS and e.detail != "svt"
+        (e.start_s, e.end_s)
+        for e in rhythms
+        if e.label != "NOISE" and e.detail != "vf"
+        if assume_sinus or not e.sure or (e.label in SINUS_RHYTHMS and e.detail != "svt")
     )
     place = np.searchsorted(np.ravel(sinus), beat_s, "right")
     normal = (labels == "N") & (place % 2 == 1)
     return normal[:-1] & normal[1:] & (np.diff(place) == 0) & (np.diff(beat_s) < PAUSE_S)
 
 
-def variability(beat_s: FloatArray, normal: BoolArray) -> dict[str, float | None]:
-    """Each of ``KEYS``, or ``None`` if there is too little signal for it; and ``nn_intervals``."""
+def variability(
+    beat_s: FloatArray, normal: BoolArray, least_s: float = _LEAST_S
+) -> dict[str, float | None]:
+    """Each of ``KEYS``, or ``None`` if there is too little signal for it."""
     all_ms = 1000 * np.diff(beat_s)
-    nn_ms, time_s = all_ms[normal], beat_s[1:][normal]
-    steps_ms = np.diff(all_ms)[normal[:-1] & normal[1:]]
+    nn_ms, time_s, paired = all_ms[normal], beat_s[1:][normal], normal[:-1] & normal[1:]
+    # A step of exactly 50 ms must not count by a rounding error.
+    steps_ms, sums_ms = np.diff(all_ms)[paired].round(6), (all_ms[:-1] + all_ms[1:])[paired]
     figures: dict[str, float | None] = dict.fromkeys(KEYS) | {"nn_intervals": len(nn_ms)}
-    if nn_ms.sum() < 1000 * _LEAST_S:
+    if nn_ms.sum() < 1000 * least_s:
         return figures
     figures["sdnn_ms"] = float(nn_ms.std(ddof=1))
     if len(steps_ms) > len(nn_ms) / 4:
         figures["rmssd_ms"] = float(np.sqrt(np.mean(steps_ms**2)))
         figures["pnn50"] = float(100 * np.mean(np.abs(steps_ms) > 50))
+        figures["sd1_ms"] = float(steps_ms.std(ddof=1) / np.sqrt(2))
+        figures["sd2_ms"] = float(sums_ms.std(ddof=1) / np.sqrt(2))
+        figures["dfa_alpha1"] = _dfa_alpha1(nn_ms)
     firsts = np.flatnonzero(np.diff(time_s // _SEGMENT_S, prepend=-1))[1:]
     segments = list(zip(np.split(time_s, firsts), np.split(nn_ms, firsts), strict=True))
     means_ms = [own.mean() for _, own in segments if own.sum() > 1000 * _SEGMENT_S / 2]
@@ -53,6 +72,20 @@ def variability(beat_s: FloatArray, normal: BoolArray) -> dict[str, float | None
         low, high = np.mean(powers, axis=0).tolist()
         figures |= {"lf_ms2": low, "hf_ms2": high, "lf_hf": low / high if high > 1e-6 else None}
     return figures
+
+
+def _dfa_alpha1(nn_ms: FloatArray) -> float | None:
+    """Detrended fluctuation analysis, in boxes of 4 to 11 beats that overlap by half."""
+    if len(nn_ms) < _FEWEST_FOR_DFA:
+        return None
+    walk, variances = np.cumsum(nn_ms - nn_ms.mean()), []
+    for n_beats in _DFA_BEATS:
+        boxes = sliding_window_view(walk[:-1], n_beats)[:: n_beats // 2]
+        line = np.vander(np.arange(n_beats), 2)
+        variances.append(np.square(boxes @ (np.eye(n_beats) - line @ np.linalg.pinv(line))).mean())
+    if min(variances) < 1e-6:
+        return None
+    return float(np.polyfit(np.log(_DFA_BEATS), np.log(variances) / 2, 1)[0])
 
 
 def cubic_spline(x: FloatArray, y: FloatArray, at: FloatArray) -> FloatArray:

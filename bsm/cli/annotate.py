@@ -40,19 +40,50 @@ def annotate(
         Option(metavar="KEY=VALUE", help="An option of sbatch, such as partition=cpu. Repeatable."),
     ] = None,
     force: Annotated[bool, Option("--force", help="Redo finished, unchanged files too.")] = False,
+    from_: Annotated[
+        str | None, Option("--from", help="Begin here: in seconds, or by the clock, as 22:30.")
+    ] = None,
+    to: Annotated[str | None, Option(help="End here. Times stay those of the whole file.")] = None,
+    windows: Annotated[
+        str | None,
+        Option(help="Also give figures for each window: a length in seconds, or a CSV of markers."),
+    ] = None,
+    export: Annotated[
+        list[str] | None, Option(help="Also write edf (EDF+), mne or rr, as in edf,rr.")
+    ] = None,
+    assume_sinus: Annotated[
+        bool, Option("--assume-sinus", help="Measure HRV as if all were sinus rhythm.")
+    ] = False,
 ) -> None:
     """Find the beats, rhythms and events in ECG recordings."""
     from bsm.cli.batch import annotate_files
     from bsm.cli.cluster import Cluster
+    from bsm.cli.further import Further
     from bsm.cli.jobs import Options
+    from bsm.io.moments import parse_moment
     from bsm.io.start_times import given_start
 
     if sbatch and cluster != "slurm":
         raise InputError("--sbatch is for SLURM's jobs. Add --cluster slurm.")
     where = None if cluster is None else Cluster.from_options(cluster, sbatch or ())
     start_time = None if start is None else given_start(start)
-    options = Options(
-        out, tuple(lead or ()), fs, model, report, device, true_fs, start_time, no_date
+    first, last = (
+        None if text is None else parse_moment(text, flag)
+        for flag, text in (("--from", from_), ("--to", to))
     )
-    if not annotate_files(inputs, options, jobs, force, where):
+    further = Further.from_options(windows, export or ())
+    options = Options(
+        out,
+        tuple(lead or ()),
+        fs,
+        model,
+        report,
+        device,
+        true_fs,
+        start_time,
+        no_date,
+        (first, last),
+        assume_sinus,
+    )
+    if not annotate_files(inputs, options, jobs, force, where, further):
         raise typer.Exit(2)

@@ -8,16 +8,17 @@ from pathlib import Path
 
 from bsm import __version__
 from bsm.cli.cluster import Cluster
+from bsm.cli.further import WINDOWS_NAME, Further
 from bsm.cli.jobs import Job, Options, Result, Worker, file_state, stored_result
 from bsm.cli.messages import warn, writing
 from bsm.cpus import usable_cpus
 from bsm.errors import InputError
 from bsm.inference.weights import read_model
 from bsm.io.cache import digest
-from bsm.io.outputs import output_paths, unique_names
+from bsm.io.outputs import FURTHER_ENDINGS, output_paths, unique_names
 from bsm.io.reading import count_parts, find_recordings, source_files
 from bsm.labels import rhythm_in_words
-from bsm.report.batch import BATCH_NAME, BatchRow, write_batch_table
+from bsm.report.batch import BATCH_NAME, BatchRow, other_results, write_batch_table
 
 _FILES_AT_ONCE = 64
 _FILES_WORTH_A_PROCESS = 100
@@ -29,10 +30,12 @@ def annotate_files(
     n_processes: int | None,
     force: bool,
     cluster: Cluster | None = None,
+    further: Further = Further(),  # noqa: B008
 ) -> bool:
     """Annotate every recording in ``inputs``, and return whether each has its result."""
     model_id = read_model(options.model)[1]["id"]
-    paths = find_recordings(inputs)
+    markers = [further.marker_file.resolve()] if further.marker_file else []
+    paths = [path for path in find_recordings(inputs) if path.resolve() not in markers]
     sources = [source_files(path) for path in paths]
     settings: tuple[object, ...] = (
         __version__,
@@ -42,15 +45,17 @@ def annotate_files(
         options.device,
     )
     settings += (options.true_fs, options.start, options.no_date)
+    settings += (options.between, options.assume_sinus)
     parts = [
         (path, part if n_parts > 1 else None, files)
         for path, files, n_parts in zip(paths, sources, map(count_parts, paths), strict=True)
         for part in range(1, n_parts + 1)
     ]
     named = [p if part is None else p.with_stem(f"{p.stem}_{part}") for p, part, _ in parts]
+    names = unique_names(named, [BATCH_NAME, WINDOWS_NAME])
     jobs = [
         Job(path, name, digest([settings, part, [file_state(file) for file in files]]), part)
-        for (path, part, files), name in zip(parts, unique_names(named, [BATCH_NAME]), strict=True)
+        for (path, part, files), name in zip(parts, names, strict=True)
     ]
     if force:
         summaries = (output_paths(options.out, job.name).summary for job in jobs)
@@ -60,21 +65,26 @@ def annotate_files(
         _print_result(result)
     pending = [job for job in jobs if job not in results]
     # Only an input named like an output is at risk, and each output is checked against these.
-    endings = (*(path.name for path in output_paths(Path(), "")), ".html", f"{BATCH_NAME}.csv")
+    endings = (*(path.name for path in output_paths(Path(), "")), *FURTHER_ENDINGS.values())
+    endings += (".html", f"{BATCH_NAME}.csv", f"{WINDOWS_NAME}.csv")
+    sources.append(markers)
     protected = frozenset(f for files in sources for f in files if f.name.lower().endswith(endings))
     spread = cluster.run if cluster else _run_here
     with closing(spread(Worker(options, protected), pending, n_processes)) as arriving:
         for result in arriving:
             results[result.job] = result
             _print_result(result)
-    if len(jobs) > 1:
+    others, problems = other_results(options.out, {*names})
+    warn(*problems)
+    if len(jobs) > 1 or others or (options.out / f"{BATCH_NAME}.csv").exists():
         rows = [
             BatchRow(r.job.name, r.job.path.name, r.summary, r.error, r.unfinished)
             for r in map(results.__getitem__, jobs)
         ]
         with writing(options.out, "--out"):
-            write_batch_table(options.out, rows, options.report, protected=protected)
-    return not any(result.error for result in results.values())
+            write_batch_table(options.out, rows + others, options.report, protected=protected)
+    finished = {job.name: job.path.name for job in jobs if not results[job].error}
+    return further.write(options.out, finished, protected) and len(finished) == len(jobs)
 
 
 def _run_here(

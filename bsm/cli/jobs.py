@@ -1,22 +1,25 @@
 """Annotate a group of files in one process. A bad file costs only its own result."""
 
 import gc
-import json
 import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from bsm.analysis.parts import shifted
+from bsm.analysis.summary import as_sinus
 from bsm.batches import fill_batches
 from bsm.cpus import threads_are_set
 from bsm.errors import InputError, InputWarning
+from bsm.io.moments import Moment, part_of
 from bsm.io.outputs import check_replaceable, output_paths, write_annotation
 from bsm.io.reading import read
 from bsm.io.start_times import without_date
+from bsm.io.stored import read_summary
 from bsm.recording import Annotation, Recording, StartTime, Summary
 
 if TYPE_CHECKING:
@@ -39,6 +42,8 @@ class Options:
     true_fs: float | None = None
     start: StartTime = None
     no_date: bool = False
+    between: tuple[Moment | None, Moment | None] = (None, None)
+    assume_sinus: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,14 +84,13 @@ def stored_result(job: Job, options: Options) -> Result | None:
         return None
     wanted = [*outputs, options.out / f"{job.name}.html"] if options.report else outputs
     with suppress(OSError, ValueError, KeyError, TypeError):
-        stored = json.loads(outputs.summary.read_bytes())
+        summary, stored = read_summary(outputs.summary)
         fresh = stored["fingerprint"] == job.fingerprint
         if (
             fresh
             and all(path.stat().st_size for path in wanted)
             and (stored["report"] or not options.report)
         ):
-            summary = Summary(**{field.name: stored[field.name] for field in fields(Summary)})
             return Result(job, summary, reused=True)
     return None
 
@@ -96,6 +100,9 @@ class _Opened(NamedTuple):
     recording: Recording
     warnings: tuple[str, ...]
     """The reader's, which name no folder, since the results may be shared."""
+    first_sample: int
+    file_start: StartTime
+    """``recording`` may be a part of the file, with a start time of its own."""
 
 
 @cache
@@ -152,14 +159,18 @@ class Worker:
                     start=options.start,
                     part=job.part,
                 )
+            file_start, first_sample = recording.start_time, 0
+            if options.between != (None, None):
+                recording, first_sample = part_of(recording, *options.between, str(job.path))
         except Exception as error:
             return _refusal(job, error)
         if options.no_date:
             recording = replace(recording, start_time=without_date(recording.start_time))
+            file_start = without_date(file_start)
         folder = str(job.path).removesuffix(job.path.name)
         said = (str(w.message) for w in caught if issubclass(w.category, InputWarning))
         said = (text.removeprefix(folder).replace(str(job.path), job.path.name) for text in said)
-        return _Opened(job, recording, tuple(dict.fromkeys(said)))
+        return _Opened(job, recording, tuple(dict.fromkeys(said)), first_sample, file_start)
 
     def _annotate(self, batch: Sequence[_Opened]) -> Iterator[Result]:
         annotator = _annotator(self.options.model, self.options.device, self.n_processes)
@@ -172,7 +183,15 @@ class Worker:
             else:
                 yield from (result for one in batch for result in self._annotate([one]))
             return
-        for (job, recording, said), annotation in zip(batch, annotations, strict=True):
+        for (job, recording, said, first, began), annotation in zip(
+            batch, annotations, strict=True
+        ):
+            if first:
+                annotation = shifted(
+                    annotation, first, None if began is None else began.isoformat()
+                )
+            if self.options.assume_sinus:
+                annotation = as_sinus(annotation)
             summary = replace(annotation.summary, warnings=(*said, *annotation.summary.warnings))
             try:
                 self._write(job, recording, replace(annotation, summary=summary), annotator)
@@ -191,7 +210,11 @@ class Worker:
 
             check_replaceable(page := out / f"{job.name}.html", self.protected)
             write_report(page, job.name, annotation, partial(annotator.strip, recording), recording)
-        extra = {"fingerprint": job.fingerprint, "report": self.options.report}
+        extra = {
+            "fingerprint": job.fingerprint,
+            "report": self.options.report,
+            "file": job.path.name,
+        }
         write_annotation(annotation, out, job.name, extra_summary=extra, protected=self.protected)
 
 

@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,9 +16,17 @@ from bsm.errors import InputError
 
 def score(
     reference_dir: Annotated[Path, typer.Argument(help="Folder of reference WFDB annotations.")],
-    annotated_dir: Annotated[Path, typer.Argument(help="Folder of the annotations to score.")],
+    annotated_dirs: Annotated[
+        list[Path],
+        typer.Argument(metavar="ANNOTATED_DIR...", help="Folders of the annotations to score."),
+    ],
     reference: Annotated[str, typer.Option(help="Extension of the reference files.")] = "atr",
-    annotator: Annotated[str, typer.Option(help="Extension of the files to score.")] = "bsm",
+    annotator: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Extension of the files to score, such as csv. Repeatable. Default: bsm."
+        ),
+    ] = None,
     ec57: Annotated[
         bool,
         typer.Option(
@@ -28,7 +37,7 @@ def score(
     ignore_flutter: Annotated[
         bool,
         typer.Option(
-            "--ignore-flutter", help="Leave reference atrial flutter out, as epicmp's -x does."
+            "--ignore-flutter", help="Leave reference atrial flutter out of the AF scores."
         ),
     ] = False,
     model: Annotated[
@@ -46,33 +55,62 @@ def score(
         ),
     ] = False,
 ) -> None:
-    """Score the beats, AF episodes and rhythms of any WFDB annotator against a reference."""
+    """Score the beats, AF episodes and rhythms of annotators against a reference."""
     from bsm.evaluation.annotator import score_annotator
+    from bsm.evaluation.comparison import beat_differences, shared_records
     from bsm.io.atomic import write_text
     from bsm.io.json_files import to_json
-    from bsm.runs.score_tables import print_annotator_scores
+    from bsm.runs.score_tables import print_annotator_scores, print_comparison
 
     if model is not None and not model.is_dir():
         raise InputError(f"{model}: no such folder. Give --model the folder of a finished run.")
     if json_file is not None and json_file.is_dir():
         raise InputError(f"{json_file}: is a folder. Give --json the name of a file.")
-    report = score_annotator(
-        reference_dir,
-        annotated_dir,
-        reference=reference.removeprefix("."),
-        annotator=annotator.removeprefix("."),
-        ec57=ec57,
-        ignore_flutter=ignore_flutter,
-        assume_no_af=assume_no_af,
-    )
-    if report["annotator"] == "bsm":
-        report["trained_on"], warnings = _check_training(report["records"], annotated_dir, model)
+    annotators = _annotators(annotated_dirs, annotator or ())
+    only, warnings = shared_records(annotators) if annotators[1:] else (None, [])
+    reports = {}
+    for folder, extension in annotators:
+        report = score_annotator(
+            reference_dir,
+            folder,
+            reference=reference.removeprefix("."),
+            annotator=extension,
+            ec57=ec57,
+            ignore_flutter=ignore_flutter,
+            assume_no_af=assume_no_af,
+            only=only,
+        )
+        if extension in ("bsm", "beats.csv"):
+            results = folder if folder.is_dir() else folder.parent
+            report["trained_on"], said = _check_training(report["records"], results, model)
+            report["warnings"] += said
+        reports[f"{folder} (.{extension})"] = report
+    report, *others = reports.values()
+    if others:
+        warn(*warnings, *(f"{name}: {w}" for name, own in reports.items() for w in own["warnings"]))
+        for other in others:
+            other["differences"] = beat_differences(other, report)
         report["warnings"] += warnings
-    print_annotator_scores(report)
-    warn(*report["warnings"])
+        report["others"] = dict(list(reports.items())[1:])
+        print_comparison(reports)
+    else:
+        print_annotator_scores(report)
+        warn(*report["warnings"])
     if json_file is not None:
         with writing(json_file, "--json"):
             write_text(json_file, to_json(report) + "\n")
+
+
+def _annotators(folders: Sequence[Path], options: Sequence[str]) -> list[tuple[Path, str]]:
+    """Each folder with its extension. Either may be given once for all."""
+    extensions = [own.strip().removeprefix(".") for text in options for own in text.split(",")]
+    if not extensions:
+        extensions = [path.name.partition(".")[2] if path.is_file() else "bsm" for path in folders]
+    if len(folders) == 1 or len(extensions) == 1:
+        return list(dict.fromkeys(product(folders, extensions)))
+    if len(folders) != len(extensions):
+        raise InputError("Give one --annotator for all the folders, or one for each.")
+    return list(dict.fromkeys(zip(folders, extensions, strict=True)))
 
 
 def _check_training(
@@ -80,7 +118,7 @@ def _check_training(
 ) -> tuple[list[str], list[str]]:
     """The records whose patients the model learned from, and what to tell the user."""
     from bsm.datasets.splits import patient_of
-    from bsm.evaluation.annotator import first_few
+    from bsm.io.problems import first_few
 
     @cache
     def training_set(model_id: str) -> tuple[set[str], set[str]] | None:

@@ -1,10 +1,11 @@
 """Runs in a mask, and stretches of time."""
 
 from collections.abc import Iterable, Sequence
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from bsm.recording import BoolArray, FloatArray, IntArray
+from bsm.recording import BoolArray, FloatArray, IntArray, StartTime
 
 Span = tuple[float, float]
 """A start and an end, in seconds."""
@@ -33,3 +34,12 @@ def joined_spans(spans: Iterable[Span], gap_s: float = 0) -> list[Span]:
 def inside(times_s: FloatArray, spans: Sequence[Span]) -> BoolArray:
     """Whether each time lies in one of the spans, which are in order and do not overlap."""
     return np.searchsorted(np.ravel(spans), times_s, side="right") % 2 == 1
+
+
+def time_after(start: StartTime, after_s: float) -> StartTime:
+    """The clock so many seconds into a recording, with a date if its start has one."""
+    if start is None:
+        return None
+    if isinstance(start, datetime):
+        return start + timedelta(seconds=after_s)
+    return (datetime.combine(date(2000, 1, 1), start) + timedelta(seconds=after_s)).timetz()

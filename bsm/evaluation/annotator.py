@@ -1,4 +1,4 @@
-"""Score a folder of an annotator's WFDB files against a folder of references."""
+"""Score a folder of an annotator's WFDB or CSV files against a folder of references."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,9 @@ from bsm.evaluation.predictions import concatenate
 from bsm.evaluation.scores import mean_scores
 from bsm.evaluation.steps import STEP_S, step_counts, step_scores
 from bsm.evaluation.task_metrics import record_metrics, task_metrics
+from bsm.io.beat_lists import read_beat_list
 from bsm.io.json_files import plain
+from bsm.io.problems import first_few
 from bsm.io.wfdb.annotations import AnnotationFile, read_annotation_file
 from bsm.io.wfdb.header import rate_and_duration
 from bsm.labels import BEAT_CLASS, DETAILS, EC57_BEAT_CLASS
@@ -27,7 +29,8 @@ _LEARNING_PERIOD = Episode(-np.inf, 300, "learning")
 _PACED_SYMBOLS = ["/", "f"]
 # Files at different rates are compared on one clock, far finer than either.
 _CLOCK_HZ = 1e10
-_MOST_NAMED = 8
+_CSV_HZ = 1e6
+_NO_LABELS = "A CSV has no label column, so its beats all count as N. Read only the QRS scores."
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +58,24 @@ def score_annotator(
     ec57: bool = False,
     ignore_flutter: bool = False,
     assume_no_af: bool = False,
+    only: Collection[str] | None = None,
 ) -> dict[str, Any]:
     """Beat, AF and rhythm statistics of the records that both folders hold, as JSON values.
 
     ``beat`` or ``af`` is left out when no record can be scored for it; ``warnings`` says why.
     Atrial flutter is AF, except with ``ec57`` or ``ignore_flutter``: see ``af_counts``.
     With ``assume_no_af``, a reference with beats but no rhythm notes is free of AF.
+    ``only`` these records are scored, if it is given.
     """
-    references, detections = _find(reference_dir, reference), _find(annotated_dir, annotator)
+    references, detections = (
+        find_files(reference_dir, reference),
+        find_files(annotated_dir, annotator),
+    )
+    if only is not None:
+        references, detections = (
+            {name: own[name] for name in sorted(only) if name in own}
+            for own in (references, detections)
+        )
     names = sorted(references.keys() & detections.keys())
     if not names:
         raise InputError(
@@ -70,7 +83,7 @@ def score_annotator(
             f"{reference_dir} ({first_few(references)}). Files are paired by name."
         )
     warnings: list[str] = []
-    pairs = [_read_pair(references[name], detections[name], ec57, warnings) for name in names]
+    pairs = [_read_pair(name, references[name], detections[name], ec57, warnings) for name in names]
     paced = [pair.name for pair in pairs if ec57 and pair.holds(_PACED_SYMBOLS)]
     short = [pair.name for pair in pairs if ec57 and pair.duration_s <= _LEARNING_PERIOD.end_s]
     pairs = [pair for pair in pairs if pair.name not in paced and pair.name not in short]
@@ -116,18 +129,16 @@ def score_annotator(
     return plain({**head, **rules, "records": scored, "warnings": warnings, **tasks})
 
 
-def first_few(names: Collection[str]) -> str:
-    """The first few names, and how many more there are."""
-    rest = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(list(names)[:_MOST_NAMED]) + rest
-
-
-def _find(folder: Path, extension: str) -> dict[str, Path]:
+def find_files(folder: Path, extension: str) -> dict[str, Path]:
+    """Each record's file in a folder. A file in its place stands for itself."""
+    ending = f".{extension}"
+    if folder.is_file() and folder.name.endswith(ending):
+        return {folder.name.removesuffix(ending): folder}
     try:
         files = sorted(p for p in folder.iterdir() if p.is_file() and not p.name.startswith("."))
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}. Give a folder of WFDB files.") from None
-    found = {path.stem: path for path in files if path.suffix == f".{extension}"}
+    found = {p.name.removesuffix(ending): p for p in files if p.name.endswith(ending)}
     if not found:
         present = first_few(sorted({path.suffix for path in files} - {""})) or "no files"
         raise InputError(
@@ -137,15 +148,20 @@ def _find(folder: Path, extension: str) -> dict[str, Path]:
     return found
 
 
-def _read_pair(reference_path: Path, path: Path, ec57: bool, warnings: list[str]) -> _Pair:
-    name = path.stem
-    reference, detected = read_annotation_file(reference_path), read_annotation_file(path)
+def _read_pair(
+    name: str, reference_path: Path, path: Path, ec57: bool, warnings: list[str]
+) -> _Pair:
+    reference = read_annotation_file(reference_path)
     header_fs, duration_s = rate_and_duration(reference_path)
     reference_fs = reference.fs or header_fs
     if reference_fs is None:
         raise InputError(
             f"{reference_path}: states no sampling rate. Put the record's {name}.hea beside it."
         )
+    if path.suffix.lower() == ".csv":
+        detected = _read_csv(path, header_fs or reference_fs, warnings)
+    else:
+        detected = read_annotation_file(path)
     # As in WFDB, a file that states no rate counts the frames of its record.
     detected_fs = detected.fs or rate_and_duration(path)[0] or header_fs or reference_fs
     reference_end_s = reference.samples.max(initial=0) / reference_fs
@@ -153,8 +169,9 @@ def _read_pair(reference_path: Path, path: Path, ec57: bool, warnings: list[str]
     if duration_s is None:
         duration_s = max(reference_end_s, detected_end_s)
     elif detected_end_s > duration_s + 1:
+        rate = "" if detected_fs == _CSV_HZ else f" at {detected_fs:g} Hz"
         warnings.append(
-            f"{path.name} runs to {detected_end_s:.0f} s at {detected_fs:g} Hz, but the record "
+            f"{path.name} runs to {detected_end_s:.0f} s{rate}, but the record "
             f"lasts {duration_s:.0f} s. Check the rate at which it counts samples."
         )
     # No beat is labelled in ventricular flutter, so it is left out here as in a training run.
@@ -170,6 +187,17 @@ def _read_pair(reference_path: Path, path: Path, ec57: bool, warnings: list[str]
         rhythms_of(detected_fs, duration_s),
         [_LEARNING_PERIOD, *flutter] if ec57 else flutter,
     )
+
+
+def _read_csv(path: Path, fs: float, warnings: list[str]) -> AnnotationFile:
+    times_s, labels = read_beat_list(path, fs)
+    if labels is None:
+        labels = np.full(len(times_s), "N")
+        if _NO_LABELS not in warnings:
+            warnings.append(_NO_LABELS)
+    order, notes = times_s.argsort(kind="stable"), [""] * len(times_s)
+    samples = np.rint(times_s[order] * _CSV_HZ).astype(np.int64)
+    return AnnotationFile(samples, labels[order], notes, _CSV_HZ, np.zeros(len(samples), int))
 
 
 def _on_clock(file: AnnotationFile, fs: float) -> Beats:

@@ -1,10 +1,23 @@
-"""Score the map's P row against a record's marks."""
+"""Score the map's P row, and the waves' edges, against a record's marks."""
 
 from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from bsm.evaluation.matching import match_beats
 from bsm.evaluation.scores import percent
 from bsm.recording import FloatArray
+
+MARKS = {
+    "p_onset": ("P", "start_s"),
+    "p_end": ("P", "end_s"),
+    "qrs_onset": ("QRS", "start_s"),
+    "qrs_end": ("QRS", "end_s"),
+    "t_end": ("T", "end_s"),
+}
+"""The edges that the CSE working party gave tolerances for."""
 
 _P_TOLERANCE_S = 0.075
 _CONDUCTED_S = (0.06, 0.35)
@@ -26,3 +39,13 @@ def p_wave_scores(counts: Counter[str]) -> dict[str, float]:
         "alone_se": float(percent(counts["alone_hits"], counts["alone"])),
         **{f"n_{key}": counts[key] for key in ("marked", "alone")},
     }
+
+
+def mark_errors_ms(waves: Sequence[Any], mark: str, found_s: FloatArray) -> FloatArray:
+    """The error at each of a record's ``waves`` that has this mark; NaN where it is missed."""
+    label, edge = MARKS[mark]
+    own = [wave for wave in waves if wave.label == label and getattr(wave, edge) != wave.peak_s]
+    true_s, errors_ms = np.array([getattr(wave, edge) for wave in own]), np.full(len(own), np.nan)
+    hits, matches = match_beats(true_s, found_s)
+    errors_ms[hits] = 1000 * (found_s[matches] - true_s[hits])
+    return errors_ms

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from bsm.analysis.summary import with_warning
+from bsm.analysis.summary import as_sinus, with_warning
 from bsm.batches import fill_batches
 from bsm.dsp.preprocess import FS, HELD_S, Prepared, filter_lead, prepare
 from bsm.dsp.spans import true_spans
@@ -24,6 +24,7 @@ from bsm.inference.mapping import as_recording
 from bsm.inference.model import Model
 from bsm.inference.rules import conclusions as rules
 from bsm.inference.rules import evidence as windows
+from bsm.io.leads import USUAL_LEADS
 from bsm.labels import NO_BEAT
 from bsm.maps.build import COLUMNS_PER_S
 from bsm.maps.fuse import map_leads
@@ -31,7 +32,7 @@ from bsm.nets.beat.base import HOP
 from bsm.nets.beat.folded import for_scoring
 from bsm.nets.catalog import blueprint
 from bsm.nets.devices import choose_device
-from bsm.recording import Annotation, FloatArray, Recording, Strip
+from bsm.recording import Annotation, FloatArray, Recording, Strip, Waves
 
 CHUNK_S = 1800.0
 
@@ -198,12 +199,16 @@ def _own_part(chunk: _Chunk, evidence: Evidence, cell_s: float) -> Findings:
     ]
     noise_s = chunk.start_s + np.column_stack(true_spans(unreadable)) * (1 / COLUMNS_PER_S)
     is_whole = chunk.start_s == 0 and chunk.end_s == chunk.recording.duration_s
+    cells = slice(round(first_s / cell_s), max(round(last_s / cell_s), 1))
+    waves = (at[(at[:, 1] >= first_s) & (at[:, 1] < last_s)] for at in evidence.waves)
     return Findings(
         beat_s[own],
         evidence.beat_scores[own],
         list(map(tuple, noise_s.tolist())),
-        evidence.cell_scores[round(first_s / cell_s) : max(round(last_s / cell_s), 1)],
+        evidence.cell_scores[cells],
         evidence.verdict if is_whole else None,
+        Waves(*(marks + offset_s for marks in waves)),
+        evidence.quality[cells],
     )
 
 
@@ -214,6 +219,8 @@ def _join(parts: Sequence[Findings]) -> Findings:
         [span for part in parts for span in part.unreadable],
         np.concatenate([part.cell_scores for part in parts]),
         parts[0].verdict,
+        Waves(*map(np.concatenate, zip(*(part.waves for part in parts), strict=True))),
+        np.concatenate([part.quality for part in parts]),
     )
 
 
@@ -228,12 +235,15 @@ def annotate(
     *,
     model: str | Path | None = None,
     device: str = "auto",
+    assume_sinus: bool = False,
 ) -> Annotation:
     """Find and type the beats of a recording, and name its rhythms.
 
     ``recording`` comes from ``bsm.read``, or is an array sampled at ``fs``, in any unit and
-    polarity. ``model`` is a run folder; the default is the shipped weights.
+    polarity, with up to three leads in 2-D. ``model`` is a run folder; the default is the shipped
+    weights. With ``assume_sinus``, no rhythm withholds HRV.
     """
-    recording = as_recording(recording, fs)
+    recording = as_recording(recording, fs, USUAL_LEADS)
     annotator = _shipped(device) if model is None else Annotator(model, device)
-    return annotator.annotate([recording])[0]
+    found = annotator.annotate([recording])[0]
+    return as_sinus(found) if assume_sinus else found

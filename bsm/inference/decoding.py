@@ -5,10 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bsm.labels import SURE_SHARE
 from bsm.recording import Episode, FloatArray
-
-SURE_SHARE = 0.85
-"""What is called sure should be right at least this often."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What the networks say about a stretch of ECG, and about a whole recording."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
@@ -12,7 +12,7 @@ from bsm.labels import BEAT_CLASSES
 from bsm.nets import beat_table as columns
 from bsm.nets.batching import score_windows
 from bsm.nets.beat_sequence import CONTEXT_BEATS
-from bsm.recording import BoolArray, FloatArray
+from bsm.recording import BoolArray, FloatArray, Seconds, Waves
 
 _CONTEXT_MARGIN = 16
 _SAME_BEAT_S = 0.09
@@ -32,6 +32,9 @@ class Evidence:
     """``(cells, the rhythm network's labels)``. A cell is the time that has one answer."""
     verdict: FloatArray | None = None
     """``(labels,)`` for the whole of a short strip, from a network that reads windows."""
+    waves: Waves = Waves()  # noqa: RUF009
+    quality: FloatArray = field(default_factory=lambda: Seconds().quality)
+    """``(seconds,)``, from a network that reads seconds. NaN if the map has no such row."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,8 @@ class Findings:
     unreadable: list[Span]
     cell_scores: FloatArray
     verdict: FloatArray | None
+    waves: Waves = Waves()  # noqa: RUF009
+    quality: FloatArray = field(default_factory=lambda: Seconds().quality)
 
     def beats(self) -> tuple[FloatArray, FloatArray]:
         """The times and ``(beats, 5)`` class scores of the candidates that are probably beats."""

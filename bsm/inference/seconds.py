@@ -1,39 +1,38 @@
 """The decoder for a model that labels every second of a map with wave rows, in several leads."""
 
-import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from bsm.analysis.summary import annotation, main_rhythm, readable_beats
+from bsm.analysis.summary import annotation, readable_beats
 from bsm.dsp.preprocess import Prepared
 from bsm.dsp.spans import joined_spans
-from bsm.inference.decoding import SURE_SHARE
 from bsm.inference.episodes import find_episodes
 from bsm.inference.findings import Evidence, Findings, type_beats
 from bsm.inference.model import Model
-from bsm.labels import DETAILS, UNREADABLE
+from bsm.inference.waves import read_waves
+from bsm.labels import DETAILS, QUALITY, UNREADABLE
 from bsm.maps.beats import add_rhythm
 from bsm.maps.fuse import map_leads
 from bsm.maps.seconds import score_seconds, whole_seconds
 from bsm.nets import beat_table as columns
 from bsm.nets.rhythm.per_second import COLUMNS
-from bsm.recording import Annotation, Episode, FloatArray, Recording
+from bsm.recording import Annotation, Episode, FloatArray, Recording, Seconds
 
 
 @torch.inference_mode()
 def gather_evidence(model: Model, stretches: Sequence[Sequence[Prepared]]) -> list[Evidence]:
     """The evidence for each stretch's leads. It does not depend on the rest of the batch."""
-    rows, fused, tables, missing = model.beat.rows, [], [], []
+    rows, fused, tables, missing, waves = model.beat.rows, [], [], [], []
     for leads in map_leads(model.beat, stretches, model.fusing):
         fused.append(whole_seconds(leads.fused()))
         tables.append(leads.beat_table())
         missing.append(leads.dead.all(0).numpy())
+        waves.append(read_waves(leads))
     if model.rhythm is None:
         seconds = [_readability(scores[:, rows.index(UNREADABLE)]) for scores in fused]
     else:
@@ -53,6 +52,8 @@ def gather_evidence(model: Model, stretches: Sequence[Sequence[Prepared]]) -> li
             beat_scores[i].cpu().numpy(),
             missing[i],
             seconds[i].cpu().numpy(),
+            waves=waves[i],
+            quality=_quality(fused[i], rows),
         )
         for i, table in enumerate(tables)
     ]
@@ -75,23 +76,22 @@ def conclude(model: Model, recording: Recording, findings: Findings, model_id: s
     if network is None:
         rhythms = _without_names(rhythms)
     beat_s, scores = readable_beats(recording, beat_s, scores, rhythms)
-    agrees = model.decoding is not None
-    found = annotation(recording, beat_s, scores, rhythms, main_rhythm(rhythms), model_id, agrees)
-    return _with_scored_events(found, findings.cell_scores) if agrees else found
+    by_detail = findings.cell_scores
+    if n_unknown := len(DETAILS) - by_detail.shape[1]:
+        by_detail = np.pad(by_detail, ((0, 0), (0, n_unknown)))
+    return annotation(
+        *(recording, beat_s, scores, rhythms, model_id),
+        waves=findings.waves,
+        seconds=Seconds(by_detail, findings.quality),
+        legacy_events=model.decoding is None,
+    )
 
 
-def _with_scored_events(found: Annotation, seconds: FloatArray) -> Annotation:
-    """A pause is as sure as its seconds are readable, and a pattern as its beats are."""
-    assert found.beats.scores is not None
-    beat_s, events = found.beats.samples / found.summary.fs, []
-    for event in found.events:
-        if event.label == "pause":
-            own = 1 - seconds[int(event.start_s) : math.ceil(event.end_s), DETAILS.index("noise")]
-        else:
-            first, last = np.searchsorted(beat_s, [event.start_s, event.end_s])
-            own = found.beats.scores[first : last + 1]
-        events.append(replace(event, score=float(own.mean()), sure=bool(own.mean() >= SURE_SHARE)))
-    return replace(found, events=tuple(events))
+def _quality(scores: Tensor, rows: Sequence[str]) -> FloatArray:
+    """The mean of that row in each second of a ``(columns, rows)`` map."""
+    if QUALITY not in rows:
+        return np.full(len(scores) // COLUMNS, np.nan, np.float32)
+    return scores[:, rows.index(QUALITY)].reshape(-1, COLUMNS).mean(1).clamp(0, 1).cpu().numpy()
 
 
 def _without_names(rhythms: Sequence[Episode]) -> tuple[Episode, ...]:

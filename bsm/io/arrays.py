@@ -32,6 +32,8 @@ NPY_MAGIC = b"\x93NUMPY"
 
 def read_array(values: ArrayLike, lead: Wanted, fs: float | None) -> Recording:
     """Take leads of a ``(samples,)`` array, or of a 2-D one with leads on the shorter axis."""
+    if hasattr(values, "detach"):  # A tensor, which may need gradients, or be on a GPU.
+        values = values.detach().cpu().double()
     try:
         array = np.asanyarray(values)
     except (ValueError, TypeError, RuntimeError):

@@ -3,13 +3,13 @@
 import errno
 import hashlib
 import json
-import math
 import os
 import unicodedata
 import uuid
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,21 +17,28 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io.json_files import plain
+from bsm.io.tables import HEADERS, stored_table
 from bsm.io.wfdb.annotations import encode_annotations
-from bsm.recording import Annotation, Beats, Hour
+from bsm.recording import Annotation
 
 FORMAT = 1
 
-TABLE_HEADERS = {
-    ".beats.csv": "sample,time_s,label,score",
-    ".rhythms.csv": "start_s,end_s,label,score,detail,sure",
-    ".events.csv": "start_s,end_s,label,sure",
-    ".hours.csv": ",".join(Hour._fields),
-}
+TABLE_HEADERS = {f".{kind}.csv": ",".join(names[:3]) for kind, names in HEADERS.items()}
+"""How each table has begun in every release."""
 
-_ROWS_AT_ONCE = 10_000
+FURTHER_ENDINGS = {
+    "windows": ".windows.csv",
+    "edf": ".annotations.edf",
+    "mne": ".mne.csv",
+    "rr": ".rr.txt",
+}
+"""Of the files that are written on request."""
+
+_NEWER_KEYS = ("intervals", "longest_pause_s", "rhythm_s", "start_s", "assume_sinus", "file")
 _MAX_NAME_BYTES = 230
 """Leaves room for our longest ending within the 255 bytes that file systems allow."""
+
+_Content = bytes | Callable[[Path], None]
 
 
 class OutputPaths(NamedTuple):
@@ -42,12 +49,13 @@ class OutputPaths(NamedTuple):
     events: Path
     hours: Path
     wfdb: Path
+    arrays: Path
     summary: Path
 
 
 def output_paths(folder: Path, name: str) -> OutputPaths:
     """Where ``write_annotation`` puts the files of ``name``."""
-    endings = (*TABLE_HEADERS, ".bsm", ".summary.json")
+    endings = (*TABLE_HEADERS, ".bsm", ".arrays.npz", ".summary.json")
     return OutputPaths(*(folder / (name + ending) for ending in endings))
 
 
@@ -96,9 +104,12 @@ def write_annotation(
     paths = output_paths(folder, name)
     fs = annotation.summary.fs
     summary = {"format": FORMAT, **vars(annotation.summary), **(extra_summary or {})}
-    contents = [
-        *_tables(annotation),
+    # Keys keep the order in which they were released.
+    summary |= {key: summary.pop(key) for key in _NEWER_KEYS if key in summary}
+    contents: list[_Content] = [
+        *(stored_table(annotation, kind) for kind in HEADERS),
         encode_annotations(annotation.beats, annotation.rhythms, fs),
+        partial(_save_arrays, annotation),
         (json.dumps(plain(summary), indent=2) + "\n").encode(),
     ]
     try:
@@ -127,56 +138,32 @@ def check_replaceable(path: Path, protected: Collection[Path]) -> None:
             raise InputError(f"{path}: is an input, and is not overwritten. Choose another --out.")
 
 
-def _beat_rows(beats: Beats, fs: float) -> Iterator[str]:
-    """Many rows in each string, since a week's would fill the memory one by one."""
-    scores = np.full(len(beats), np.nan) if beats.scores is None else beats.scores
-    for first in range(0, len(beats), _ROWS_AT_ONCE):
-        some = slice(first, first + _ROWS_AT_ONCE)
-        rows = zip(
-            *(own[some].tolist() for own in (beats.samples, beats.labels, scores)), strict=True
-        )
-        yield "\n".join([f"{at},{at / fs:.4f},{label},{_score(p)}" for at, label, p in rows])
-
-
-def _tables(annotation: Annotation) -> list[bytes]:
-    rows = (
-        list(_beat_rows(annotation.beats, annotation.summary.fs)),
-        [
-            f"{e.start_s:.4f},{e.end_s:.4f},{e.label},{_score(e.score)},{e.detail},{_truth(e.sure)}"
-            for e in annotation.rhythms
-        ],
-        [f"{e.start_s:.4f},{e.end_s:.4f},{e.label},{_truth(e.sure)}" for e in annotation.events],
-        [",".join(map(_figure, hour)) for hour in annotation.hours],
-    )
-    tables = zip(TABLE_HEADERS.values(), rows, strict=True)
-    return ["\n".join([header, *lines, ""]).encode() for header, lines in tables]
-
-
-def _figure(value: float | str | None) -> str:
-    return (
-        f"{value:.3f}".rstrip("0").rstrip(".")
-        if isinstance(value, float)
-        else ""
-        if value is None
-        else str(value)
+def is_output(path: Path) -> bool:
+    """Whether a file that could pass for a recording belongs to the result beside it."""
+    return any(
+        path.with_name(f"{path.name.removesuffix(ending)}.summary.json").exists()
+        for ending in (".arrays.npz", *FURTHER_ENDINGS.values())
+        if path.name.endswith(ending)
     )
 
 
-def _truth(holds: bool) -> str:
-    return "true" if holds else "false"
+def _save_arrays(annotation: Annotation, path: Path) -> None:
+    """What would be too slow to write as text."""
+    arrays: dict[str, Any] = annotation.waves._asdict() | annotation.seconds._asdict()
+    with path.open("wb") as file:
+        np.savez(file, format=FORMAT, event_scores=[e.score for e in annotation.events], **arrays)
 
 
-def _score(score: float) -> str:
-    return f"{score:.3f}" if math.isfinite(score) else ""
-
-
-def _write_together(paths: OutputPaths, contents: Sequence[bytes]) -> None:
+def _write_together(paths: OutputPaths, contents: Sequence[_Content]) -> None:
     token = uuid.uuid4().hex
     staged = [paths.summary.with_name(f".{token}.{index}.part") for index in range(len(paths))]
     leftovers: Iterable[Path] = staged
     try:
         for temporary, content in zip(staged, contents, strict=True):
-            temporary.write_bytes(content)
+            if isinstance(content, bytes):
+                temporary.write_bytes(content)
+            else:
+                content(temporary)
         # From here old and new files would mix. Even a kill leaves no summary to vouch for them.
         leftovers = [*staged, *paths]
         paths.summary.unlink(missing_ok=True)

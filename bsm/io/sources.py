@@ -9,7 +9,7 @@ from bsm.errors import InputError
 from bsm.io.arrays import NPY_MAGIC
 from bsm.io.edf import is_edf
 from bsm.io.names import RECORDING_SUFFIXES, is_documentation
-from bsm.io.outputs import TABLE_HEADERS
+from bsm.io.outputs import TABLE_HEADERS, is_output
 from bsm.io.wfdb.header import is_header, read_header
 
 _NEVER_SUFFIXES = {".bsm", ".html", ".md", ".log", ".svg", ".py", ".bak"}
@@ -100,14 +100,12 @@ def _search(folder: Path) -> Iterator[Path]:
 def _is_recording(path: Path, beside_header: bool) -> bool:
     """A usual extension is enough, so that a damaged recording is refused and not passed over."""
     suffix = path.suffix.lower()
-    if suffix in _NEVER_SUFFIXES or is_documentation(path.name):
+    if suffix in _NEVER_SUFFIXES or is_documentation(path.name) or is_output(path):
         return False
     if beside_header and suffix in (".dat", ".mat", ".ecg"):
         return False
     for ending, header in TABLE_HEADERS.items():
-        if path.name.endswith(ending) and _start(path).startswith(
-            header.removesuffix(",detail").encode()
-        ):
+        if path.name.endswith(ending) and _start(path).startswith(header.encode()):
             return False
     if suffix == ".csv" and b"af_burden" in _start(path).partition(b"\n")[0]:  # a batch's table
         return False

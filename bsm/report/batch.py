@@ -1,28 +1,31 @@
 """One table for a batch, with a row for each file."""
 
-import csv
-import io
 import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
+from bsm.analysis import hrv, intervals
+from bsm.analysis.windows import HEART_RATES
+from bsm.errors import InputError
 from bsm.io.atomic import write_text
 from bsm.io.cells import text_cell
 from bsm.io.outputs import check_replaceable
-from bsm.labels import BEAT_CLASSES
+from bsm.io.stored import read_summary
+from bsm.io.tables import figure, rows_as_csv
+from bsm.labels import BEAT_CLASSES, DETAILS
 from bsm.recording import Summary
 
 BATCH_NAME = "_batch"
 """The stem of the table's files. Pass it to ``unique_names`` as reserved."""
 
-_HEART_RATES = ("mean_heart_rate_bpm", "min_heart_rate_bpm", "max_heart_rate_bpm")
-_DECIMALS = {"duration_s": 3, "fs": 4, "af_burden": 6} | dict.fromkeys(_HEART_RATES, 1)
+_DECIMALS = {"duration_s": 3, "fs": 4, "af_burden": 6} | dict.fromkeys(HEART_RATES, 1)
 COLUMNS = (
-    *("file", "name", "status", "duration_s", "fs", "lead", "rhythm", "af_burden", *_HEART_RATES),
+    *("file", "name", "status", "duration_s", "fs", "lead", "rhythm", "af_burden", *HEART_RATES),
     *("beats", *(f"beats_{label}" for label in BEAT_CLASSES), "model", "warnings", "error"),
-    *("detail", "leads"),
+    *("detail", "leads", "start_time", "start_s", *hrv.KEYS, *intervals.KEYS, "longest_pause_s"),
+    *(f"rhythm_{detail}_s" for detail in DETAILS),
 )
 
 
@@ -37,6 +40,19 @@ class BatchRow:
     unfinished: bool = False
 
 
+def other_results(folder: Path, names: Collection[str]) -> tuple[list[BatchRow], list[str]]:
+    """The rows of the folder's results under any other NAME, and why any cannot be read."""
+    rows, problems = [], []
+    for path in sorted(folder.glob("*.summary.json")):
+        if (name := path.name.removesuffix(".summary.json")) not in names:
+            try:
+                summary, stored = read_summary(path)
+                rows.append(BatchRow(name, stored.get("file", name), summary, None))
+            except InputError as error:
+                problems.append(f"Left out of {BATCH_NAME}.csv: {error}")
+    return rows, problems
+
+
 def write_batch_table(
     folder: Path, rows: Sequence[BatchRow], html: bool, *, protected: Collection[Path] = ()
 ) -> None:
@@ -44,21 +60,13 @@ def write_batch_table(
 
     ``protected`` files, as ``source_files`` lists them, are never replaced.
     """
-    texts = {folder / f"{BATCH_NAME}.csv": _table(rows)}
+    texts = {folder / f"{BATCH_NAME}.csv": rows_as_csv(COLUMNS, map(_cells, rows))}
     if html:
-        texts[folder / f"{BATCH_NAME}.html"] = _page(rows)
+        texts[folder / f"{BATCH_NAME}.html"] = _page(folder, rows)
     for path in texts:
         check_replaceable(path, protected)
     for path, text in texts.items():
         write_text(path, text)
-
-
-def _table(rows: Sequence[BatchRow]) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, COLUMNS, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(map(_cells, rows))
-    return text.getvalue()
 
 
 def _cells(row: BatchRow) -> dict[str, object]:
@@ -66,25 +74,29 @@ def _cells(row: BatchRow) -> dict[str, object]:
     if (summary := row.summary) is None:
         status = "unfinished" if row.unfinished else "refused"
         return {**names, "status": status, "error": text_cell(row.error or "")}
+    has_details = summary.rhythm_s and summary.rhythm_s.keys() <= {*DETAILS}
     return {
         **names,
         "status": "annotated",
         **{key: text_cell(getattr(summary, key)) for key in ("lead", "rhythm", "model", "detail")},
         "leads": text_cell(" + ".join(summary.leads)),
-        **{key: _rounded(getattr(summary, key), digits) for key, digits in _DECIMALS.items()},
+        **{key: figure(getattr(summary, key), digits) for key, digits in _DECIMALS.items()},
         "beats": sum(summary.beat_counts.values()),
         **{f"beats_{label}": summary.beat_counts.get(label, 0) for label in BEAT_CLASSES},
         "warnings": text_cell(" ".join(summary.warnings)),
+        **{key: getattr(summary, key) for key in ("start_s", "longest_pause_s")},
+        "start_time": summary.began and summary.began.isoformat(),
+        **summary.hrv,
+        **summary.intervals,
+        # A model that names no details, and an earlier release, cannot say that there was none.
+        **{f"rhythm_{name}_s": summary.rhythm_s.get(name, 0) for name in DETAILS if has_details},
     }
 
 
-def _rounded(value: float | None, digits: int) -> str:
-    return "" if value is None else f"{value:.{digits}f}".rstrip("0").rstrip(".")
-
-
-def _page(rows: Sequence[BatchRow]) -> str:
+def _page(folder: Path, rows: Sequence[BatchRow]) -> str:
     # Most batches ask for no pages, and should not wait for Jinja.
     from bsm.report.rendering import render
 
-    links = [quote(os.fsencode(f"{row.name}.html"), safe="") for row in rows]
+    pages = (folder / f"{row.name}.html" for row in rows)
+    links = [page.exists() and quote(os.fsencode(page.name), safe="") for page in pages]
     return render("batch.html", rows=rows, links=links)

@@ -42,7 +42,9 @@ def find_families(recording: Recording, beats: Beats) -> list[Family]:
             most = _SAMPLED_N if label == "N" and len(own) > _MOST_SORTED else _MOST_SORTED
             picked = np.linspace(0, len(own) - 1, min(len(own), most)).astype(int)
             chosen[label] = own[picked], len(own)
-    waves = {label: _cut(recording, samples) for label, (samples, _) in chosen.items()}
+    waves = {
+        label: cut_beats(recording, samples, _TIME_S) for label, (samples, _) in chosen.items()
+    }
     if not waves:
         return []
     # One scale and baseline for each lead, so that the families compare.
@@ -63,8 +65,8 @@ def find_families(recording: Recording, beats: Beats) -> list[Family]:
                     total > len(samples),
                     is_rest,
                     float(samples[members[0]] / recording.fs),
-                    _paths(drawn[shown]),
-                    "" if is_rest else _paths(np.median(drawn[members], axis=0)[None]),
+                    svg_paths(drawn[shown]),
+                    "" if is_rest else svg_paths(np.median(drawn[members], axis=0)[None]),
                 )
             )
     return families
@@ -75,13 +77,15 @@ def _count(n_members: int, n_sorted: int, total: int) -> int:
     return n_members if n_sorted == total else round(float(f"{n_members * total / n_sorted:.2g}"))
 
 
-def _cut(recording: Recording, samples: IntArray) -> FloatArray:
+def cut_beats(
+    recording: Recording, samples: IntArray | FloatArray, time_s: FloatArray
+) -> FloatArray:
     """``(beats, leads, times)``, each less its baseline. Near neighbours are read at once."""
     fs, parts = recording.fs, []
     width = max(round(fs / _HZ), 1)
     for group in np.split(samples, np.flatnonzero(np.diff(samples // (_READ_AT_ONCE_S * fs))) + 1):
-        first, last = max(group[0] - round(fs / 2), 0), group[-1] + round(fs / 2)
-        at, leads = (group[:, None] - first) + _TIME_S * fs, []
+        first, last = max(round(group[0] - fs), 0), round(group[-1] + fs)
+        at, leads = (group[:, None] - first) + time_s * fs, []
         for lead in recording.leads:
             signal = np.convolve(lead.signal[first:last], np.ones(width) / width, "same")
             known = np.flatnonzero(np.isfinite(signal))
@@ -109,7 +113,7 @@ def _sort(waves: FloatArray) -> list[tuple[IntArray, bool]]:
     return [*families, (left, True)] if len(left) else families
 
 
-def _paths(beats: FloatArray) -> str:
+def svg_paths(beats: FloatArray) -> str:
     heights = beats.clip(0, HEIGHT) + HEIGHT * np.arange(beats.shape[1])[:, None]
     return "".join(
         "M" + " ".join(f"{x} {y:g}" for x, y in enumerate(trace))

@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import time
 from pathlib import Path
 from typing import Any
 
-from bsm.dsp.spans import Span
+from bsm.analysis.parts import shifted
+from bsm.dsp.spans import Span, time_after
 from bsm.io.atomic import write_text
 from bsm.labels import BEAT_CLASS, DETAILS, EVENTS, RHYTHMS
 from bsm.recording import Annotation, Episode, Recording, Strip
@@ -14,6 +16,7 @@ from bsm.report.captions import BEAT_NAMES, episode_name, parse_start
 from bsm.report.excerpts import ROW_S, SHOWN_WHOLE_S, choose_spans, holds, view_of
 from bsm.report.extremes import find_extremes
 from bsm.report.families import HEIGHT, find_families
+from bsm.report.median_beat import median_beat
 from bsm.report.poincare import poincare
 from bsm.report.rendering import render
 from bsm.report.strips import choose_gain, pack, short_score
@@ -49,8 +52,15 @@ def write_report(
 ) -> None:
     """Write the page atomically. ``strip(start_s, end_s)`` is called 200 times at most.
 
-    With the ``recording``, the page also shows the families of beats.
+    With the ``recording``, the page also shows the median beat and the families of beats. If only
+    a part of a file was annotated, ``strip`` and ``recording`` are of that part.
     """
+    in_file = annotation.summary
+    if in_file.start_s:
+        # A file with no clock begins at midnight, so that the page shows the file's own times.
+        began = time_after(in_file.began or time(), in_file.start_s)
+        assert began is not None
+        annotation = shifted(annotation, -round(in_file.start_s * in_file.fs), began.isoformat())
     summary, beats = annotation.summary, annotation.beats
     duration_s, beat_s = float(summary.duration_s), beats.samples / summary.fs
     kinds = _kinds(annotation.rhythms, RHYTHMS, True) + _kinds(annotation.events, EVENTS, False)
@@ -104,6 +114,8 @@ def write_report(
         summary=summary,
         kinds=kinds,
         start=start,
+        in_file=in_file,
+        median=median_beat(recording, annotation) if recording else None,
         hours=annotation.hours,
         extremes=list(enumerate(extremes, first_extreme)),
         families=list(enumerate(families, first_family)),

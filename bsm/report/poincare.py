@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsm.analysis.hrv import normal_intervals
 from bsm.recording import Annotation
 
 _CELLS, _SHADES = 100, 5
@@ -19,14 +18,9 @@ class Poincare(NamedTuple):
 
 
 def poincare(annotation: Annotation) -> Poincare | None:
-    if annotation.summary.hrv.get("rmssd_ms") is None:
+    if annotation.summary.hrv.get("rmssd_ms") is None or annotation.beats.nn is None:
         return None
-    beats = annotation.beats
-    beat_s = beats.samples / annotation.summary.fs if beats.times_s is None else beats.times_s
-    normal, rr_ms = (
-        normal_intervals(beat_s, beats.labels, annotation.rhythms),
-        1000 * np.diff(beat_s),
-    )
+    normal, rr_ms = annotation.beats.nn[1:], 1000 * np.diff(annotation.beat_s)
     pairs = np.column_stack([rr_ms[:-1], rr_ms[1:]])[normal[:-1] & normal[1:]]
     low, high = int(pairs.min() // 100 * 100), int(pairs.max() // 100 * 100 + 100)
     counts, *_ = np.histogramdd(pairs, _CELLS, [(low, high)] * 2)

@@ -83,6 +83,31 @@ def print_annotator_scores(report: dict[str, Any]) -> None:
     print_tables(tables, notes)
 
 
+def print_comparison(reports: dict[str, dict[str, Any]]) -> None:
+    """Named results of ``score_annotator``. All but the first have ``differences`` from it."""
+    rows, differences = [], []
+    for name, report in reports.items():
+        beat, af = (report.get(task, {}).get("scores", {}) for task in ("beat", "af"))
+        row = {"annotator": name} | _cells({key: beat.get(key) for key in _BEAT_SCORES})
+        row["AF F1"] = number(af.get("duration_f1"))
+        rows.append(row | {"rhythm F1": number(report.get("rhythms", {}).get("weighted_f1"))})
+        if paired := report.get("differences"):
+            cells = {name_of(k): _difference(k, **paired[k]) for k in _BEAT_SCORES if k in paired}
+            differences.append({"annotator": name} | cells)
+    first = next(iter(reports))
+    print_tables(
+        [
+            Table(f"Gross scores in %, on {len(reports[first]['records'])} shared records", rows),
+            Table(f"Less {first} [95% interval over paired records]", differences),
+        ]
+    )
+
+
+def _difference(key: str, difference: float | None, interval: list[float] | None) -> str:
+    low, high = (number(end, digits_of(key)) for end in interval or (None, None))
+    return number(difference, digits_of(key)) + (f" [{low}, {high}]" if interval else "")
+
+
 def step_table(steps: dict[str, Any], counted: str = "records") -> Table:
     """Each rhythm that either side names, from the result of ``step_scores``."""
     rows = [

@@ -28,15 +28,25 @@ def test_the_figures_agree_with_neurokit_and_with_the_known_powers():
     with warnings.catch_warnings(action="ignore"):
         import neurokit2
 
-        peer = neurokit2.hrv_time((beat_s * 1000).round().astype(int), sampling_rate=1000).iloc[0]
+        peaks = (beat_s * 1000).round().astype(int)
+        peer = neurokit2.hrv_time(peaks, sampling_rate=1000).iloc[0]
+        spectrum = neurokit2.hrv_frequency(peaks, sampling_rate=1000, normalize=False).iloc[0]
+        nonlinear = neurokit2.hrv_nonlinear(peaks[:100], sampling_rate=1000).iloc[0]
+    short = figures(beat_s[:100])
+    assert [short["sd1_ms"], short["sd2_ms"], short["dfa_alpha1"]] == pytest.approx(
+        [nonlinear.HRV_SD1, nonlinear.HRV_SD2, nonlinear.HRV_DFA_alpha1]
+    )
     ours = figures(beat_s)
     assert [ours["sdnn_ms"], ours["rmssd_ms"]] == pytest.approx([peer.HRV_SDNN, peer.HRV_RMSSD])
     assert ours["pnn50"] == pytest.approx(peer.HRV_pNN50, abs=0.3)
+    assert [ours["lf_ms2"], ours["hf_ms2"], ours["lf_hf"]] == pytest.approx(
+        [spectrum.HRV_LF, spectrum.HRV_HF, spectrum.HRV_LFHF], rel=0.1
+    )
     assert ours["sdann_ms"] == pytest.approx(peer.HRV_SDANN5, rel=0.02)
     assert [ours["lf_ms2"], ours["hf_ms2"]] == pytest.approx([40**2 / 2, 20**2 / 2], rel=0.05)
 
 
-@pytest.mark.parametrize(("duration_s", "n_figures"), [(40, 0), (90, 3), (200, 6), (1000, 7)])
+@pytest.mark.parametrize(("duration_s", "n_figures"), [(40, 0), (90, 6), (200, 9), (1000, 10)])
 def test_too_little_signal_gives_no_figure(duration_s, n_figures):
     assert sum(value is not None for value in figures(beats(duration_s)).values()) == n_figures + 1
 
@@ -47,6 +57,21 @@ def test_ectopic_beats_af_and_noise_are_left_out():
         np.arange(9.0), np.array([*"NNVNNNNNN"]), [*rhythms, Episode(6.5, 9, "AFIB")]
     )
     assert normal.tolist() == [True, False, False, True, False, True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("episode", "assume_sinus", "counts"),
+    [
+        (Episode(3, 6, "AFIB", detail="flutter"), False, False),
+        (Episode(3, 6, "AFIB", detail="flutter", sure=False), False, True),
+        (Episode(3, 6, "AFIB", detail="flutter"), True, True),
+        (Episode(3, 6, "NOISE", detail="noise", sure=False), True, False),
+    ],
+)
+def test_only_a_sure_rhythm_withholds_intervals(episode, assume_sinus, counts):
+    rhythms = [Episode(0, 3, "SR"), episode, Episode(6, 9, "SR")]
+    normal = normal_intervals(np.arange(9) + 0.5, np.full(9, "N"), rhythms, assume_sinus)
+    assert normal.tolist() == [True] * 2 + [counts] * 4 + [True] * 2
 
 
 def test_rmssd_is_within_5_percent_at_130_hz():

@@ -10,6 +10,7 @@ import torch
 import wfdb
 from typer.testing import CliRunner
 
+import bsm
 from bsm.cli.app import app
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.evaluation.matching import match_beats
@@ -189,3 +190,54 @@ def test_the_date_can_be_left_out_of_every_output(tmp_path):
         assert json.loads((tmp_path / "a.summary.json").read_text())["start_time"] == expected
         for name in ("a.html", "a.hours.csv"):
             assert ("1999-" in (tmp_path / name).read_text()) != bool(flags)
+
+
+def test_a_folder_and_markers_give_one_table_and_a_rerun_takes_no_output_for_an_input(tmp_path):
+    for seed, name in enumerate("ab"):
+        save_csv(tmp_path / f"{name}.csv", seed)
+    markers = tmp_path / "markers.csv"
+    markers.write_text(
+        "file,start_s,end_s,task,dose\na.csv,0,6,=rest,0.5\nb,2,12,run,-1\nc,0,1,,\n"
+    )
+    words = (tmp_path, "--out", tmp_path, "--windows", markers, "--export", "edf,mne,rr")
+    assert "has markers for c," in annotate(*words).stderr
+    table = rows(tmp_path / "_windows.csv")
+    assert [(r["name"], r["task"], r["dose"]) for r in table] == [
+        ("a", "'=rest", "0.5"),
+        ("b", "run", "-1"),
+    ]
+    beat_s = np.array([float(row["time_s"]) for row in rows(tmp_path / "a.beats.csv")])
+    assert int(table[0]["beats"]) == (beat_s < 6).sum() > 2
+    assert len(np.loadtxt(tmp_path / "a.rr.txt")) == len(beat_s) - 1
+    markers.unlink()
+    again = annotate(*words[:4], "5")
+    assert again.stdout.count("unchanged") == 2
+    assert {row["name"] for row in rows(tmp_path / "_batch.csv")} == {"a", "b"}
+    assert [row["end_s"] for row in rows(tmp_path / "b.windows.csv")] == ["5", "10", "12"]
+
+
+def test_the_batch_table_covers_the_results_of_earlier_commands(tmp_path):
+    for name in "ab":
+        annotate(save_csv(tmp_path / f"{name}.csv"), "--out", tmp_path / "out", "--start", "09:30")
+    table = {row["file"]: row for row in rows(tmp_path / "out" / "_batch.csv")}
+    assert table.keys() == {"a.csv", "b.csv"}
+    assert table["a.csv"] | {"file": "b.csv", "name": "b"} == table["b.csv"]
+    assert table["a.csv"]["start_time"] == "09:30:00"
+    seconds = [float(cell) for key, cell in table["a.csv"].items() if key.startswith("rhythm_")]
+    assert sum(seconds) == pytest.approx(12)
+
+
+def test_a_part_keeps_the_files_own_times(tmp_path):
+    np.save(file := tmp_path / "a.npy", simulate_record(0, 60, rhythms=["N"]).recording.signal)
+    words = (file, "--fs", 360, "--start", "23:59:30", "--out")
+    annotate(*words, tmp_path / "whole")
+    annotate(*words, tmp_path, "--from", 20, "--to", "00:00:15", "--report", "--assume-sinus")
+    whole, part = bsm.load(tmp_path / "whole" / "a"), bsm.load(tmp_path / "a")
+    assert (part.rhythms[0].start_s, part.rhythms[-1].end_s) == part.summary.span_s == (20, 45)
+    assert (part.summary.start_time, part.summary.assume_sinus) == ("23:59:30", True)
+    assert [hour[:3] for hour in part.hours] == [(20, 30, "23:59:50"), (30, 45, "00:00:00")]
+    ours, expected = (own.table("beats").query("21 < time_s < 44") for own in (part, whole))
+    for column, tolerance in (("sample", 1), ("time_s", 0.003), ("qt_ms", 5)):
+        np.testing.assert_allclose(ours[column], expected[column], atol=tolerance)
+    assert "from 23:59:50, 20 s into the file" in (tmp_path / "a.html").read_text()
+    assert "nothing lies between" in annotate(*words, tmp_path, "--from", 70).stderr

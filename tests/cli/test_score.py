@@ -207,7 +207,7 @@ def test_mit_bih_has_the_published_beat_counts(real_data, tmp_path):
     mitdb = real_data("mitdb") / "mitdb"
     for name in DS2:
         shutil.copy(mitdb / f"{name}.atr", tmp_path)
-    score(mitdb, tmp_path, annotator="atr", json_file=tmp_path / "scores.json")
+    score(mitdb, [tmp_path], annotator=["atr"], json_file=tmp_path / "scores.json")
     beat = json.loads((tmp_path / "scores.json").read_text())["beat"]
     np.testing.assert_array_equal(beat["confusion"], np.diag([44_259, 1837, 3221, 388, 7, 0]))
     assert beat["without_top_s_record"]["record"] == "232"

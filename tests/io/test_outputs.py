@@ -36,7 +36,8 @@ def test_contents(tmp_path):
     files = snapshot(tmp_path / "out")
     assert set(files) == {path.name for path in output_paths(tmp_path, "a.b")}
     assert files["a.b.beats.csv"] == (
-        b"sample,time_s,label,score\n125,0.5000,N,0.900\n500,2.0000,V,0.900\n"
+        b"sample,time_s,label,score,rr_ms,nn,pr_ms,qrs_ms,qt_ms\n"
+        b"125,0.5000,N,0.900,,0,,,\n500,2.0000,V,0.900,,0,,,\n"
     )
     assert files["a.b.rhythms.csv"] == (
         b"start_s,end_s,label,score,detail,sure\n"

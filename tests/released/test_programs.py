@@ -19,7 +19,7 @@ FILES = Path(__file__).parent / "format_1"
 
 IMPORTS = {
     "bsm": "read annotate Recording Annotation Beats Episode Summary InputError InputWarning "
-    "BeatScoreMap Record beat_score_map draw_map pretrained",
+    "BeatScoreMap Record beat_score_map draw_map pretrained load plot",
     "bsm.datasets.synthetic.simulator": "simulate_record",
     "bsm.datasets.timing": "load_timing",
     "bsm.inference.model": "Model Model.load Model.save",
@@ -73,7 +73,8 @@ TRAINING_COMMANDS = """
 """
 
 OPTIONS = {
-    "annotate": "--out --lead --fs --model --report --jobs --device --force",
+    "annotate": "--out --lead --fs --model --report --jobs --device --force --from --to "
+    "--windows --export --assume-sinus",
     "download": "--data-root",
     "export": "--model",
     "results": "--out --store",

@@ -46,7 +46,9 @@ def conclude(model: Model, recording: Recording, findings: Findings, model_id: s
     unbroken = unbroken_intervals(beat_s, spans_of(rhythms, ["NOISE"]))
     scores = _in_rhythm_context(scores, beat_s, unbroken, rhythms)
     rhythm = _main_rhythm(rhythms, verdict, duration_s)
-    return annotation(recording, times_s, scores, rhythms, rhythm, model_id)
+    return annotation(
+        recording, times_s, scores, rhythms, model_id, rhythm=rhythm, legacy_events=True
+    )
 
 
 def _in_rhythm_context(

@@ -28,6 +28,9 @@ _BEAT_CODES = dict(zip("NLRaVFJASEj/Q", range(1, 14), strict=True)) | {
     "r": 41,
 }
 _NOTE, _RHYTHM, _SKIP, _SUBTYPE, _AUX = 22, 28, 59, 61, 63
+_NOISE, _VF_ON, _VF_OFF = 14, 32, 33
+_UNREADABLE = 0xFF
+"""The subtype -1, which says that no signal can be read."""
 _LIKELIEST = {"GSVT": "sinus", "NOISE": "noise"}
 """The detail of a note with no subtype, where its label does not name one."""
 _MAX_STEP = 2**10 - 1
@@ -142,22 +145,31 @@ def _own_symbols(notes: list[str]) -> dict[int, str]:
 def encode_annotations(beats: Beats, rhythms: Sequence[Episode], fs: float) -> bytes:
     """The file's content: the rate, then beats and a ``+`` at each rhythm's start, in order.
 
-    Programs compare a rhythm note with ``(AFIB``, and take every other annotation for a beat. So
-    the detail is the note's subtype, and is spelled out on the episode's first beat.
+    Programs compare a rhythm note with ``(AFIB``, so the detail is the note's subtype, and is
+    spelled out on the episode's first beat. VF lies between ``[`` and ``]``, and unreadable signal
+    between two ``~``, as ``bxb`` and ``epicmp`` expect.
     """
-    starts = [round(e.start_s * fs) for e in rhythms]
-    firsts = np.searchsorted(beats.samples, [*starts, np.inf]).tolist()
-    notes = {}  # By index among the rhythms' marks and then the beats.
-    for i, (episode, (first, last)) in enumerate(zip(rhythms, pairwise(firsts), strict=True)):
+    marks: list[tuple[int, int, bytes]] = []  # Each one's sample, code and notes.
+    for episode in rhythms:
+        start, end = round(episode.start_s * fs), round(episode.end_s * fs)
         subtype = _word(_SUBTYPE, DETAILS.index(episode.detail) + 1) if episode.detail else b""
-        notes[i] = subtype + _aux(f"({episode.label}")
+        marks.append((start, _RHYTHM, subtype + _aux(f"({episode.label}")))
+        last = min(end, max(round(rhythms[-1].end_s * fs) - 1, start))
+        if episode.detail == "vf":
+            marks += [(start, _VF_ON, b""), (last, _VF_OFF, b"")]
+        elif episode.label == "NOISE":
+            marks += [(start, _NOISE, _word(_SUBTYPE, _UNREADABLE)), (last, _NOISE, b"")]
+    notes = {i: note for i, (*_, note) in enumerate(marks) if note}  # The beats follow the marks.
+    firsts = np.searchsorted(beats.samples, [*(round(e.start_s * fs) for e in rhythms), np.inf])
+    for episode, (first, last) in zip(rhythms, pairwise(firsts.tolist()), strict=True):
         if first < last and episode.detail not in ("", "sinus"):
-            notes[len(starts) + first] = _aux(episode.detail)
+            notes[len(marks) + first] = _aux(episode.detail)
     symbols, kinds = np.unique(beats.labels, return_inverse=True)
     beat_codes = np.array([_BEAT_CODES[symbol] for symbol in symbols], np.int64)[kinds]
-    samples = np.concatenate([np.array(starts, np.int64), beats.samples.astype(np.int64)])
+    at, own_codes = np.array([mark[:2] for mark in marks], np.int64).reshape(-1, 2).T
+    samples = np.concatenate([at, beats.samples.astype(np.int64)])
     order = samples.argsort(kind="stable")
-    codes = np.concatenate([np.full(len(starts), _RHYTHM), beat_codes])[order]
+    codes = np.concatenate([own_codes, beat_codes])[order]
     steps = np.diff(samples[order], prepend=0)
     words = (codes << 10 | steps.clip(0, _MAX_STEP)).astype("<u2")
 

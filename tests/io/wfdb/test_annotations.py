@@ -56,3 +56,15 @@ def test_a_detail_adds_no_annotation_and_leaves_the_rhythm_note_as_it_was(tmp_pa
     stored = wfdb.rdann(str(tmp_path / "a"), "bsm")
     assert (stored.aux_note, stored.subtype.tolist()) == (["(AFIB", "flutter", "(AFIB"], [5, 0, 4])
     assert read_annotation_file(tmp_path / "a.bsm").detailed_rhythms(250, 2) == rhythms
+
+
+def test_vf_and_unreadable_signal_are_marked_as_wfdbs_tools_expect(tmp_path):
+    rhythms = [Episode(0, 1, "OTHER", 1, "vf"), Episode(1, 2, "NOISE", 1, "noise")]
+    rhythms += [Episode(2, 3, "SR", 1, "sinus"), Episode(3, 9, "OTHER", 1, "vf")]
+    beats = Beats(np.array([600]), np.array(["N"]))
+    (tmp_path / "a.bsm").write_bytes(encode_annotations(beats, rhythms, 250))
+    stored = wfdb.rdann(str(tmp_path / "a"), "bsm")
+    assert "".join(stored.symbol) == "+[]+~~+N+[]"
+    assert stored.sample.tolist() == [0, 0, 250, 250, 250, 500, 500, 600, 750, 750, 2249]
+    assert stored.subtype[4:6].tolist() == [-1, 0]
+    assert read_annotation_file(tmp_path / "a.bsm").detailed_rhythms(250, 9) == rhythms

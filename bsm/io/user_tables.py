@@ -1,0 +1,72 @@
+"""Read a small CSV that a person or another tool wrote, by its headings."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from charset_normalizer import from_bytes
+
+from bsm.errors import InputError
+from bsm.io.problems import read_bytes
+
+
+class Row(NamedTuple):
+    where: str
+    """The file and the line, for a message."""
+    cells: dict[str, str]
+    """By role, for the roles that the table has."""
+    notes: dict[str, str]
+    """The further cells, by their headings."""
+
+    def figure(self, role: str) -> str:
+        """That cell, with a decimal comma as a point."""
+        text = self.cells.get(role, "")
+        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+            raise InputError(
+                f"{self.where}: {text} can be read in two ways. "
+                f"Write {text.replace(',', '')} or {text.replace(',', '.')}."
+            )
+        return re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", text)
+
+
+def read_rows(path: Path, roles: Mapping[str, str], one_of: Collection[str]) -> list[Row]:
+    """``roles`` lists the headings that can play each, the likeliest first, with spaces between.
+
+    The table begins at the first line that has a heading for ``one_of`` them.
+    """
+    content = read_bytes(path, "Check the path.")
+    text = str(from_bytes(content, cp_isolation=["utf_8", "utf_16", "cp1252"]).best() or "")
+    for delimiter in ",;\t":
+        reader = csv.reader(
+            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
+        )
+        lines = ((f"{path}, line {reader.line_num}", [c.strip() for c in row]) for row in reader)
+        try:
+            for _, headings in lines:
+                keys = [re.sub(r"\W+", "_", heading.lower()).strip("_") for heading in headings]
+                places = {
+                    role: keys.index(name)
+                    for role, names in roles.items()
+                    for name in reversed(names.split())
+                    if name in keys
+                }
+                if places.keys() & one_of:
+                    return list(_rows(lines, headings, places))
+        except csv.Error as error:
+            raise InputError(f"{path}: not a CSV file ({error}). Save it as one.") from None
+    raise InputError(f"{path}: has no column named {' or '.join(one_of)}. Add a line of headings.")
+
+
+def _rows(
+    lines: Iterator[tuple[str, list[str]]], headings: list[str], places: dict[str, int]
+) -> Iterator[Row]:
+    others = {name: at for at, name in enumerate(headings) if name and at not in places.values()}
+    for where, cells in lines:
+        if any(cells) and not cells[0].startswith("#") and cells != headings:
+            if any(cells[len(headings) :]):
+                raise InputError(f"{where}: has more cells than headings. Quote any with a comma.")
+            cells += [""] * len(headings)
+            yield Row(where, *({k: cells[at] for k, at in own.items()} for own in (places, others)))
