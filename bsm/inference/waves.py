@@ -24,9 +24,9 @@ class _Reading(NamedTuple):
 # A row is taught to be 0.5 at an edge, but the network rounds its corners. These shares, none of
 # which may be over 0.5, leave the least bias on training patients of LUDB and Chapman.
 _READINGS = (
-    _Reading(P_EXTENT, 0.8, 0.5, 0.5),
-    _Reading(QRS_EXTENT, 0.6, 0.48, 0.45),
-    _Reading(T_EXTENT, 0.7, 0.5, 0.41),
+    _Reading(P_EXTENT, 0.85, 0.5, 0.5),
+    _Reading(QRS_EXTENT, 0.8, 0.48, 0.45),
+    _Reading(T_EXTENT, 0.75, 0.5, 0.4),
 )
 _EDGE_COLUMNS = 6
 _LEAST_WEIGHT = 0.25

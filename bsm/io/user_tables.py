@@ -12,6 +12,9 @@ from charset_normalizer import from_bytes
 from bsm.errors import InputError
 from bsm.io.problems import read_bytes
 
+_DECIMAL_COMMA = re.compile(r"-?\d+,(\d\d?|\d{4,})|0,\d+")
+"""A number whose comma cannot be one of thousands."""
+
 
 class Row(NamedTuple):
     where: str
@@ -20,14 +23,16 @@ class Row(NamedTuple):
     """By role, for the roles that the table has."""
     notes: dict[str, str]
     """The further cells, by their headings."""
+    has_decimal_commas: bool = False
 
     def figure(self, role: str) -> str:
         """That cell, with a decimal comma as a point."""
         text = self.cells.get(role, "")
-        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+        mark = "." if self.has_decimal_commas else ","
+        if re.fullmatch(rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}", text):
             raise InputError(
                 f"{self.where}: {text} can be read in two ways. "
-                f"Write {text.replace(',', '')} or {text.replace(',', '.')}."
+                f"Write {text.replace(mark, '')}, or {text}0 if that is a fraction."
             )
         return re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", text)
 
@@ -54,7 +59,10 @@ def read_rows(path: Path, roles: Mapping[str, str], one_of: Collection[str]) -> 
                     if name in keys
                 }
                 if places.keys() & one_of:
-                    return list(_rows(lines, headings, places))
+                    rows = list(_rows(lines, headings, places))
+                    if any(_DECIMAL_COMMA.fullmatch(c) for r in rows for c in r.cells.values()):
+                        return [row._replace(has_decimal_commas=True) for row in rows]
+                    return rows
         except csv.Error as error:
             raise InputError(f"{path}: not a CSV file ({error}). Save it as one.") from None
     raise InputError(f"{path}: has no column named {' or '.join(one_of)}. Add a line of headings.")
@@ -65,8 +73,9 @@ def _rows(
 ) -> Iterator[Row]:
     others = {name: at for at, name in enumerate(headings) if name and at not in places.values()}
     for where, cells in lines:
-        if any(cells) and not cells[0].startswith("#") and cells != headings:
+        if any(cells) and not cells[0].startswith("# ") and cells != headings:
             if any(cells[len(headings) :]):
                 raise InputError(f"{where}: has more cells than headings. Quote any with a comma.")
             cells += [""] * len(headings)
-            yield Row(where, *({k: cells[at] for k, at in own.items()} for own in (places, others)))
+            known, notes = ({k: cells[at] for k, at in own.items()} for own in (places, others))
+            yield Row(where, known, notes)
