@@ -4,6 +4,7 @@ import inspect
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -202,6 +203,9 @@ def run_experiment(config: DictConfig) -> float | None:
         )
         trainer = build_trainer(settings, run.folder)
         method = build_method(settings, trainer)
+    sweeps_lambda2 = job.mode == RunMode.MULTIRUN and "lambda2" in keys_set_by(job.overrides.task)
+    if sweeps_lambda2 and trainer.hardware.n_processes == 1:
+        run = replace(run, shared=run.folder.parent / "shared" / _without_lambda2(settings))
     on_cpu = hasattr(method, "trainer") and trainer.hardware.device.type == "cpu"
     choose_threads(job, on_cpu and has_small_networks(settings))
     if claim(run):
@@ -216,6 +220,13 @@ def run_experiment(config: DictConfig) -> float | None:
         return None
     one_of("optimized_metric", key := settings["optimized_metric"] or ranking_key(scores), scores)
     return scores[key]
+
+
+def _without_lambda2(settings: Settings) -> str:
+    """A digest of the other settings."""
+    from bsm.io.cache import digest
+
+    return digest([settings | {"lambda2": 0, "beat": settings.get("beat", {}) | {"lambda2": 0}}])
 
 
 def unread_settings(method: "Method", chosen: Sequence[str]) -> Iterator[tuple[str, str]]:

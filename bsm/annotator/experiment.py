@@ -1,26 +1,33 @@
 """Load the data, train the recipe on each fold, and score it by annotating new patients."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 
 from bsm.annotator.recipe import Recipe
 from bsm.annotator.scores import Scorecard
 from bsm.annotator.settings import BeatStage, ContextStage, JointStage, RhythmStage, Staging
-from bsm.checks import at_least, list_of, within
+from bsm.checks import at_least, list_of, positive, within
 from bsm.datasets.database import is_final_test, report_unknown_labels
+from bsm.datasets.local_copy import log, require_databases
 from bsm.datasets.record import Record, rhythm_labels
 from bsm.datasets.splits import SAME_PERSON_EXEMPTION, hold_out, patient_folds
+from bsm.datasets.subsets import total_s, within_hours
+from bsm.datasets.wfdb_files import signals_left_on_disk
 from bsm.errors import InputError
 from bsm.inference.model import Model
 from bsm.labels import BEAT_CLASS, NOT_ECG
 from bsm.runs.run import Outcome, Run, cross_validate
 from bsm.training.fit import StageTrainer
 from bsm.training.leads import usual_leads
+from bsm.training.limits import CUT_SHORT, Limits
 from bsm.training.workspace import Fold, Source, Workspace, source_name, sources_in
 
+_WINDOW_S = 36
 _SEEN = "The given networks have learned from validation patients, whose scores are optimistic."
 _FINAL = "weights.safetensors learned from every patient; the scores are the folds'."
 _VALIDATION = "These scores are of the validation patients, who shaped the weights."
@@ -52,12 +59,15 @@ class Experiment:
     noise: list[str]
     recipe_class: type[Recipe] = Recipe
     joint: JointStage | None = None
+    most_hours: float | None = None
 
     def __post_init__(self) -> None:
         at_least("method.folds", self.folds, 2)
         list_of("method.stress_snr_db", self.stress_snr_db, partial(within, low=-60, high=120))
         for name in ("tested_folds", "data_seed"):
             at_least(f"method.{name}", getattr(self, name) or 0, 0)
+        if self.most_hours is not None:
+            positive("method.most_hours", self.most_hours)
         if self.tested_folds == 0 and not self.final:
             raise InputError("With method.tested_folds=0, set method.final=true.")
         if self.recipe == "paper":
@@ -67,7 +77,15 @@ class Experiment:
     def chosen_recipe(self) -> Recipe:
         # A user's experiment file may have the plain settings of method/rhythm_network.yaml.
         rhythm = self.rhythm and RhythmStage(**vars(self.rhythm))
-        return self.recipe_class(self.beat, rhythm, self.context, self.staging, self.joint)
+        beat, rhythm, context = (
+            own and Limits(self.trainer.arguments, own, _WINDOW_S).made_up(own)
+            for own in (self.beat, rhythm, self.context)
+        )
+        return self.recipe_class(beat, rhythm, context, self.staging, self.joint)  # type: ignore[arg-type]
+
+    @cached_property
+    def _limits(self) -> Limits:
+        return Limits(self.trainer.arguments, self.beat, _WINDOW_S)
 
     @cached_property
     def earlier(self) -> Model | None:
@@ -88,6 +106,8 @@ class Experiment:
         self.chosen_recipe.check(self.earlier)
         if self.joint:
             self.trainer.check(self.joint)
+        sources = [*sources_in(self.beat.data), *self.rhythm_data, *self.scripts]
+        require_databases(run.data_root, (source_name(own).partition(":")[0] for own in sources))
         workspace = Workspace(
             run, self.trainer, self.denoise, self.noise, self.earlier, self.data_seed
         )
@@ -96,6 +116,7 @@ class Experiment:
         workspace.load_scripts(self.scripts)
         here = [name for name in self.scored_data if (run.data_root / name).is_dir()]
         scored = [record for name in here for record in workspace.load_leads(name)]
+        scored = list(self._limits.records("val", scored, _database))
         outcome = self.train_and_score(workspace, records, test, scored)
         absent = [name for name in self.scored_data if name not in here]
         outcome.notes.extend(f"{name} is not here, and is not scored." for name in absent)
@@ -103,10 +124,17 @@ class Experiment:
 
     def load(self, workspace: Workspace) -> tuple[list[Record], list[Record]]:
         """The records to learn from or to fold, and those that are only tested."""
-        records = workspace.load_annotated(self.beat.data, True, self.leads)
-        for source in self.rhythm_data:
-            records += workspace.load_leads(source, self.leads.get(source_name(source)))
-        records = without_final_test(records, self.rhythm_data)
+        with signals_left_on_disk():
+            with_beats = sources_in(self.beat.data)
+            loaded = [workspace.load_annotated([own], True, self.leads) for own in with_beats]
+            for source in self.rhythm_data:
+                loaded.append(workspace.load_leads(source, self.leads.get(source_name(source))))
+        loaded = [without_final_test(own, self.rhythm_data) for own in loaded]
+        # Labelled beats teach every stage, so their databases get twice the share.
+        weights = [2] * len(with_beats) + [1] * len(self.rhythm_data)
+        records = within_hours(loaded, weights, self.most_hours or math.inf)
+        if (kept := total_s(records) / 3600) < (found := total_s([*chain(*loaded)]) / 3600):
+            log.info(f"method.most_hours keeps {kept:,.0f} of {found:,.0f} hours of leads.")
         test = workspace.load_annotated(self.test_data, True, self.leads) if self.test_data else []
         if self.left_out:
             if not (test := [r for r in records if r.database == self.left_out]):
@@ -148,6 +176,8 @@ class Experiment:
             judged = fold.test or [*fold.val, *scored]
             self.score_start(before, judged, index)
             notes = [_SEEN] if len(split.val) < len(usual_leads(fold.val)) else []
+            if sum(map(len, vars(fold).values())) < len(everyone) and self._limits.are_set:
+                notes.append(CUT_SHORT)
             return replace(main.add(model, judged, index), splits=[split], notes=notes)
 
         outcomes = [cross_validate(folds, fit_and_score)] if folds else []
@@ -181,7 +211,8 @@ class Experiment:
             val += draw(with_beats)[1]
         held = {record.patient for record in val}
         train = [record for record in records if record.patient not in held]
-        return Fold(train, [record for record in records if record.patient in held], test)
+        whole = Fold(train, [record for record in records if record.patient in held], test)
+        return self._limits.fold(whole, _database)
 
 
 def without_final_test(records: list[Record], sources: Sequence[Source]) -> list[Record]:
@@ -189,6 +220,10 @@ def without_final_test(records: list[Record], sources: Sequence[Source]) -> list
     if any(source_name(source).endswith(":final") for source in sources):
         return records
     return [record for record in records if not is_final_test(record.patient)]
+
+
+def _database(record: Record) -> Hashable:
+    return record.database, bool(record.beats)
 
 
 def _stratum(record: Record) -> Hashable:

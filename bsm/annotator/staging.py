@@ -1,12 +1,10 @@
 """A fold's training records with their programmed marks, and staged ECG made of their waves."""
 
-import json
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from itertools import starmap
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +12,8 @@ import bsm
 from bsm.annotator.settings import Staging
 from bsm.datasets.delineate import delineate
 from bsm.datasets.details import taught_rhythms
-from bsm.datasets.record import SPANS, Record, Wave, leads_by_record, record_digest, slowed
+from bsm.datasets.packing import pack_records, unpack_records
+from bsm.datasets.record import Record, leads_by_record, record_digest, slowed
 from bsm.datasets.staging import scripts
 from bsm.datasets.staging.devices import through_device
 from bsm.datasets.staging.donors import Donors
@@ -24,7 +23,6 @@ from bsm.datasets.staging.render import render
 from bsm.datasets.synthetic.rhythms import draw_key
 from bsm.datasets.timing import Timing
 from bsm.io.cache import Arrays, cached_arrays, digest
-from bsm.recording import Beats, Episode, Recording
 from bsm.training.preparation import Preparation
 
 STAGED_ID = "simulated/staged"
@@ -121,7 +119,8 @@ class Stager:
 
     def stage(self, order: Order) -> list[list[Record]]:
         """The leads of each record."""
-        return _unpack(self.kept([self.key, order], lambda: _pack(self._make(order))))
+        arrays = self.kept([self.key, order], lambda: pack_records(chain(*self._make(order))))
+        return leads_by_record(unpack_records(arrays))
 
     def _make(self, order: Order) -> Iterator[list[Record]]:
         rng = self.preparation.rng("staging", order.purpose, order.numbers.start)
@@ -185,28 +184,3 @@ def _code() -> str:
     """A digest of the source that makes the corpus, so that an edit never meets a stale one."""
     package = Path(bsm.__file__).parent
     return digest(path.read_bytes() for own in _SOURCES for path in sorted(package.glob(own)))
-
-
-def _pack(staged: Iterator[list[Record]]) -> Arrays:
-    arrays: Arrays = {}
-    labels = []
-    for i, record in enumerate(lead for leads in staged for lead in leads):
-        assert record.beats is not None
-        arrays[f"{i}/signal"] = record.recording.signal[:]
-        beats = record.beats.samples.tolist(), record.beats.labels.tolist()
-        spans = {name: list(map(astuple, getattr(record, name))) for name in SPANS}
-        labels.append([record.id, record.recording.fs, *beats, record.waves, spans])
-    return arrays | {"labels": np.frombuffer(json.dumps(labels).encode(), np.uint8)}
-
-
-def _unpack(arrays: Arrays) -> list[list[Record]]:
-    records = []
-    for i, labels in enumerate(json.loads(arrays["labels"].tobytes())):
-        name, fs, samples, symbols, waves, spans = labels
-        recording = Recording(arrays[f"{i}/signal"], fs)
-        beats = Beats(np.array(samples, int), np.array(symbols, str))
-        rest: dict[str, Any] = {key: tuple(starmap(Episode, own)) for key, own in spans.items()}
-        records.append(
-            Record(name, name, recording, beats, waves=tuple(starmap(Wave, waves)), **rest)
-        )
-    return leads_by_record(records)

@@ -43,6 +43,19 @@ def find_database(root: Path, name: str) -> Path:
     return folder
 
 
+def require_databases(root: Path, names: Iterable[str]) -> None:
+    """Refuse at once all that are missing and that a run does not download by itself."""
+    known = [
+        (Path(root) / name, databases()[name])
+        for name in dict.fromkeys(names)
+        if name in databases()
+    ]
+    by_hand = [folder for folder, database in known if database.is_large or not database.files]
+    if missing := [str(not_found(folder)) for folder in by_hand if not folder.is_dir()]:
+        way_out = "Or train another recipe, by changing method.rhythm_data or method.scripts."
+        raise InputError("\n".join([*missing, way_out]))
+
+
 def not_found(folder: Path) -> InputError:
     """The refusal for a database's folder that holds no records."""
     database = databases()[folder.name]

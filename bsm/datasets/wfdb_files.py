@@ -6,6 +6,7 @@ A record is given by its ``base``: the path of its header without ``.hea``.
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,6 +20,18 @@ from bsm.io.wfdb.header import rate_and_duration, read_header
 from bsm.io.wfdb.record import read_all_leads, read_wfdb
 from bsm.labels import BEAT_CLASS
 from bsm.recording import Beats, Episode, FloatArray, Recording
+
+_LAZY = ContextVar("lazy", default=False)
+
+
+@contextmanager
+def signals_left_on_disk() -> Iterator[None]:
+    """Within it, a database of any size can be loaded: a signal is read whenever it is sliced."""
+    token = _LAZY.set(True)
+    try:
+        yield
+    finally:
+        _LAZY.reset(token)
 
 
 def read_signals(base: Path) -> FloatArray:
@@ -34,7 +47,7 @@ def read_lead(base: Path, lead: str | int | None) -> Recording:
     index = lead_index([signal.name for signal in header.signals], lead, base)
     with _suggesting_download(base):
         recording = read_wfdb(header, index, None, least_share=1)
-        signal = np.asarray(recording.signal[:], np.float32)
+        signal = recording.signal if _LAZY.get() else np.asarray(recording.signal[:], np.float32)
     return replace(recording, signal=signal, name=base.name)
 
 

@@ -12,6 +12,7 @@ from bsm.errors import InputError
 from bsm.nets.beat.base import BeatNetwork
 from bsm.pipelines.rhythm_task import RhythmTask, rarest_rhythm, scored_shares
 from bsm.training import BeatSettings, RhythmDataModule, RhythmSettings
+from bsm.training.limits import CUT_SHORT, Limits
 from bsm.training.rhythm.data import augmented_examples
 from bsm.training.rhythm.examples import Example
 from bsm.training.workspace import Fold, Workspace
@@ -47,12 +48,24 @@ class Windows:
     augmented: list[Example]
 
 
+def _ids(*folds: Fold) -> set[str]:
+    return {record.id for fold in folds for record in (*fold.train, *fold.val, *fold.test)}
+
+
+def _label(record: Record) -> str | None:
+    return record.label
+
+
 class MapData:
     """Its constructor reads and checks the data, before any training."""
 
     def __init__(
         self, workspace: Workspace, task: RhythmTask, beat: BeatSettings, rhythm: RhythmSettings
     ) -> None:
+        arguments = workspace.trainer.arguments
+        beat_limits = Limits(arguments, beat, beat.strip_s or 10)
+        limits = Limits(arguments, rhythm, rhythm.window_s)
+        beat, rhythm = beat_limits.made_up(beat), limits.made_up(rhythm)
         self.workspace, self.task, self.beat = workspace, task, beat
         self.overlapping = task.protocol == "overlapping"
         self.exemption = OVERLAPPING_WINDOWS_EXEMPTION if self.overlapping else None
@@ -60,7 +73,10 @@ class MapData:
         test = task.load(workspace, task.test_data) if task.test_data else []
         self.records, windowing = records + test, rhythm.windowing
         self.labels, self.notes = task.choose_labels(records, windowing)
-        self.elsewhere = {n: task.load_elsewhere(workspace, n, self.labels) for n in task.also_test}
+        self.elsewhere = {
+            name: limits.records("test", task.load_elsewhere(workspace, name, self.labels), _label)
+            for name in task.also_test
+        }
         if windowing.aligned and not all(
             r.beats for r in chain(self.records, *self.elsewhere.values())
         ):
@@ -73,9 +89,14 @@ class MapData:
             loaded = workspace.load_annotated(beat.data, beat.lead_mixes > 0)
             annotated = task.select_and_add_noise(workspace, loaded)
         self.folds: list[MapFold] = []
-        for index, fold in enumerate(folds):
-            self._check_labels(fold)
-            patients, name = self._beat_fold(annotated, fold), f"beat_fold{index}"
+        kind = rarest_rhythm(self.records, windowing, self.labels)
+        for index, whole in enumerate(folds):
+            self._check_labels(whole)
+            fold, all_patients = limits.fold(whole, kind), self._beat_fold(annotated, whole)
+            patients = replace(beat_limits.fold(all_patients, _label), test=tuple(fold.test))
+            if _ids(fold, patients) != _ids(whole, all_patients):
+                self.notes.append(CUT_SHORT)
+            name = f"beat_fold{index}"
             if index == 0:
                 name = "beat"
             elif (last := self.folds[-1]).beat == replace(patients, test=last.beat.test):
@@ -84,7 +105,8 @@ class MapData:
             self.folds.append(MapFold(patients, name, fold, rhythm_name))
         others = [replace(self.folds[0].both, test=own) for own in self.elsewhere.values()]
         workspace.begin([*(fold.both for fold in self.folds), *others], self.exemption)
-        self.leads = workspace.preparation.leads(self.records)
+        used = _ids(*(fold.rhythm for fold in self.folds))
+        self.leads = workspace.preparation.leads(r for r in self.records if r.id in used)
 
     def _with_label_weights(self, rhythm: RhythmSettings, records: list[Record]) -> RhythmSettings:
         """Settle each null label weight, so that training has the mix of the scored records."""

@@ -46,7 +46,7 @@ class PiBsm:
             if reused:
                 return reused.beat, data.windows(reused.beat, patients)
             twin = self.beat.twin and self.beat.lambda2 > 0 and name == "beat"
-            networks = train_beat_networks(workspace, self.beat, patients, name, twin)
+            networks = train_beat_networks(workspace, data.beat, patients, name, twin)
             scores.probe(networks, patients, name)
             # 2. Its scores over time are each record's map, which is cut into windows.
             return networks[0], data.windows(networks[0], patients)

@@ -1,6 +1,6 @@
 """Each stage within a run: check its network, then fit its module on its data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import torch
@@ -9,6 +9,7 @@ from torch import nn
 from bsm.annotator.staging import Stager
 from bsm.errors import InputError
 from bsm.inference.model import Model
+from bsm.io.cache import Arrays
 from bsm.labels import NO_BEAT, RHYTHMS
 from bsm.maps.build import COLUMNS_PER_S
 from bsm.nets.beat.base import BeatNetwork
@@ -104,8 +105,25 @@ def train_beat_networks(
     for network, (stage, lambda2) in zip(networks, lambda2s.items(), strict=True):
         options = settings.loss_options()
         options.update(n_patients=len(data.patients), lambda2=lambda2)
-        workspace.fit(stage, partial(BeatModule, **options), network, data, settings)
+        fit = partial(workspace.fit, stage, partial(BeatModule, **options), network, data, settings)
+        if settings.twin and not lambda2:
+            data.setup()  # It notes the made-up records that the network learns from.
+            _fit_once(workspace, name, network, fit)
+        else:
+            fit()
     return networks
+
+
+def _fit_once(workspace: Workspace, name: str, network: nn.Module, fit: Callable[[], None]) -> None:
+    """In a sweep, one job trains the network at λ2 = 0, and the others take its weights."""
+
+    def train() -> Arrays:
+        fit()
+        return {key: value.cpu().numpy() for key, value in network.state_dict().items()}
+
+    arrays = workspace.preparation.once([name, "twin"], train)
+    network.load_state_dict({key: torch.tensor(array) for key, array in arrays.items()})
+    network.to(workspace.device).eval()
 
 
 def train_rhythm_network(

@@ -81,7 +81,12 @@ def _what_matters(settings: dict[str, Any], parent: str = "") -> dict[str, Any]:
     leaves: dict[str, Any] = {}
     for key, value in settings.items():
         # Each stage's schedule already holds what trainer.max_epochs says.
-        if key not in ignored and (name := f"{parent}{key}") != "trainer.max_epochs":
+        # An empty list is as good as the absence of its key, which an earlier release may lack.
+        if (
+            value != []
+            and key not in ignored
+            and (name := f"{parent}{key}") != "trainer.max_epochs"
+        ):
             leaves |= _what_matters(value, f"{name}.") if isinstance(value, dict) else {name: value}
     return leaves
 

@@ -10,7 +10,7 @@ from scipy.signal import butter, lfilter
 from bsm.datasets.record import Record, excerpt, leads_by_record, slowed
 from bsm.dsp.preprocess import DENOISERS, FS, prepare
 from bsm.dsp.resample import resample
-from bsm.recording import FloatArray, IntArray
+from bsm.recording import Beats, FloatArray, IntArray, Recording
 
 TRAINING_NOISE_SHARE = 0.7
 """Training uses this much of the start of each noise record. The rest is kept for tests."""
@@ -30,6 +30,11 @@ class Lead:
         """The reference beats at the networks' rate."""
         assert self.record.beats is not None
         return np.round(self.record.beats.samples * FS / self.record.recording.fs).astype(np.int64)
+
+    def as_record(self) -> Record:
+        """The record with this signal in place of its own."""
+        beats = self.record.beats and Beats(self.beat_samples, self.record.beats.labels)
+        return replace(self.record, recording=Recording(self.signal.numpy(), FS), beats=beats)
 
 
 def prepare_lead(record: Record, denoise: str) -> Lead:

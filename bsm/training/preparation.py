@@ -7,14 +7,17 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+import torch
+from filelock import FileLock
 from torch import Tensor
 
 from bsm.batches import fill_batches
+from bsm.datasets.packing import pack_records, unpack_records
 from bsm.datasets.record import Record
 from bsm.datasets.synthetic.remix import remix_records
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.dsp.preprocess import FS, check_denoiser
-from bsm.io.cache import digest
+from bsm.io.cache import Arrays, cached_arrays, digest
 from bsm.io.problems import warn
 from bsm.maps.build import build_maps
 from bsm.maps.cached import cached_maps
@@ -44,6 +47,8 @@ class Preparation:
     real_noise: Mapping[str, FloatArray] = field(default_factory=dict)
     seed: int = 0
     cache: Path | None = None
+    shared: Path | None = None
+    """A folder for the jobs that differ from this one only in λ2."""
     simulated_ids: dict[str, None] = field(default_factory=dict, init=False)
     """Every record made so far, for the run's list of what it learned from."""
 
@@ -60,6 +65,26 @@ class Preparation:
 
     def leads(self, records: Iterable[Record]) -> list[Lead]:
         return [prepare_lead(record, self.denoise) for record in records]
+
+    def once(self, key: Sequence[object], compute: Callable[[], Arrays]) -> Arrays:
+        """What ``compute`` gives. Of the jobs that share a folder, only the first calls it."""
+        if self.shared is None:
+            return compute()
+        with FileLock(self.shared / f"{digest(key)}.lock"):
+            return cached_arrays(self.shared, key, compute)
+
+    def made_leads(self, key: Sequence[object], make: Callable[[], Iterable[Record]]) -> list[Lead]:
+        """The ``leads`` of records that are costly to make, so that a sweep makes them ``once``."""
+
+        def compute() -> Arrays:
+            noted, self.simulated_ids = self.simulated_ids, {}
+            arrays = pack_records(prepare_lead(own, self.denoise).as_record() for own in make())
+            made, self.simulated_ids = self.simulated_ids, noted
+            return arrays | {"made_up": np.frombuffer(" ".join(made).encode(), np.uint8)}
+
+        arrays = self.once(key, compute)
+        self.simulated_ids |= dict.fromkeys(arrays["made_up"].tobytes().decode().split())
+        return [Lead(own, torch.from_numpy(own.recording.signal)) for own in unpack_records(arrays)]
 
     def synthesise(
         self, n_simulated: int, n_remixed: int, hosts: Sequence[Record], rhythms: Sequence[str] = ()

@@ -28,8 +28,7 @@ from bsm.errors import InputError, InputWarning
 from bsm.inference.model import Model
 from bsm.io.atomic import write_text
 from bsm.io.cache import digest
-from bsm.io.leads import Leads, Wanted
-from bsm.io.problems import warn
+from bsm.io.leads import TWELVE_LEADS, Leads, Wanted
 from bsm.io.weights import FILE_NAME
 from bsm.nets.beat.base import BeatNetwork
 from bsm.nets.catalog import build_network
@@ -107,9 +106,14 @@ class Workspace:
     def load_leads(
         self, source: Source, named: Sequence[str | int] | None = None, fs: float | None = None
     ) -> list[Record]:
-        """Each record's usual lead; then those that its database or ``bsm annotate`` adds."""
+        """Each record's usual lead; then those that its database or ``bsm annotate`` adds.
+
+        ``named="all"`` adds whichever of the twelve standard leads the copy has.
+        """
         database = databases().get(source_name(source).partition(":")[0])
         leads: Sequence[Wanted] = named or (database.leads if database else [Leads()])
+        if named == "all":
+            leads, named = [None, *TWELVE_LEADS], None
         records = self.load(source, leads[0], fs)
         usual = {record.id: _which_lead(record) for record in records if leads[1:]}
         for lead in leads[1:]:
@@ -142,11 +146,7 @@ class Workspace:
         return records
 
     def load_scripts(self, names: Sequence[str]) -> None:
-        """Those that are here. Staging has written scripts too, so none is worth a download."""
-        root = self.run.data_root
-        if absent := [name for name in names if not (root / name).is_dir()]:
-            warn(f"Staging goes without the scripts of {', '.join(absent)}. See docs/data.md.")
-        self.timings = [t for name in names if name not in absent for t in load_timing(name, root)]
+        self.timings = [t for name in names for t in load_timing(name, self.run.data_root)]
         self._loaded += [(timing.id, timing.beats_s) for timing in self.timings]
 
     def _identified(self, record: Record) -> Record:
@@ -199,6 +199,8 @@ class Workspace:
         path, now = self.run.folder / CHECKPOINTS / "data.txt", digest(self._loaded)
         if has_checkpoints(self.run) and path.exists() and path.read_text() != now:
             raise InputError(f"{self.run.folder}: was begun on other data. Choose another run_dir.")
+        if self.run.shared:
+            self.preparation.shared = self.run.shared / now
         if rank() == 0:
             write_text(path, now)
             begin(self.run)

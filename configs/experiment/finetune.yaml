@@ -45,6 +45,7 @@ method:
   folds: ${task.folds}
   joint: null
   tested_folds: null
+  most_hours: null
   rhythm_data: []
   scored_data: []
   scripts: []

@@ -56,6 +56,7 @@ method:
   rhythm: ${rhythm}
   joint: ${joint}
   tested_folds: 0
+  most_hours: 280  # The shipped weights had 274, and needed 17 GB.
   rhythm_data: [chapman, cinc2017, ptbxl, ludb, qtdb, vfdb, cinc2015, nsrdb, ecgiddb, afpdb, cinc2021, "cinc2015:not_ecg"]
   scored_data: [wearable]
   scripts: [ltafdb, afdb, vitaldb, gudb]

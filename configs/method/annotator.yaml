@@ -106,7 +106,8 @@ method:
   staging: ${staging}
   rhythm_data: []  # further databases, which teach whatever their labels tell
   scored_data: []  # databases that only count in the validation scores, if they are here
-  leads: {}  # such as {ptbxl: [II, I]}, in place of a database's own list
+  leads: {}  # such as {ptbxl: [II, I]} or {incartdb: all}, in place of a database's own list
+  most_hours: null  # of ECG to learn from, with each lead counted. It bounds the run's memory.
   scripts: []  # timing databases, whose beat times are staged
   left_out: null  # a database to test on, whole, in place of the folds
   test_data: null  # null cross-validates by patient

@@ -14,7 +14,7 @@ max_steps: null
 max_time: null
 fast_dev_run: false
 limit_train_batches: null
-limit_val_batches: null
+limit_val_batches: null  # This and limit_test_batches also cut the records that are mapped and scored.
 gradient_clip_val: null
 accumulate_grad_batches: 1
 profiler: null

@@ -10,7 +10,7 @@ RHYTHMS = {"N": 0.53, "AFIB": 0.2, "AFL": 0.04, "SVTA": 0.03, "B": 0.05, "T": 0.
 """MIT-BIH's names for the simulated rhythms, and how often each is drawn."""
 
 LOOK_ALIKES = {"sinus_arrhythmia": "N", "frequent_ectopy": "N"}
-"""Rhythms that are as irregular as AF, with their labels. They are simulated only when asked for."""
+"""Rhythms that are as irregular as AF, with their labels. They are never drawn unasked."""
 
 Step = tuple[float, str]
 """An interval in seconds, and the origin of the beat that ends it: ``sinus``, ``atrial``,

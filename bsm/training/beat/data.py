@@ -110,8 +110,8 @@ class BeatDataModule(SampledDataModule):
         usual = preparation.leads(hosts := usual_leads(self.train))
         mixes = mixed_excerpts(self.train, settings.lead_mixes, preparation.rng(self.name))
         mixed = [lead for lead in preparation.leads(mixes) if shows_its_beats(lead)]
-        synthetic = preparation.leads(
-            preparation.synthesise(settings.simulated, settings.remixed, hosts)
+        synthetic = preparation.made_leads(
+            [self.name], lambda: preparation.synthesise(settings.simulated, settings.remixed, hosts)
         )
         remixed = synthetic[settings.simulated :]
         strips = partial(

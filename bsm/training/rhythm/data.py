@@ -1,13 +1,14 @@
 """The rhythm stage's settings and data."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Self
 
 import torch
 
+from bsm.batches import fill_batches
 from bsm.checks import at_least, list_of, mapping_of, one_of, within
 from bsm.datasets.record import Record, leads_by_record
 from bsm.datasets.synthetic.rhythms import LOOK_ALIKES, RHYTHMS
@@ -163,18 +164,22 @@ def augmented_examples(
     hosts: Sequence[Record],
 ) -> list[Example]:
     """``copies`` noisy versions of each record, simulated patients, and remixes of ``hosts``."""
-    rng = preparation.rng("rhythm copies")
-    synthetic = preparation.synthesise(
-        settings.simulated, settings.remixed, hosts, settings.simulated_rhythms
-    )
-    sources = leads_by_record(records) * settings.copies + [[record] for record in synthetic]
-    examples = []
-    for first in range(0, len(sources), _RECORDS_AT_ONCE):
-        copies = preparation.leads(
-            augment_record(mix_leads(leads, rng), preparation.noise, rng, settings.stretch)
-            for leads in sources[first : first + _RECORDS_AT_ONCE]
-        )
-        examples += settings.windowing.examples(preparation, network, copies)
+
+    def augmented(sources: Sequence[list[Record]], number: int) -> Iterator[Record]:
+        rng = preparation.rng("rhythm copies", number)
+        for leads in sources:
+            yield augment_record(mix_leads(leads, rng), preparation.noise, rng, settings.stretch)
+
+    def synthetic() -> Iterator[Record]:
+        made = settings.simulated, settings.remixed, hosts, settings.simulated_rhythms
+        return augmented([[record] for record in preparation.synthesise(*made)], -1)
+
+    copies = fill_batches(leads_by_record(records) * settings.copies, len, _RECORDS_AT_ONCE)
+    parts = [*(partial(augmented, some, number) for number, some in enumerate(copies)), synthetic]
+    key, examples = [record.id for record in (*records, *hosts)], []
+    for number, make in enumerate(parts):
+        leads = preparation.made_leads(["rhythm", key, number], make)
+        examples += settings.windowing.examples(preparation, network, leads)
     return examples
 
 
