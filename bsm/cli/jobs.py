@@ -15,6 +15,7 @@ from bsm.analysis.summary import as_sinus
 from bsm.batches import fill_batches
 from bsm.cpus import threads_are_set
 from bsm.errors import InputError, InputWarning
+from bsm.inference.channels import channel_judge
 from bsm.io.moments import Moment, part_of
 from bsm.io.outputs import check_replaceable, output_paths, write_annotation
 from bsm.io.reading import read
@@ -148,6 +149,7 @@ class Worker:
 
     def _open(self, job: Job) -> _Opened | Result:
         options = self.options
+        annotator = partial(_annotator, options.model, options.device, self.n_processes)
         try:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", InputWarning)
@@ -158,6 +160,7 @@ class Worker:
                     true_fs=options.true_fs,
                     start=options.start,
                     part=job.part,
+                    judge=channel_judge(options.model, annotator),
                 )
             file_start, first_sample = recording.start_time, 0
             if options.between != (None, None):

@@ -3,14 +3,13 @@
 import csv
 import io
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from unicodedata import normalize
 
 from bsm.errors import InputError
+from bsm.io.decoding import WESTERN, encoding_of
 from bsm.io.problems import read_bytes, warn
-from bsm.io.text.table import marked_encoding
 
 _COLUMNS = ("path", "patient", "label")
 _DELIMITERS = ",;\t|"
@@ -72,26 +71,11 @@ def _row(where: str, header: list[str], cells: list[str], delimiter: str) -> Row
 
 def _decode(path: Path) -> str:
     data = read_bytes(path, "Check the path and its rights.")
-    encoding = marked_encoding(data) or "utf-8"
-    if encoding == "utf-8" and b"p\0a\0t\0h" in data.lower():
-        encoding = "utf-16-be" if data.lower().index(b"p\0a\0t\0h") % 2 else "utf-16-le"
-    with suppress(UnicodeDecodeError):
-        return data.decode(encoding)
-    # A few accented letters are too little to detect a code page from, so say what we assume.
-    try:
-        # Byte by byte, since one line pasted into a UTF-8 file should not garble the others.
-        escaped = data.decode("utf-8", "surrogateescape")
-        text = re.sub("[\udc80-\udcff]", lambda stray: _as_cp1252(stray[0]), escaped)
-        if "\0" in text:
-            raise ValueError("not text")
-    except ValueError as error:
-        raise InputError(f"{path}: not text that can be read. Save it as CSV UTF-8.") from error
-    warn(f"{path}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.")
-    return text
-
-
-def _as_cp1252(escaped: str) -> str:
-    return escaped.encode("utf-8", "surrogateescape").decode("cp1252")
+    if not (encoding := encoding_of(data, WESTERN)):
+        raise InputError(f"{path}: not text that can be read. Save it as CSV UTF-8.")
+    if encoding in WESTERN:
+        warn(f"{path}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.")
+    return data.decode(encoding, "replace")
 
 
 def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:

@@ -15,10 +15,10 @@ from bsm.datasets.manifest import Row, read_manifest
 from bsm.datasets.record import Record, lead_digest
 from bsm.datasets.wfdb_files import read_annotations
 from bsm.errors import InputError, InputWarning
+from bsm.io.companions import is_file
 from bsm.io.leads import Leads, Wanted
 from bsm.io.problems import warn
 from bsm.io.reading import read
-from bsm.io.sources import is_file
 
 
 def load_own(path: str | Path, lead: Wanted = None, fs: float | None = None) -> list[Record]:

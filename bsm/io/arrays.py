@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.intervals import unless_intervals
 from bsm.io.lazy import LazySamples, Piece
 from bsm.io.leads import (
     TWELVE_LEADS,
@@ -38,14 +39,17 @@ def read_array(values: ArrayLike, lead: Wanted, fs: float | None) -> Recording:
         array = np.asanyarray(values)
     except (ValueError, TypeError, RuntimeError):
         raise InputError("array: is not a grid of numbers. Pass a 1-D or 2-D array.") from None
-    fs = _check("array", array.shape, array.dtype, fs)
+    _check("array", array.shape, array.dtype)
     if np.ma.isMaskedArray(array):
         array = np.ma.filled(array.astype(np.float64), np.nan)
     leads = leads_first(np.asarray(array))
+    fs = _rate("array", leads, fs)
     if len(leads) == 1 and isinstance(lead, str) and not lead.isdecimal():
         return Recording(as_floats(leads[0]), fs, lead)
-    names = _choose("array", len(leads), lambda index: leads[index, :10_000], lead)
-    return open_leads([*names], lead, lambda i: Recording(as_floats(leads[i]), fs, names[i]))
+    chosen = _choose("array", len(leads), lambda index: leads[index, :10_000], lead)
+    return open_leads(
+        "array", chosen, lead, lambda i: Recording(as_floats(leads[i]), fs, chosen[i].name)
+    )
 
 
 def read_npy(path: Path, lead: Wanted, fs: float | None) -> Recording:
@@ -56,20 +60,21 @@ def read_npy(path: Path, lead: Wanted, fs: float | None) -> Recording:
     if not dtype.hasobject:
         claimed = offset + math.prod(shape) * dtype.itemsize
         limits.check_size(path, "the array", claimed, path.stat().st_size)
-    fs = _check(path, shape, dtype, fs)
+    _check(path, shape, dtype)
     n_samples = max(shape)
     # A map for each slice, because the pages of one that lasted would pile up in memory.
     open_map = partial(
         np.memmap, path.absolute(), dtype, "r", offset, shape, "F" if fortran else "C"
     )
     n_leads = math.prod(shape) // n_samples
-    names = _choose(path, n_leads, lambda index: _slice(open_map, index, 0, 10_000), lead)
+    fs = _rate(path, leads_first(open_map()), fs)
+    chosen = _choose(path, n_leads, lambda index: _slice(open_map, index, 0, 10_000), lead)
 
     def open_lead(index: int) -> Recording:
         piece = Piece(0, n_samples, partial(_slice, open_map, index))
-        return Recording(LazySamples(path, n_samples, [piece]), fs, names[index])
+        return Recording(LazySamples(path, n_samples, [piece]), fs, chosen[index].name)
 
-    return open_leads([*names], lead, open_lead)
+    return open_leads(path, chosen, lead, open_lead)
 
 
 def read_npy_header(path: Path, file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -89,7 +94,7 @@ def read_npy_header(path: Path, file: IO[bytes]) -> tuple[tuple[int, ...], bool,
     return shape, fortran, dtype
 
 
-def _check(source: object, shape: tuple[int, ...], dtype: np.dtype, fs: float | None) -> float:
+def _check(source: object, shape: tuple[int, ...], dtype: np.dtype) -> None:
     if dtype.kind not in "iuf":
         raise InputError(
             f"{source}: holds objects, text or records, not real numbers. "
@@ -100,18 +105,22 @@ def _check(source: object, shape: tuple[int, ...], dtype: np.dtype, fs: float | 
     if 0 in shape:
         raise InputError(f"{source}: is empty. Pass an array that holds samples.")
     limits.check_channels(source, math.prod(shape) // max(shape))
+
+
+def _rate(source: object, leads: np.ndarray, fs: float | None) -> float:
     if fs is None:
-        raise InputError(
-            f"{source}: an array has no sampling rate. "
-            "Pass it with --fs, such as --fs 250 (fs=250 in Python)."
-        )
-    limits.check_length(source, max(shape), fs)
+        with unless_intervals(source, leads[-1]):
+            raise InputError(
+                f"{source}: an array has no sampling rate. "
+                "Pass it with --fs, such as --fs 250 (fs=250 in Python)."
+            )
+    limits.check_length(source, leads.shape[1], fs)
     return fs
 
 
 def _choose(
     source: object, n_leads: int, start_of: Callable[[int], np.ndarray], lead: Wanted
-) -> dict[int, str]:
+) -> dict[int, Channel]:
     if n_leads == 1:
         channels = [describe("ECG")]
     elif n_leads == len(TWELVE_LEADS):
@@ -127,7 +136,7 @@ def _choose(
             raise InputError(
                 f"{source}: holds only times or a counter, no ECG. Pass the signal itself."
             )
-    return {i: channels[i].name for i in choose_leads(source, channels, lead, lambda _: True)}
+    return choose_leads(source, channels, lead, lambda _: True)
 
 
 def leads_first(array: np.ndarray) -> np.ndarray:

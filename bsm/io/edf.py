@@ -7,7 +7,7 @@ The patient and recording fields are blanked before it sees the header.
 import re
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from functools import partial
 from itertools import pairwise
@@ -18,9 +18,11 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.decoding import WESTERN, encoding_of
 from bsm.io.lazy import LazySamples, Piece, Reader, read_in_blocks
 from bsm.io.leads import Wanted, choose_leads, describe, millivolts_per, open_leads
 from bsm.io.problems import warn
+from bsm.io.start_times import later
 from bsm.recording import FloatArray, Recording, StartTime
 
 _BDF_MAGIC = b"\xffBIOSEMI"
@@ -44,6 +46,7 @@ class _Layout:
     signal_bytes: tuple[int, ...]
     """Each signal's share of a data record, annotation signals included."""
     start_time: StartTime
+    encoding: str
 
     @property
     def record_bytes(self) -> int:
@@ -67,15 +70,18 @@ def read_edf(path: Path, lead: Wanted) -> Recording:
             describe(signal.label.strip() or f"signal {index}", signal.physical_dimension)
             for index, signal in enumerate(signals)
         ]
-        indices = choose_leads(path, channels, lead)
-        counts = {index: signals[index].samples_per_data_record for index in indices}
+        chosen = choose_leads(path, channels, lead)
+        counts = {index: signals[index].samples_per_data_record for index in chosen}
         rates = {index: round(count / layout.record_s, 9) for index, count in counts.items()}
     except InputError:
         raise
     except (ValueError, ArithmeticError, UnboundLocalError):
         raise InputError(f"{path}: its EDF header is damaged. Export it again.") from None
     return open_leads(
-        indices, lead, lambda i: _open_lead(path, layout, i, counts[i], rates[i], channels[i].name)
+        path,
+        chosen,
+        lead,
+        lambda i: _open_lead(path, layout, i, counts[i], rates[i], channels[i].name),
     )
 
 
@@ -125,9 +131,14 @@ def _read_layout(path: Path) -> _Layout:
         warn(f"{path}: is cut off. Its first {n_whole:,} data records of {n_records:,} were read.")
         n_records = n_whole
     limits.check_size(path, "the file", len(header) + n_records * sum(signal_bytes), size)
-    return _Layout(
-        path.absolute(), header, n_records, float(header[_RECORD_S]), signal_bytes, start_time
+    record_s, encoding = float(header[_RECORD_S]), encoding_of(fields, WESTERN) or "latin_1"
+    layout = _Layout(
+        path.absolute(), header, n_records, record_s, signal_bytes, start_time, encoding
     )
+    # The header counts whole seconds. EDF+ gives the rest as the onset of the first data record.
+    with suppress(InputError):
+        layout = replace(layout, start_time=later(start_time, _onsets_s(path, layout, 1)[0]))
+    return layout
 
 
 def _start_time(header: bytes) -> StartTime:
@@ -151,11 +162,7 @@ def _parse(layout: _Layout, records: bytes) -> Any:
     count = b"%-8d" % (len(records) // layout.record_bytes)
     content = layout.header[: _N_RECORDS.start] + count + layout.header[_N_RECORDS.stop :] + records
     read = edfio.read_bdf if content.startswith(_BDF_MAGIC) else edfio.read_edf
-    try:
-        layout.header[256:].decode()
-    except UnicodeDecodeError:
-        return read(content, header_encoding="latin-1")
-    return read(content, header_encoding="utf-8")
+    return read(content, header_encoding=layout.encoding)
 
 
 def _read_records(layout: _Layout, index: int, first: int, last: int) -> FloatArray:
@@ -168,7 +175,7 @@ def _read_records(layout: _Layout, index: int, first: int, last: int) -> FloatAr
 
 def _runs(source: Path, layout: _Layout, fs: float, per_record: int, read: Reader) -> list[Piece]:
     """A piece for each unbroken run of data records."""
-    onsets_s = _onsets_s(source, layout)
+    onsets_s = _onsets_s(source, layout, layout.n_records)
     starts = np.rint((onsets_s - onsets_s[0]) * fs)
     limits.check_length(source, np.abs(starts).max() + per_record, fs)
     excess = np.diff(starts) - per_record
@@ -185,8 +192,8 @@ def _runs(source: Path, layout: _Layout, fs: float, per_record: int, read: Reade
     return runs
 
 
-def _onsets_s(source: Path, layout: _Layout) -> FloatArray:
-    """When each data record starts, which is the first thing in its annotation signal."""
+def _onsets_s(source: Path, layout: _Layout, n_records: int) -> FloatArray:
+    """When the first data records start, which is the first thing in their annotation signal."""
     untimed = InputError(
         f"{source}: is discontinuous, but does not say when each part starts. Export it again."
     )
@@ -195,9 +202,9 @@ def _onsets_s(source: Path, layout: _Layout) -> FloatArray:
     if index is None:
         raise untimed
     offset, stride = len(layout.header) + sum(layout.signal_bytes[:index]), layout.record_bytes
-    onsets_s = np.empty(layout.n_records)
+    onsets_s = np.empty(n_records)
     with layout.path.open("rb") as file:
-        for record in range(layout.n_records):
+        for record in range(n_records):
             file.seek(offset + record * stride)
             onset = _ONSET.match(file.read(min(layout.signal_bytes[index], 64)))
             if onset is None:

@@ -34,6 +34,10 @@ def read_in_blocks(
     return samples[start - first * per_frame : stop - first * per_frame]
 
 
+def copy_of(values: FloatArray, start: int, stop: int) -> FloatArray:
+    return values[start:stop].copy()
+
+
 class LazySamples:
     """``Samples`` made of pieces in time order, with NaN between them. It holds no open file."""
 

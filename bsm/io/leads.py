@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from enum import IntEnum
 from functools import lru_cache
@@ -10,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsm.errors import InputError
+from bsm.errors import InputError, InputWarning
+from bsm.io.intervals import INTERVALS, intervals_error
 from bsm.io.problems import warn
 from bsm.recording import Recording
 
@@ -35,8 +38,13 @@ _OTHER_WORD = re.compile(
     r"|temp(?!o|s|la)|acc|gyr|mag|press|puls|sound|audio|pcg|batt|marker|event|annot|label|status"
     r"|trig|quality|flag|activ|oxy|imped|ambient|light).*"
     r"|abp|art|n?i?bp|cvp|pap|icp|s[ap]?o2|(?:et)?co2|hrv?|bpm|rri?|ibi|rate|peaks?|beats?|off"
-    r"|pos|position|leg|lux|xyz|rip|fp[12z]|(?:af|f|fc|c|cp|p|po|o)z|[fcp][34]|o[12]|[ft][78]"
+    r"|pos|position|leg|lux|xyz|rip|[hv]eog[a-z]?|breath\w*|ppi|plet|rsp|[isb]cg\d?|dz(?:dt)?|z0|egg"
+    r"|scl|scr|skt|nirs|meg\d*|sti\d*|stim|fp[12z]|(?:af|f|fc|c|cp|p|po|o|i)z|[fcp][34]|o[12]|[ft][78]"
+    r"|(?:af|fc|ft|cp|tp|po)\d\d?"
 )
+_CAP_ELECTRODE = re.compile(r"(?:\d-)?[a-h]\d\d?")
+_FEWEST_ON_A_CAP = 16
+_CLEARLY_BETTER = 0.2
 _MILLIVOLTS = {
     **dict.fromkeys(("v", "volt", "volts", "в"), 1e3),
     **dict.fromkeys(("mv", "mvolts", "millivolt", "millivolts", "мв", "毫伏"), 1.0),
@@ -63,6 +71,12 @@ class Channel(NamedTuple):
     name: str
     kind: Kind
     aliases: tuple[str, ...] = ()
+    is_partial: bool = False
+    """Whether it covers only part of the time that another lead does."""
+
+
+Judge = Callable[[Recording], float]
+"""Scores a channel's quality as ECG up to 1, and gives 0 for another kind of signal."""
 
 
 class Leads(NamedTuple):
@@ -70,6 +84,8 @@ class Leads(NamedTuple):
 
     named: tuple[str | int, ...] = ()
     most: int = USUAL_LEADS
+    judge: Judge | None = None
+    """It chooses the usual one where names do not."""
 
 
 Wanted = str | int | Leads | None
@@ -78,7 +94,8 @@ Wanted = str | int | Leads | None
 
 def fold(text: str) -> str:
     """Lower case, with full-width forms, Roman numerals and the micro sign made ordinary."""
-    return unicodedata.normalize("NFKC", text).lower().strip()
+    # In a header with no other accent, the byte of "µ" is as likely Shift-JIS's "ｵ".
+    return unicodedata.normalize("NFKC", text.replace("ｵ", "µ")).lower().strip()
 
 
 def words(text: str) -> list[str]:
@@ -132,6 +149,20 @@ def describe(name: str, unit: str = "") -> Channel:
     return Channel(name, Kind.UNKNOWN)
 
 
+def with_type(channel: Channel, stated: str) -> Channel:
+    """A stated type, such as ``ECG`` or ``EOG``, counts where the name says nothing."""
+    return channel._replace(kind=describe(stated).kind) if channel.kind == Kind.UNKNOWN else channel
+
+
+def cart_lead(name: str, index: int) -> Channel:
+    """A cart records only ECG. A name that is no lead's may be a person's, and is not shown."""
+    known = re.fullmatch(r"(?i)v\dr?|[xyz]", name := name.strip())
+    return Channel(
+        lead_name(name) or (name if known else f"ECG {index + 1}"),
+        min(describe(name).kind, Kind.ECG),
+    )
+
+
 def choose_lead(
     source: object,
     channels: Sequence[Channel],
@@ -142,13 +173,16 @@ def choose_lead(
 
     Among channels whose names say nothing, ``looks_like_ecg(index)`` decides if it is given.
     """
-    choices = ", ".join(channel.name for channel in channels)
     if wanted is not None:
         index = _find(channels, wanted)
         if index is None:
+            choices = _choices(channels)
             raise InputError(f"{source}: has no lead {wanted}. Pass --lead with one of: {choices}.")
         return index
     best = min(channel.kind for channel in channels)
+    if best <= Kind.ECG:
+        leads = [index for index, channel in enumerate(channels) if channel.kind <= Kind.ECG]
+        return min(leads, key=lambda index: (channels[index].is_partial, channels[index].kind))
     candidates = [index for index, channel in enumerate(channels) if channel.kind == best]
     if best == Kind.UNKNOWN and len(candidates) > 1:
         if looks_like_ecg:
@@ -157,9 +191,11 @@ def choose_lead(
         if len(candidates) < len(channels):
             best = Kind.OTHER
     if best == Kind.OTHER:
+        if any(INTERVALS.search(fold(" ".join((c.name, *c.aliases)))) for c in channels):
+            raise intervals_error(source)
         raise InputError(
             f"{source}: no channel is named as an ECG lead. "
-            f"If one is ECG, pass --lead with one of: {choices}."
+            f"If one is ECG, pass --lead with one of: {_choices(channels)}."
         )
     return candidates[0]
 
@@ -169,8 +205,21 @@ def choose_leads(
     channels: Sequence[Channel],
     wanted: Wanted,
     looks_like_ecg: Callable[[int], bool] | None = None,
+) -> dict[int, Channel]:
+    """The ``wanted`` channels by index, or the candidates for its judge.
+
+    Short of ``all``, further leads need a name.
+    """
+    channels = _without_cap_electrodes(channels)
+    return {i: channels[i] for i in _indices(source, channels, wanted, looks_like_ecg)}
+
+
+def _indices(
+    source: object,
+    channels: Sequence[Channel],
+    wanted: Wanted,
+    looks_like_ecg: Callable[[int], bool] | None,
 ) -> list[int]:
-    """The indices of the ``wanted`` channels. Short of ``all``, further ones need a name."""
     if not isinstance(wanted, Leads):
         return [choose_lead(source, channels, wanted, looks_like_ecg)]
     named = wanted.named
@@ -178,6 +227,9 @@ def choose_leads(
         named = tuple(part.strip() for part in named[0].split(","))
     if named and (named != ("all",) or any(channel.name == "all" for channel in channels)):
         return list(dict.fromkeys(choose_lead(source, channels, name) for name in named))
+    if needs_judging(channels, wanted):
+        first = choose_lead(source, channels, None, looks_like_ecg or (lambda _: True))
+        return [first, *(i for i, c in enumerate(channels) if c.kind == Kind.UNKNOWN)]
     most = len(channels) if named else wanted.most
     first = choose_lead(source, channels, None, looks_like_ecg)
     worst = Kind.UNKNOWN if named and channels[first].kind == Kind.UNKNOWN else Kind.ECG
@@ -187,8 +239,34 @@ def choose_leads(
         if index != first and channel.kind <= worst
         if channel.kind <= Kind.ECG or looks_like_ecg is None or looks_like_ecg(index)
     ]
-    others.sort(key=lambda index: adds_less(channels[index].name))
+    others.sort(key=lambda index: (channels[index].is_partial, adds_less(channels[index].name)))
     return [first, *others][:most]
+
+
+def needs_judging(channels: Iterable[Channel], wanted: Wanted) -> bool:
+    """Whether there is a judge, and the names leave it a choice."""
+    best = sorted(channel.kind for channel in channels)[:2]
+    has_judge = isinstance(wanted, Leads) and wanted.judge is not None and not wanted.named
+    return has_judge and best == [Kind.UNKNOWN] * 2
+
+
+def _without_cap_electrodes(channels: Sequence[Channel]) -> Sequence[Channel]:
+    """D1 to D3 are limb leads in French and Italian, and BioSemi calls its electrodes A1 to H32."""
+    on_cap = [bool(_CAP_ELECTRODE.fullmatch(fold(channel.name))) for channel in channels]
+    names = {fold(channel.name) for channel in channels}
+    is_eeg = sum(on_cap) >= _FEWEST_ON_A_CAP and names & {"b1", "d1", "1-b1", "status"}
+    if "avr" in names or not (is_eeg or "d4" in names or any(map(ECG_WORD.search, names))):
+        return channels
+    return [
+        channel._replace(kind=Kind.OTHER)
+        if own and (is_eeg or channel.kind <= Kind.ECG)
+        else channel
+        for channel, own in zip(channels, on_cap, strict=True)
+    ]
+
+
+def _choices(channels: Iterable[Channel]) -> str:
+    return ", ".join(channel.name for channel in channels)
 
 
 def adds_less(name: str) -> bool:
@@ -197,9 +275,15 @@ def adds_less(name: str) -> bool:
 
 
 def open_leads(
-    indices: Sequence[int], wanted: Wanted, open_lead: Callable[[int], Recording]
+    source: object,
+    chosen: dict[int, Channel],
+    wanted: Wanted,
+    open_lead: Callable[[int], Recording],
 ) -> Recording:
     """The leads together. A further one that nobody named is left out if it does not fit."""
+    if isinstance(wanted, Leads) and wanted.judge and needs_judging(chosen.values(), wanted):
+        return open_lead(_judged(source, chosen, wanted.judge, open_lead))
+    indices = list(chosen)
     first, others = open_lead(indices[0]), []
     is_named = isinstance(wanted, Leads) and wanted.named not in ((), ("all",))
     for index in indices[1:]:
@@ -213,6 +297,33 @@ def open_leads(
         else:
             others.append(other)
     return replace(first, other_leads=tuple(others))
+
+
+def _judged(
+    source: object,
+    candidates: dict[int, Channel],
+    judge: Judge,
+    open_lead: Callable[[int], Recording],
+) -> int:
+    """The first candidate, unless another is clearly better."""
+    scores = {}
+    for index in candidates:
+        with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
+            scores[index] = judge(open_lead(index))
+    if not scores:  # Opening it again says why.
+        return next(iter(candidates))
+    choices = _choices(candidates[index] for index in sorted(candidates))
+    if not (best := max(scores.values())):
+        raise InputError(
+            f"{source}: no channel is named as an ECG lead, and none looks like one. "
+            f"If one is ECG, pass --lead with one of: {choices}."
+        )
+    index = next(i for i, score in scores.items() if score > (1 - _CLEARLY_BETTER) * best)
+    warn(
+        f"{source}: no channel is named as an ECG lead, so {candidates[index].name} was chosen by "
+        f"its quality score, {scores[index]:.2f}. For another, pass --lead with one of: {choices}."
+    )
+    return index
 
 
 def _find(channels: Sequence[Channel], wanted: str | int) -> int | None:

@@ -11,6 +11,8 @@ MIN_FS = 50.0
 USUAL_FS = 100.0
 """Below this rate, beats are found but their shapes are lost. No guess at a rate goes under it."""
 MAX_FS = 50_000.0
+SOUND_FS = 8000.0
+"""From this rate on, a WAV file is taken for sound."""
 MAX_DAYS = 31
 MAX_CHANNELS = 256
 MAX_TEXT_BYTES = 2 * 1024**3

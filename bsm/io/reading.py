@@ -3,14 +3,12 @@
 import importlib
 import math
 import os
-import re
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, time
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from pathlib import Path, PurePosixPath
 
 from numpy.typing import ArrayLike
 
@@ -18,19 +16,21 @@ from bsm.errors import InputError
 from bsm.io import limits
 from bsm.io.arrays import read_array, read_npy
 from bsm.io.edf import read_edf
-from bsm.io.formats import archives
+from bsm.io.formats.archives import open_archive
+from bsm.io.formats.bids import table_header
 from bsm.io.formats.exports import exported_recordings
-from bsm.io.formats.workbook import write_sheet
+from bsm.io.formats.parquet import has_lists
 from bsm.io.kinds import kind_of
-from bsm.io.leads import Leads, Wanted
+from bsm.io.leads import Judge, Leads, Wanted
 from bsm.io.outputs import output_name
 from bsm.io.problems import warn
-from bsm.io.sources import find_recordings, header_of, source_files
+from bsm.io.sources import find_recordings, main_file, source_files
 from bsm.io.start_times import given_start
 from bsm.io.text.reader import read_text
-from bsm.io.wfdb.header import read_header
+from bsm.io.unpacking import unpack
+from bsm.io.wfdb.header import is_header, read_header
 from bsm.io.wfdb.record import read_wfdb
-from bsm.recording import FloatArray, Recording, Samples
+from bsm.recording import Recording
 
 __all__ = ["count_parts", "find_recordings", "read", "source_files"]
 
@@ -44,6 +44,7 @@ def read(
     true_fs: float | None = None,
     start: str | datetime | time | None = None,
     part: int | None = None,
+    judge: Judge | None = None,
 ) -> Recording:
     """Read one ECG lead from a file or an array. Raises ``InputError`` if it cannot be read.
 
@@ -54,9 +55,9 @@ def read(
 
     ``fs`` is the rate in Hz of a source that has none of its own, and ``true_fs`` overrules one
     that has. ``start`` overrules the file's start time. ``part`` counts from 1, in a file that
-    holds several recordings.
+    holds several recordings. ``judge`` scores the candidates where no name tells the ECG.
     """
-    wanted, fs = _wanted(lead, leads), None if fs is None else float(fs)
+    wanted, fs = _wanted(lead, leads, judge), None if fs is None else float(fs)
     name = source if isinstance(source, str | os.PathLike) else "array"
     if true_fs is not None:
         limits.check_rate(name, fs := float(true_fs))
@@ -81,25 +82,43 @@ def read(
     return replace(first, other_leads=tuple(others))
 
 
-def count_parts(path: Path) -> int:
+def count_parts(path: Path, depth: int = 0) -> int:
     """How many recordings a file holds. One that cannot be read counts as one, to be refused."""
     with suppress(InputError, OSError), warnings.catch_warnings(action="ignore"):
-        if path.is_file() and not header_of(path):
+        if path.is_file() and not is_header(main_file(path)) and depth <= limits.MAX_NESTING:
             match kind_of(path):
                 case "zip":
-                    return len(archives.recordings_in(path))
+                    return len(_parts_of_archive(path, depth))
                 case "export":
                     return len(exported_recordings(path))
+                case "parquet" if has_lists(path):
+                    return count_parts(unpack(path, "parquet", keep=True).path, depth)
     return 1
 
 
-def _wanted(lead: str | int | None, leads: str | Sequence[str | int] | None) -> Wanted:
+def _parts_of_archive(path: Path, depth: int) -> list[tuple[PurePosixPath, int | None]]:
+    archive = open_archive(path)
+    if not archive.parts:
+        for name in archive.recordings:
+            n_parts = 1
+            if name in archive.several:
+                with suppress(InputError):
+                    unpacked = unpack(path, "zip", name)
+                    n_parts = count_parts(unpacked.path, depth + 1)
+            archive.parts += [(name, i + 1 if n_parts > 1 else None) for i in range(n_parts)]
+            limits.check_members(path, len(archive.parts))
+    return archive.parts
+
+
+def _wanted(
+    lead: str | int | None, leads: str | Sequence[str | int] | None, judge: Judge | None
+) -> Wanted:
     if leads is None:
-        return lead
+        return Leads(most=1, judge=judge) if lead is None and judge else lead
     if lead is not None or not len(leads):
         raise InputError("Pass either lead, or leads with at least one name.")
     if isinstance(leads, str):
-        return Leads(() if leads == "auto" else (leads,))
+        return Leads(judge=judge) if leads == "auto" else Leads((leads,))
     return Leads(tuple(leads))
 
 
@@ -107,13 +126,15 @@ def _read_path(
     path: Path, wanted: Wanted, fs: float | None, part: int | None, depth: int = 0
 ) -> Recording:
     try:
-        header = header_of(path)
-        kind = "wfdb" if header else kind_of(path)
-        if kind not in ("zip", "export", "gzip"):
+        path = main_file(path)
+        kind = "wfdb" if is_header(path) else kind_of(path)
+        if kind in ("text", "gzip") and table_header(path):
+            kind = "bids"
+        if kind not in ("zip", "export", "gzip", "parquet"):
             _chosen_part(path, 1, part)
         match kind:
             case "wfdb":
-                recording = read_wfdb(read_header(header or path), wanted, fs)
+                recording = read_wfdb(read_header(path), wanted, fs)
             case "npy":
                 recording = read_npy(path, wanted, fs)
             case "edf":
@@ -122,11 +143,12 @@ def _read_path(
                 recording = read_text(path, wanted, fs)
             case "export":
                 found = exported_recordings(path)
-                recording = found[_chosen_part(path, len(found), part)].recording(wanted, fs)
-            case "gzip" | "zip" | "xlsx":
+                recording = found[_chosen_part(path, len(found), part)](wanted, fs)
+            case "gzip" | "zip" | "xlsx" | "parquet" | "bids":
                 recording = _read_packed(path, kind, wanted, fs, part, depth)
             case _:  # Each of these brings a library that other files should not wait for.
-                module = importlib.import_module(f"bsm.io.formats.{kind}")
+                name = "eeg" if kind in ("brainvision", "eeglab", "fif") else kind
+                module = importlib.import_module(f"bsm.io.formats.{name}")
                 recording = getattr(module, f"read_{kind}")(path, wanted, fs)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file or WFDB record. Check the path.") from None
@@ -134,7 +156,7 @@ def _read_path(
         raise InputError(
             f"{path}: cannot be read: {error.strerror}. Check the path and its permissions."
         ) from None
-    return replace(recording, name=output_name(header or path))
+    return replace(recording, name=output_name(path))
 
 
 def _chosen_part(path: Path, n_parts: int, part: int | None) -> int:
@@ -148,69 +170,18 @@ def _chosen_part(path: Path, n_parts: int, part: int | None) -> int:
 def _read_packed(
     path: Path, kind: str, wanted: Wanted, fs: float | None, part: int | None, depth: int
 ) -> Recording:
-    limits.check_nesting(path, depth + (kind != "xlsx"))
-    folder, shown = TemporaryDirectory(prefix="bsm-"), str(path)
+    limits.check_nesting(path, depth := depth + (kind in ("gzip", "zip")))
+    member, shown = None, str(path)
+    if kind == "zip":
+        parts = _parts_of_archive(path, depth - 1)
+        member, part = parts[index := _chosen_part(path, len(parts), part)]
+        shown += f" (recording {index + 1})" if parts[1:] else ""
+        if not index and (n_others := open_archive(path).count_passed_over()):
+            warn(f"{path}: passed over {n_others:,} of its members, as notes or other data.")
+    unpacked = unpack(path, kind, member, keep=part is not None)
     try:
-        if kind == "xlsx":
-            write_sheet(path, inner := Path(folder.name, "recording.txt"))
-        elif kind == "gzip":
-            inner = archives.gunzip(path, Path(folder.name))
-        else:
-            names = archives.recordings_in(path)
-            index, part = _chosen_part(path, len(names), part), None
-            inner = archives.unzip(path, names[index], Path(folder.name))
-            shown += f" (recording {index + 1})" if names[1:] else ""
-        with _named(folder.name, shown):
-            recording = _read_path(inner, wanted, fs, part, depth + 1)
+        return unpacked.read(lambda inner: _read_path(inner, wanted, fs, part, depth), shown)
     except BaseException:
-        folder.cleanup()
+        if part is None:
+            unpacked.remove()
         raise
-    kept = _Folder(folder)
-    first, *others = (replace(r, signal=_Unpacked(r.signal, kept, shown)) for r in recording.leads)
-    return replace(first, other_leads=tuple(others))
-
-
-@contextmanager
-def _named(folder: str, shown: str) -> Iterator[None]:
-    """Messages name the user's file, and not our copy of what it holds."""
-
-    def renamed(message: object) -> str:
-        return re.sub(rf"{re.escape(folder)}.recording\.?\w*", lambda _: shown, str(message))
-
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            yield
-    except InputError as error:
-        raise InputError(renamed(error)) from None
-    for warning in caught:
-        warnings.warn(renamed(warning.message), warning.category, stacklevel=3)
-
-
-@dataclass(frozen=True)
-class _Folder:
-    temporary: TemporaryDirectory[str]
-
-    def __del__(self) -> None:
-        self.temporary.cleanup()
-
-
-@dataclass(frozen=True)
-class _Unpacked:
-    """Samples that may lie in an unpacked file, which lasts as long as they do."""
-
-    samples: Samples
-    folder: _Folder
-    shown: str
-
-    def __len__(self) -> int:
-        return len(self.samples)
-
-    def __getitem__(self, span: slice, /) -> FloatArray:
-        try:
-            return self.samples[span]
-        except InputError:
-            raise InputError(f"{self.shown}: is damaged or cut off. Export it again.") from None
-
-    def __array__(self, dtype: object = None, copy: bool | None = None) -> FloatArray:
-        return self[:]

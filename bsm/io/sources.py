@@ -2,45 +2,59 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path, PurePath
 
-from bsm.errors import InputError
+from bsm.io import limits
 from bsm.io.arrays import NPY_MAGIC
+from bsm.io.companions import AnyPath, Peek, all_companions, companions, is_file, peek
+from bsm.io.decoding import START_BYTES
 from bsm.io.edf import is_edf
-from bsm.io.names import RECORDING_SUFFIXES, is_documentation
+from bsm.io.names import RECORDING_SUFFIXES, is_documentation, is_hidden
 from bsm.io.outputs import TABLE_HEADERS, is_output
-from bsm.io.wfdb.header import is_header, read_header
+from bsm.io.wfdb.header import is_header
 
 _NEVER_SUFFIXES = {".bsm", ".html", ".md", ".log", ".svg", ".py", ".bak"}
 _SIGNS = {
-    ".xml": re.compile(rb"<(?:\w+:)?AnnotatedECG"),
-    ".json": re.compile(rb'(?:-?\d[\d.]*,\s*){64}|(?:"(?:voltage|ecg)": ?-?\d[^{]*\{[^{]*?){8}'),
+    ".xml": re.compile(
+        rb"<(?:\w+:)?(?:AnnotatedECG|RestingECG|CardiologyXML|restingecgdata|unisens)"
+    ),
+    ".json": re.compile(
+        rb'(?<![\d.])(?:-?\d[\d.eE+-]*+[,\s]++){64}|"valueSampledData"'
+        rb'|(?:"(?:voltage|ecg)": ?-?\d[^{]*\{[^{]*?){8}'
+    ),
 }
 """In a folder, most files with these endings are something else."""
 _NUMBER_LINE = re.compile(rb"""[-+\d\s.,;:|"eETZ/]*\d[-+\d\s.,;:|"]*""")
+_SIGNAL_SUFFIXES = (".dat", ".mat", ".ecg")
+_MAIN_SUFFIXES = {
+    ".eeg": ".vhdr",
+    ".vmrk": ".vhdr",
+    ".dat": ".vhdr",
+    ".fdt": ".set",
+    ".json": ".tsv.gz",
+}
 
 
 def find_recordings(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
     """One path for each recording in ``paths``, with folders searched to any depth.
 
-    A WFDB record appears once, as its header. A path that cannot be read, or a folder with no
-    recording, is kept, so that ``read`` refuses it and the rest of a batch goes on.
+    A record of several files appears once, as its header. A path that cannot be read, or a folder
+    with no recording, is kept, so that ``read`` refuses it and the rest of a batch goes on.
     """
     found: list[Path] = []
     for path in map(Path, paths):
         if os.path.isdir(path):  # noqa: PTH112 (pathlib raises where we may not look)
-            found += list(_search(path)) or [header_of(path) or path]
+            found += list(_search(path)) or [main_file(path)]
         else:
-            found.append(header_of(path) or path)
+            found.append(main_file(path))
     real = {folder: os.path.realpath(folder) for folder in {path.parent for path in found}}
     distinct: dict[tuple[str, str], Path] = {}
     for path in found:
         distinct.setdefault((real[path.parent], path.name), path)
     # A shell pattern such as `100.*` brings a record's segments and annotations along.
-    headers = [path for path in distinct.values() if is_header(path)]
-    parts = _parts_of(headers)
-    records = {path.with_suffix("") for path in headers}
+    parts = {part for path in distinct.values() for part in companions(path, peek)}
+    records = {path.with_suffix("") for path in distinct.values() if is_header(path)}
     return [
         path
         for path in distinct.values()
@@ -48,78 +62,89 @@ def find_recordings(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
     ]
 
 
+def recordings_among(paths: Sequence[AnyPath], peek: Peek) -> list[AnyPath]:
+    """The same for the files of a folder or the members of an archive."""
+    parts = {part for path in paths for part in companions(path, peek)}
+    records = {path.with_suffix("") for path in paths if is_header(path)}
+    return [
+        path
+        for path in paths
+        if path not in parts
+        if is_header(path) or _is_recording(path, peek, path.with_suffix("") in records)
+    ]
+
+
 def source_files(path: str | os.PathLike[str]) -> list[Path]:
     """Every existing file that the recording is read from, with links resolved."""
-    first = header_of(Path(path)) or Path(path)
-    files = [first]
-    if is_header(first):
-        for name in sorted(_named_files(first)):
-            files.append(part := first.parent / name)
-            if is_header(part):
-                files += [first.parent / inner for inner in sorted(_named_files(part))]
+    files = [first := main_file(Path(path)), *all_companions(first, peek)]
     return list(dict.fromkeys(Path(os.path.realpath(file)) for file in files if is_file(file)))
 
 
-def header_of(path: Path) -> Path | None:
+def main_file(path: Path) -> Path:
+    """The file that stands for the recording to which ``path`` belongs, such as its header."""
+    suffix = _MAIN_SUFFIXES.get(path.suffix.lower())
+    if suffix and is_file(main := path.with_suffix(suffix)) and path in companions(main, peek):
+        return main
+    return _header_of(path) or path
+
+
+def _header_of(path: Path) -> Path | None:
     """The header of the WFDB record that ``path`` names: by header, signal file or bare name."""
     if not path.name:
         return None
     if not is_file(path):
         return next(filter(is_file, (Path(f"{path}{s}") for s in (".hea", ".HEA"))), None)
-    if is_header(path):
-        return path
-    if _is_edf_or_npy(path):
+    if is_header(path) or _is_edf_or_npy(peek(path, 256)):
         return None
     sibling = path.with_suffix(".hea")
-    named = _named_files(sibling)
+    named = companions(sibling, peek) if is_file(sibling) else None
     # If the header is damaged, that is what the user needs to hear.
-    if path.name in named or (not named and path.suffix in (".dat", ".mat") and is_file(sibling)):
+    if path in (named or ()) or (named == [] and path.suffix in (".dat", ".mat")):
         return sibling
-    # Reading every header in the folder is too slow to do for each text file of a batch.
-    if path.suffix.lower() in (".csv", ".tsv", ".txt"):
+    # Reading every header in the folder is too slow to do for each file of a batch.
+    if path.suffix.lower() in {*RECORDING_SUFFIXES, *_SIGNS, ".wav"} - {*_SIGNAL_SUFFIXES}:
         return None
     others = sorted(path.parent.glob("*.[hH][eE][aA]"))
-    return next((other for other in others if path.name in _named_files(other)), None)
+    return next((other for other in others if path in companions(other, peek)), None)
 
 
 def _search(folder: Path) -> Iterator[Path]:
     unlisted: list[OSError] = []
     for parent, folders, names in os.walk(folder, onerror=unlisted.append):
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
-        paths = [Path(parent, name) for name in sorted(names) if not name.startswith((".", "~$"))]
-        headers = [path for path in paths if is_header(path)]
-        parts, stems = _parts_of(headers), {path.stem for path in headers}
-        for path in paths:
-            if path in parts:
-                continue
-            if is_header(path) or _is_recording(path, beside_header=path.stem in stems):
-                yield path
+        shown = (name for name in sorted(names) if not is_hidden(PurePath(name)))
+        yield from recordings_among([Path(parent, name) for name in shown], peek)
     yield from (Path(error.filename) for error in unlisted)
 
 
-def _is_recording(path: Path, beside_header: bool) -> bool:
+def _is_recording(path: PurePath, peek: Peek, beside_header: bool) -> bool:
     """A usual extension is enough, so that a damaged recording is refused and not passed over."""
     suffix = path.suffix.lower()
-    if suffix in _NEVER_SUFFIXES or is_documentation(path.name) or is_output(path):
+    if suffix in _NEVER_SUFFIXES or is_documentation(path.name):
         return False
-    if beside_header and suffix in (".dat", ".mat", ".ecg"):
+    if isinstance(path, Path) and is_output(path):
         return False
+    if beside_header and suffix in _SIGNAL_SUFFIXES:
+        return False
+    start = peek(path, START_BYTES)
     for ending, header in TABLE_HEADERS.items():
-        if path.name.endswith(ending) and _start(path).startswith(header.encode()):
+        if path.name.endswith(ending) and start.startswith(header.encode()):
             return False
-    if suffix == ".csv" and b"af_burden" in _start(path).partition(b"\n")[0]:  # a batch's table
+    if suffix == ".csv" and b"af_burden" in start.partition(b"\n")[0]:  # a batch's table
         return False
     if suffix in _SIGNS:
-        return bool(_SIGNS[suffix].search(_start(path).replace(b"\0", b"")))
-    if suffix in RECORDING_SUFFIXES or _is_edf_or_npy(path):
+        return bool(_SIGNS[suffix].search(start.replace(b"\0", b"")))
+    if suffix == ".wav":
+        rate = int.from_bytes(start.partition(b"fmt ")[2][8:12], "little")
+        return limits.MIN_FS <= rate < limits.SOUND_FS
+    if suffix in RECORDING_SUFFIXES or _is_edf_or_npy(start):
         return True
-    lines = _start(path).replace(b"\0", b"").splitlines()
+    lines = start.replace(b"\0", b"").splitlines()
     numeric = sum(len(line) < 300 and bool(_NUMBER_LINE.fullmatch(line)) for line in lines)
     return numeric > max(20, len(lines) / 3)
 
 
-def _is_edf_or_npy(path: Path) -> bool:
-    start = _start(path)
+def _is_edf_or_npy(start: bytes) -> bool:
     return is_edf(start) or start.startswith(NPY_MAGIC)
 
 
@@ -128,33 +153,5 @@ def _is_annotation_file(path: Path, records: set[Path]) -> bool:
         bool(path.suffix)
         and path.with_suffix("") in records
         and is_file(path)
-        and not _is_recording(path, beside_header=True)
+        and not _is_recording(path, peek, beside_header=True)
     )
-
-
-def _parts_of(headers: Iterable[Path]) -> set[Path]:
-    """The signal files and segments that belong to these records."""
-    return {path.parent / name for path in headers for name in _named_files(path) - {path.name}}
-
-
-def _named_files(header: Path) -> set[str]:
-    """Empty for a header that cannot be read; ``read`` will say why."""
-    try:
-        return read_header(header).named_files if is_file(header) else set()
-    except (InputError, OSError):
-        return set()
-
-
-def is_file(path: Path) -> bool:
-    return os.path.isfile(path)  # noqa: PTH113 (pathlib raises where we may not look)
-
-
-def _start(path: Path) -> bytes:
-    # Opening a pipe would wait for ever.
-    if not is_file(path):
-        return b""
-    try:
-        with path.open("rb") as file:
-            return file.read(8192)
-    except OSError:
-        return b""

@@ -7,10 +7,11 @@ from datetime import UTC, date, datetime, time, timedelta, timezone
 from bsm.errors import InputError
 from bsm.recording import StartTime
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+ZONE = r"(?:([-+])(\d\d?):?(\d\d)?\b(?![-./:]\d))?"
+"""An offset from UTC such as ``-7:00``, ``+0530`` or ``+01``: its sign, hours and minutes."""
 _CLOCK = re.compile(
     r"(?<![\d:])(\d\d?):(\d\d)(?::(\d\d?)(?:[.,](\d+))?)?(?![\d:])(?:\s*([ap])\.?m\b\.?)?"
-    r"\s*(z\b|utc|gmt)?([-+]\d\d:?\d\d\b)?"
+    rf"\s*(z\b|utc|gmt)?{ZONE}"
 )
 _START_KEY = re.compile(
     r"record|start|effective|acqui|reading|measure|begin|aufzeichn|aufnahme|enregistr|registr|grabaci|記録|记录"
@@ -26,33 +27,57 @@ def from_text(text: str) -> StartTime:
     text = text.lower()[:100]
     if not (found := _CLOCK.search(text)):
         return None
-    hours, minutes, seconds, fraction, half, utc, zone = found.groups()
+    hours, minutes, seconds, fraction, half, utc, *zone = found.groups()
     hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
     try:
-        offset = timedelta(hours=int(zone[:3]), minutes=int(zone[0] + zone[-2:])) if zone else None
-        tzinfo = timezone(offset) if offset else UTC if utc or zone else None
+        tzinfo = timezone(timedelta(seconds=zone_s(*zone))) if utc or zone[0] else None
         micros = int((fraction or "").ljust(6, "0")[:6])
         clock = time(hour, int(minutes), int(seconds or 0), micros, tzinfo)
     except ValueError:
         return None
-    day = _date(f"{text[: found.start()]} {text[found.end() :]}")
-    return datetime.combine(day, clock) if day else clock
+    rest = f"{text[: found.start()]} {text[found.end() :]}"
+    # Only dates with points always have the day first. A year of two digits could be anywhere.
+    days = {read_date(rest, order) for order in (("dmy",) if "." in rest else ("dmy", "mdy"))}
+    if len(days) == 1 and (day := days.pop()) and re.search(r"\d{4}", rest):
+        return datetime.combine(day, clock)
+    return clock
 
 
-def _date(text: str) -> date | None:
-    month = next((i for i, name in enumerate(_MONTHS, 1) if name in text), None)
-    numbers = [int(number) for number in re.findall(r"\d+", text)]
+def zone_s(sign: str | None, hours: str | None, minutes: str | None) -> int:
+    return (-60 if sign == "-" else 60) * (60 * int(hours or 0) + int(minutes or 0))
+
+
+def read_date(text: str, order: str) -> date | None:
+    """The whole date in a text. Where it is ambiguous, ``order`` is ymd, dmy or mdy."""
+    from dateutil.parser import parse
+
+    text = " ".join(re.findall(r"\d+|(?<![a-z])[a-z]{3}", text))
+    day_first = order == "dmy" and not re.match(r"\D*\d{4}", text)
     with suppress(ValueError, OverflowError):
-        if month and len(numbers) == 2 and max(numbers) > 1900:
-            return date(max(numbers), month, min(numbers))
-        first, second, third = numbers
-        if first > 1900:
-            return date(first, second, third)
-        if third > 1900 and ("." in text or first > 12 or first == second):
-            return date(third, second, first)
-        if third > 1900 and second > 12:
-            return date(third, first, second)
+        # What the text leaves out comes from the default, and then the two differ.
+        one, other = (
+            parse(text, default=default, dayfirst=day_first, yearfirst=order == "ymd", fuzzy=True)
+            for default in (datetime(2000, 1, 1), datetime(2004, 3, 2))
+        )
+        return one.date() if one == other and one.year > 1900 else None
     return None
+
+
+def later(start: StartTime, seconds: float) -> StartTime:
+    with suppress(OverflowError):
+        if isinstance(start, time):
+            return (datetime.combine(date(2000, 1, 1), start) + timedelta(seconds=seconds)).timetz()
+        return start and start + timedelta(seconds=seconds)
+    return None
+
+
+def seconds_between(first: StartTime, last: StartTime) -> float:
+    """0 unless both have a date."""
+    if isinstance(first, datetime) and isinstance(last, datetime):
+        return (
+            last.replace(tzinfo=last.tzinfo or UTC) - first.replace(tzinfo=first.tzinfo or UTC)
+        ).total_seconds()
+    return 0.0
 
 
 def stated_start(key: str, value: object) -> StartTime:

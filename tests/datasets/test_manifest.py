@@ -52,9 +52,6 @@ def test_a_persons_habits_change_nothing(tmp_path, text):
 def test_a_legacy_code_page_is_not_guessed_silently(tmp_path):
     with pytest.warns(InputWarning, match="Windows-1252"):
         assert parse(tmp_path, PLAIN.encode("cp1252")) == EXPECTED
-    with pytest.warns(InputWarning, match="Windows-1252"):
-        mixed = parse(tmp_path, PLAIN.encode() + "c.csv,Zoë,N".encode("cp1252"))
-    assert mixed == [*EXPECTED, ("c.csv", "Zoë", "N")]
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from bsm.errors import InputError
-from bsm.io.leads import choose_lead, describe, is_counter
+from bsm.io.leads import choose_leads, describe, is_counter
 
 
 def choose(names, wanted=None):
-    return names[choose_lead("f", [describe(name) for name in names], wanted)]
+    return names[next(iter(choose_leads("f", [describe(name) for name in names], wanted)))]
 
 
 @pytest.mark.parametrize(
@@ -22,13 +22,19 @@ def choose(names, wanted=None):
         (["acc_x", "ЭКГ"], "ЭКГ"),
         (["noise1", "noise2"], "noise1"),
         (["SpO2", "chest"], "chest"),
+        (["A1", "D1", "D2", "D3", "ECG"], "ECG"),
+        ([*(f"{row}{n}" for row in "ABCD" for n in range(1, 33)), "EXG1", "Status"], "EXG1"),
+        (["D1", "D2", "D3", "aVR"], "D1"),
+        (["FC5", "CP1", "PO10", "VEOGb", "Aux"], "Aux"),
     ],
 )
 def test_default_lead(names, chosen):
     assert choose(names) == chosen
 
 
-@pytest.mark.parametrize("names", [["ABP", "Resp"], ["C3-A2", "O1-A2"], ["Fp1", "X1", "X2"]])
+@pytest.mark.parametrize(
+    "names", [["ABP", "Resp"], ["C3-A2", "O1-A2"], ["Fp1", "X1", "X2"], ["icg_der", "BVP"]]
+)
 def test_other_sensors_are_refused_but_can_be_forced(names):
     with pytest.raises(InputError, match=f"--lead with one of: {names[0]}, {names[1]}"):
         choose(names)

@@ -1,77 +1,61 @@
-"""Read HL7's annotated ECG (aECG). Other XML is refused, and so is any that defines entities."""
+"""Find the leads of HL7's annotated ECG (aECG)."""
 
-from functools import partial
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from defusedxml import DefusedXmlException, ElementTree
 
-from bsm.errors import InputError
-from bsm.io import limits
-from bsm.io.formats.tracks import Track, choose_tracks, parsing
-from bsm.io.leads import Wanted, describe, lead_name, millivolts_per
-from bsm.io.start_times import from_compact
+from bsm.io.formats.stretches import Stretch
+from bsm.io.leads import describe, lead_name, millivolts_per
+from bsm.io.start_times import from_compact, seconds_between
 from bsm.io.text.header import seconds_per
-from bsm.recording import FloatArray, Recording
+from bsm.recording import FloatArray, StartTime
 
 _LEAD = "MDC_ECG_LEAD_"
-_STARTS = ("{*}component/{*}series/{*}effectiveTime/{*}low", "{*}effectiveTime/*")
 
 
-def read_aecg(path: Path, wanted: Wanted, fs: float | None) -> Recording:
-    with parsing(path, "HL7 aECG"):
-        # The sets of a derived series, such as median beats, lie deeper.
-        document = _document(path)
-        sets = document.findall("{*}component/{*}series/{*}component/{*}sequenceSet")
-        longest = max(sets, key=lambda one: max(len(d.text) for d in one.iterfind(".//{*}digits")))
-        values = {
-            sequence.find("{*}code").get("code"): sequence.find("{*}value")
-            for sequence in longest.iterfind("{*}component/{*}sequence")
-        }
-        time = next(value for code, value in values.items() if code.startswith("TIME_"))
-        step = time.find("{*}increment")
-        fs = round(1 / (float(step.get("value")) * (seconds_per(step.get("unit", "s")) or 0)), 6)
-        leads = {code: value for code, value in values.items() if code.startswith(_LEAD)}
-        tracks = [
-            Track(
-                describe(lead_name(code.removeprefix(_LEAD)) or f"ECG {i}"),
-                partial(_read, value, fs),
-            )
-            for i, (code, value) in enumerate(leads.items())
-        ]
-        # Times may be relative, and then the series or the document says when it began.
-        said = [time.find("{*}head"), *(document.find(place) for place in _STARTS)]
-        starts = (from_compact(part.get("value", "")) for part in said if part is not None)
-        return choose_tracks(path, tracks, wanted, next(filter(None, starts), None))
+def aecg_stretches(_: Path, root: Any) -> tuple[list[Stretch], StartTime]:
+    """From every set of every series. Derived ones, such as median beats, lie deeper."""
+    stretches, origin = [], None
+    names: dict[str, str] = {}
+    for series in root.iterfind("{*}component/{*}series"):
+        if series.find("{*}code[@code='REPRESENTATIVE_BEAT']") is not None:
+            continue
+        for group in series.iterfind("{*}component/{*}sequenceSet"):
+            values = {
+                sequence.find("{*}code").get("code"): sequence.find("{*}value")
+                for sequence in group.iterfind("{*}component/{*}sequence")
+            }
+            time = next(value for code, value in values.items() if code.startswith("TIME_"))
+            fs, head = round(1 / _seconds(time.find("{*}increment")), 6), time.find("{*}head")
+            # Times may be relative, and then the series or the document says when it began.
+            said = head, series.find("{*}effectiveTime/{*}low"), root.find("{*}effectiveTime/*")
+            start = next(filter(None, map(_moment, said)), None)
+            origin = origin or start
+            start_s = seconds_between(origin, start)
+            if "TIME_RELATIVE" in values and head is not None and not _moment(head):
+                start_s += _seconds(head)
+            for code in filter(lambda code: code.startswith(_LEAD), values):
+                names.setdefault(code, lead_name(code.removeprefix(_LEAD)) or f"ECG {len(names)}")
+                stretches.append(Stretch(describe(names[code]), _read(values[code]), fs, start_s))
+    return stretches, origin
 
 
-def _document(path: Path) -> Any:
-    with path.open("rb") as file:
-        events = ElementTree.iterparse(file, ("start", "end"))
-        try:
-            _, root = next(events)
-        except DefusedXmlException:
-            raise InputError(f"{path}: is XML that defines entities. Export it without.") from None
-        if root.tag.rpartition("}")[2] != "AnnotatedECG":
-            raise InputError(
-                f"{path}: is XML of a kind that is not supported, such as a maker's own. "
-                "Export the ECG as HL7 aECG, DICOM, EDF or CSV."
-            )
-        limits.check_document(path, path.stat().st_size)
-        limits.check_members(path, path.read_bytes().count(b"<"), limits.MAX_XML_TAGS)
-        depth = 1
-        for event, _ in events:
-            depth += 1 if event == "start" else -1
-            limits.check_depth(path, depth)
-        return root
+def _moment(element: Any) -> datetime | None:
+    found = None if element is None else from_compact(element.get("value", ""))
+    return found if isinstance(found, datetime) else None
 
 
-def _read(value: Any, fs: float) -> tuple[FloatArray, float]:
+def _seconds(quantity: Any) -> float:
+    return float(quantity.get("value", 0)) * (seconds_per(quantity.get("unit", "s")) or 0)
+
+
+def _read(value: Any) -> FloatArray:
     def millivolts(name: str, default: float) -> float:
         if (part := value.find(name)) is None:
             return default
         return float(part.get("value")) * (millivolts_per(part.get("unit", "")) or 1)
 
     origin, scale = millivolts("{*}origin", 0), millivolts("{*}scale", 1)
-    return origin + scale * np.array(value.find("{*}digits").text.split(), float), fs
+    return origin + scale * np.array(value.findtext("{*}digits", "").split(), float)

@@ -1,15 +1,21 @@
-"""Read the longest waveform of a DICOM file. Nothing of the patient is looked at."""
+"""Read the waveforms of a DICOM file. Nothing of the patient is looked at."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bsm.errors import InputError
 from bsm.io import limits
-from bsm.io.formats.tracks import Track, choose_tracks, library, parsing
+from bsm.io.formats.stretches import Stretch, join_stretches
+from bsm.io.formats.tracks import library, parsing
 from bsm.io.leads import Wanted, describe, lead_name, millivolts_per
 from bsm.io.start_times import from_compact
-from bsm.recording import FloatArray, Recording
+from bsm.recording import Recording
+
+_ONE_BEAT = re.compile(r"(?i)median|represent|averag|template")
 
 
 def read_dicom(path: Path, wanted: Wanted, fs: float | None) -> Recording:
@@ -29,14 +35,13 @@ def read_dicom(path: Path, wanted: Wanted, fs: float | None) -> Recording:
                 f"{path}: is DICOM with no waveform, such as a picture or a PDF. "
                 "Export the ECG as a DICOM waveform."
             )
-        index = max(
-            range(len(groups)),
-            key=lambda i: groups[i].NumberOfWaveformSamples / groups[i].SamplingFrequency,
-        )
-        leads, fs = dataset.waveform_array(index).T, float(groups[index].SamplingFrequency)
-        tracks = [
-            _track(number, channel, leads[number], fs)
-            for number, channel in enumerate(groups[index].ChannelDefinitionSequence)
+        ranks = [_rank(group) for group in groups]
+        best, names = min(ranks), dict[tuple[str, int], str]()
+        stretches = [
+            stretch
+            for index, rank in enumerate(ranks)
+            if rank == best
+            for stretch in _stretches(dataset, index, names)
         ]
         starts = [str(dataset.get("AcquisitionDateTime", ""))]
         starts += [
@@ -44,13 +49,33 @@ def read_dicom(path: Path, wanted: Wanted, fs: float | None) -> Recording:
             for of in ("Acquisition", "Content")
         ]
         start = next(filter(None, map(from_compact, starts)), None)
-    return choose_tracks(path, tracks, wanted, start)
+        return join_stretches(path, stretches, start, wanted)
 
 
-def _track(number: int, channel: Any, values: FloatArray, fs: float) -> Track:
-    units = channel.get("ChannelSensitivityUnitsSequence")
-    unit = str(units[0].CodeValue) if units else ""
-    meaning = re.sub(r"\(.*", "", str(channel.ChannelSourceSequence[0].CodeMeaning))
-    described = describe(meaning, unit)
-    described = described._replace(name=lead_name(meaning) or f"signal {number}")
-    return Track(described, lambda: (values * (millivolts_per(unit) or 1), fs))
+def _rank(group: Any) -> tuple[bool, bool]:
+    """What was recorded comes before what was derived, and a median beat last."""
+    is_beat = bool(_ONE_BEAT.search(str(group.get("MultiplexGroupLabel", ""))))
+    is_beat |= group.NumberOfWaveformSamples < 2 * group.SamplingFrequency
+    return is_beat, group.get("WaveformOriginality") == "DERIVED"
+
+
+def _stretches(dataset: Any, index: int, names: dict[tuple[str, int], str]) -> Iterator[Stretch]:
+    """``names`` gathers what the channels that are no standard lead are called."""
+    from pydicom.waveforms import multiplex_array
+
+    group, leads = dataset.WaveformSequence[index], dataset.waveform_array(index)
+    if padding := group.get("WaveformPaddingValue"):
+        counts = multiplex_array(dataset, index, as_raw=True)
+        leads[counts == np.frombuffer(padding, counts.dtype, 1)] = np.nan
+    start_s = float(group.get("MultiplexGroupTimeOffset") or 0) / 1000
+    for number, channel in enumerate(group.ChannelDefinitionSequence):
+        units = channel.get("ChannelSensitivityUnitsSequence")
+        unit = str(units[0].CodeValue) if units else ""
+        meaning = re.sub(r"\(.*", "", str(channel.ChannelSourceSequence[0].CodeMeaning))
+        other = names.setdefault((meaning, number), f"signal {len(names)}")
+        yield Stretch(
+            describe(meaning, unit)._replace(name=lead_name(meaning) or other),
+            leads[:, number] * (millivolts_per(unit) or 1),
+            float(group.SamplingFrequency),
+            start_s + float(channel.get("ChannelOffset") or 0),
+        )

@@ -2,8 +2,8 @@
 
 import json
 import re
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +11,24 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.decoding import decode
+from bsm.io.formats.fhir import Observed, fhir_recordings
 from bsm.io.formats.packed_cells import PACKED_CELL, packed_rows
+from bsm.io.formats.stretches import join_stretches
 from bsm.io.formats.tracks import parsing
 from bsm.io.formats.variables import FEWEST_SAMPLES, Key, Variables
-from bsm.io.leads import ECG_WORD, Kind, describe
+from bsm.io.leads import ECG_WORD, Kind, Wanted, describe
 from bsm.io.start_times import from_text
 from bsm.io.text.clock_times import clock_seconds, is_clock_time
 from bsm.io.text.header import Role, name_columns
 from bsm.io.text.numbers import parse_column
-from bsm.io.text.table import text_encoding
+from bsm.recording import Recording
 
 _NUMBERS = re.compile(rf"\[? *(?:-?\d[\d.eE+-]*[,;| ]+){{{FEWEST_SAMPLES}}}")
 _NUMBER = re.compile(r"-?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?")
 _FEWEST_PACKETS, _LONGEST_PACKET = 13, 1000
+
+Opener = Callable[[Wanted, float | None], Recording]
 
 
 def is_json(start: str) -> bool:
@@ -31,27 +36,34 @@ def is_json(start: str) -> bool:
     return bool(re.match(r'\s*(?:\{\s*"|\[\s*(?:\{\s*"|\[\s*-?\d))', start))
 
 
-def exported_recordings(path: Path) -> list[Variables]:
-    """The variables of each recording in the file."""
+def exported_recordings(path: Path) -> list[Opener]:
+    """What opens each recording in the file."""
     status = path.stat()
     return _recordings(path, status.st_size, status.st_mtime_ns)
 
 
 @lru_cache(maxsize=1)  # Each recording of a file is read in turn.
-def _recordings(path: Path, size: int, _: int) -> list[Variables]:
+def _recordings(path: Path, size: int, _: int) -> list[Opener]:
     limits.check_document(path, size)
-    text = path.read_text(text_encoding(path), "replace")
+    text = decode(path.read_bytes())
     limits.check_members(path, text.count("[") + text.count("{"), limits.MAX_JSON_GROUPS)
     with parsing(path, "a JSON or watch export"):
         document = _json(text) if is_json(text[:1000]) else packed_rows(text)
-        found = []
+        if observed := fhir_recordings(document):
+            limits.check_members(path, len(observed))
+            return [partial(_open_observed, path, own) for own in observed]
+        found: list[Opener] = []
         for part in _parts(path, _tidied(path, document, 0), 0):
             _add(variables := Variables(path), (), part)
-            found += [variables] if variables.arrays else []
+            found += [variables.recording] if variables.arrays else []
             limits.check_members(path, len(found))
     if not found:
         raise InputError(f"{path}: holds no list of ECG samples. Export the signal itself.")
     return found
+
+
+def _open_observed(path: Path, own: Observed, wanted: Wanted, _: float | None) -> Recording:
+    return join_stretches(path, own.stretches, own.start_time, wanted)
 
 
 def _json(text: str) -> Any:
@@ -159,9 +171,6 @@ def _parts(path: Path, value: Any, depth: int) -> Iterator[Any]:
 
 
 def _channel_name(channel: dict[str, Any]) -> str:
-    """FHIR names a lead in its ``code``."""
-    if coded := re.search(r"MDC_ECG_ELEC_POTL_(\w+)", str(channel.get("code"))):
-        return coded[1]
     return str(next((channel[key] for key in ("lead", "name", "label") if key in channel), ""))
 
 

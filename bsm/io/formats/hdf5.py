@@ -16,6 +16,21 @@ from bsm.recording import Recording
 _MOST_CHARACTERS = 10_000
 
 
+def check_whole(path: Path) -> None:
+    """Hold a file to the same rules before another library loads all of it."""
+    h5py, links, n_bytes = library("h5py", path, "HDF5 and MATLAB 7.3"), dict[str, Any](), 0
+    with h5py.File(path, "r") as file:
+        file.visititems_links(links.__setitem__)
+        for name, link in links.items():
+            item = file[name] if isinstance(link, h5py.HardLink) else None
+            if item is None or (
+                isinstance(item, h5py.Dataset) and (item.external or item.is_virtual)
+            ):
+                raise ValueError("a link, or data in another file")
+            n_bytes += getattr(item, "nbytes", 0)
+    limits.check_unpacked(path, n_bytes, path.stat().st_size, in_memory=True)
+
+
 def read_hdf5(path: Path, wanted: Wanted, fs: float | None) -> Recording:
     h5py, variables = library("h5py", path, "HDF5 and MATLAB 7.3"), Variables(path)
     n_items = n_bytes = 0

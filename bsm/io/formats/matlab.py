@@ -26,7 +26,7 @@ def read_matlab(path: Path, wanted: Wanted, fs: float | None) -> Recording:
 
     variables = Variables(path)
     with parsing(path, "a MATLAB file"), path.open("rb") as file:
-        n_bytes = _unpacked_size(path)
+        n_bytes = unpacked_size(path)
         for _, shape, kind in (listed := whosmat(file)):
             if kind != "sparse" and math.prod(shape) > n_bytes:
                 raise ValueError("more values than bytes")
@@ -74,7 +74,7 @@ def _add(variables: Variables, key: Key, value: Any) -> None:
         variables.add(key, value)
 
 
-def _unpacked_size(path: Path) -> int:
+def unpacked_size(path: Path) -> int:
     """Inflate each variable and keep nothing, so that a file past the limit costs no memory."""
     size = path.stat().st_size
     limits.check_unpacked(path, size, size, in_memory=True)

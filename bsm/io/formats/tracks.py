@@ -37,7 +37,7 @@ def choose_tracks(
         return Recording(samples, fs, tracks[index].channel.name, path.name, start_time=start_time)
 
     channels = [track.channel for track in tracks]
-    return open_leads(choose_leads(path, channels, wanted, looks_like_ecg), wanted, open_lead)
+    return open_leads(path, choose_leads(path, channels, wanted, looks_like_ecg), wanted, open_lead)
 
 
 def library(name: str, path: Path, kind: str) -> Any:

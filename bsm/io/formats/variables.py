@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -14,6 +15,7 @@ from bsm.errors import InputError
 from bsm.io import limits
 from bsm.io.arrays import as_floats, leads_first
 from bsm.io.formats.tracks import Track, choose_tracks
+from bsm.io.intervals import INTERVALS, intervals_error, unless_intervals
 from bsm.io.leads import (
     TWELVE_LEADS,
     Kind,
@@ -30,13 +32,20 @@ from bsm.recording import FloatArray, Recording, Samples, StartTime
 
 FEWEST_SAMPLES = 64
 
-_RATE = re.compile(r"(?:e[ck]g)?(?:fs|sr|srate|sfreq|sampl\w*(?:rate|freq)\w*)(?:e[ck]g|hz)?")
+_RATE_WORD = r"(?:fs|sr|srate|sfreq|fsamp(?:le)?|sps|samp\w*(?:rate|freq|persec)\w*)(?:e[ck]g|hz)?"
+_RATE = re.compile(rf"(?:e[ck]g)?{_RATE_WORD}")
+# Not "orig_sample_rate", which was before resampling, nor "ppg_sample_rate".
+_OWN_RATE = re.compile(
+    r"(?:cur(?:r|rent)?|new|resampled|target|final|actual|effective|nominal|data|sig(?:nal)?"
+    rf"|wave(?:form)?|rec(?:ord(?:ing)?)?|device|acq(?:uisition)?|adc){_RATE_WORD}"
+)
 _LIKELY_RATE = re.compile(r"(?:e[ck]g)?(?:hz|rate|freq(?:uency)?)(?:e[ck]g|hz)?")
 _INTERVAL = re.compile(r"dt|ts|isi|(?:sampl\w*)?(?:interval|period)(?:m?s)?")
 _NAMES = re.compile(
-    r"(?:ch|chan|channel|lead|sig|signal|col|column)?(?:label|name)s?"
-    r"|channels|leads|columns|titles|block\d+items"
+    r"(?:ch|chan|channel|lead|sig|signal|col|column)?(?:label|name|desc|description)s?"
+    r"|channels|leads|columns|titles?|block\d+items"
 )
+_UNITS = re.compile("units?")
 _OWN_NAME = re.compile(r"(?:channel|lead|signal)?(?:name|label)|title|sensor|lead|channel|display")
 
 Key = tuple[str, ...]
@@ -93,6 +102,7 @@ class Variables:
             least = max(max(shape) for shape, _ in self.arrays.values()) / 20
             self.arrays = {key: own for key, own in self.arrays.items() if max(own[0]) >= least}
         limits.check_members(self.path, len(self.arrays), limits.MAX_ARRAYS)
+        self._list_fields()
         series = [one for key in self.arrays for one in self._series(key)]
         is_named = any(one.column.channel.kind <= Kind.ECG for one in series)
         longest = max((one.length for one in series), default=0)
@@ -107,6 +117,8 @@ class Variables:
             else:
                 signals.append(one)
         if not signals:
+            if any(INTERVALS.search(" ".join(one.key).lower()) for one in series):
+                raise intervals_error(self.path)
             raise InputError(
                 f"{self.path}: holds no array of ECG samples. Export the signal itself."
             )
@@ -114,7 +126,8 @@ class Variables:
         for number, one in enumerate(signals):
             channel = one.column.channel
             if channel.name.startswith("column "):
-                channel = channel._replace(name=f"signal {number}" if signals[1:] else "ECG")
+                is_ecg = len(signals) == 1 and channel.kind != Kind.OTHER
+                channel = channel._replace(name="ECG" if is_ecg else f"signal {number}")
             tracks.append(Track(channel, partial(self._placed, one, times, fs)))
         starts = [stated_start(key[-1], text) for key, text in self.facts.items() if key]
         starts += self.starts
@@ -123,6 +136,15 @@ class Variables:
         return choose_tracks(
             self.path, tracks, wanted, start, lambda i: has_spikes(signals[i].load())
         )
+
+    def _list_fields(self) -> None:
+        """An array of structs, such as ``chanlocs(i).labels``, lists its names and units too."""
+        lists: dict[Key, list[tuple[int, str]]] = {}
+        for key, value in self.facts.items():
+            is_field = len(key) > 2 and key[-2].isdecimal() and isinstance(value, str)
+            if is_field and any(name.fullmatch(_bare(key[-1])) for name in (_NAMES, _UNITS)):
+                lists.setdefault((*key[:-2], key[-1]), []).append((int(key[-2]), value))
+        self.facts |= {key: [v for _, v in sorted(own)] for key, own in lists.items() if own[1:]}
 
     def _series(self, key: Key) -> Iterator[_Series]:
         shape, load = self.arrays[key]
@@ -137,7 +159,7 @@ class Variables:
             names = [*TWELVE_LEADS]
         units = self._nearest(
             key,
-            re.compile("units?"),
+            _UNITS,
             lambda v: isinstance(v, str) or len(v if isinstance(v, list) else ()) == n_columns,
         )
         for index in range(n_columns):
@@ -180,9 +202,8 @@ class Variables:
         def closeness(own: Key) -> int:
             return len(own) if own[:-1] == key[: len(own) - 1] else 0
 
-        related = [own for own in found if closeness(own)] or (
-            list(found) if len(found) == 1 else []
-        )
+        agree = len(set(map(str, found.values()))) == 1
+        related = [own for own in found if closeness(own) or agree]
         return found[max(related, key=closeness)] if related else None
 
     def _stated_rate(self, signal: _Series) -> float | None:
@@ -191,7 +212,7 @@ class Variables:
             return _figure(value, signal.place) or None
 
         # A bare "rate" or "freq" may be the heart's or the mains'.
-        if rate := find(_RATE) or find(_LIKELY_RATE, limits.USUAL_FS - 1):
+        if rate := find(_RATE) or find(_OWN_RATE) or find(_LIKELY_RATE, limits.USUAL_FS - 1):
             return rate
         if not (interval := find(_INTERVAL)):
             return None
@@ -204,6 +225,13 @@ class Variables:
         self, signal: _Series, times: list[_Series], fs: float | None
     ) -> tuple[Samples, float]:
         values, fs = signal.load() * (signal.column.scale or 1), self._stated_rate(signal) or fs
+        is_signal = signal.column.channel.kind <= Kind.ECG or signal.column.scale
+        with nullcontext() if is_signal else unless_intervals(self.path, values):
+            return self._on_grid(signal, values, times, fs)
+
+    def _on_grid(
+        self, signal: _Series, values: FloatArray, times: list[_Series], fs: float | None
+    ) -> tuple[Samples, float]:
         for own in (own for own in times if own.length == signal.length):
             named = own.column.role == Role.TIME
             unit_s = own.column.scale if named else None

@@ -1,6 +1,5 @@
-"""Open a zip file within limits, and tell what it is: a workbook, NumPy's, or an archive."""
+"""Open a zip file within limits."""
 
-import re
 import struct
 import zipfile
 from pathlib import Path
@@ -37,14 +36,3 @@ def open_zip(path: Path, in_memory: bool | None = None) -> zipfile.ZipFile:
         archive.close()
         raise
     return archive
-
-
-def zip_kind(path: Path) -> str:
-    """``xlsx``, ``npz`` or ``zip``."""
-    with open_zip(path) as archive:
-        names = archive.namelist()
-    if "xl/workbook.xml" in names:
-        return "xlsx"
-    if any(re.fullmatch(r"mimetype|\[Content_Types\]\.xml|Index/Document\.iwa", n) for n in names):
-        raise InputError(f"{path}: is an office document. Save the table as .xlsx or CSV.")
-    return "npz" if names and all(name.endswith(".npy") for name in names) else "zip"

@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Iterable
-from datetime import date
+from itertools import takewhile
 
 import numpy as np
 
+from bsm.io.start_times import ZONE, read_date, zone_s
 from bsm.recording import FloatArray
 
-_ZONE = r"(?:\s*(?P<half>[ap])\.?m\b\.?)?(?:\s*(?:z|utc|gmt)?(?P<zone>[-+]\d\d:?\d\d\b)?)"
+_ZONE = rf"(?:\s*(?P<half>[ap])\.?m\b\.?)?\s*(?:z|utc|gmt)?{ZONE}"
 _SPELLINGS = [
     re.compile(pattern + _ZONE)
     for pattern in (
@@ -20,8 +21,6 @@ _SPELLINGS = [
         r"(?<=\d{8}[t_ ])(?P<h>\d\d)(?P<m>\d\d)(?P<s>\d\d)(?:(?P<mark>[.,])(?P<fraction>\d+))?",
     )
 ]
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_DATE_PART = re.compile("|".join([r"\d{1,8}", *_MONTHS]))
 _DAY_S = 86400
 
 
@@ -61,7 +60,7 @@ def _parse(cell: str, dates: dict[str, int]) -> tuple[float, int, int]:
     match = _match(cell)
     if match is None:
         return math.nan, 0, 0
-    hours, minutes, seconds, mark, fraction, half, zone = match.groups()
+    hours, minutes, seconds, mark, fraction, half, *zone = match.groups()
     hour = int(hours or 0)
     if half:
         hour = hour % 12 + (12 if half == "p" else 0)
@@ -69,8 +68,7 @@ def _parse(cell: str, dates: dict[str, int]) -> tuple[float, int, int]:
     if fraction:
         # After a colon come milliseconds, which not every logger pads with zeros.
         total += int(fraction) / 10 ** (max(len(fraction), 3) if mark == ":" else len(fraction))
-    if zone:
-        total -= (3600 * int(zone[1:3]) + 60 * int(zone[-2:])) * (-1 if zone[0] == "-" else 1)
+    total -= zone_s(*zone)
     rest = cell[: match.start()] + " " + cell[match.end() :]
     return total, dates.setdefault(rest, len(dates)), _DAY_S if hours else 3600
 
@@ -81,20 +79,12 @@ def _day_numbers(texts: list[str]) -> list[int] | None:
     01/02 then 02/02 is a day or a month. The order of fields that gives the shortest
     recording is the right one for anything within our limit.
     """
-    fields = [
-        [_MONTHS.index(part) + 1 if part.isalpha() else int(part) for part in parts]
-        for parts in map(_DATE_PART.findall, texts)
-    ]
-    if all(len(parts) == 1 for parts in fields):
-        if fields[0][0] < 10**7:  # "2 days 03:00:00"
-            return [parts[0] for parts in fields]
-        fields = [[number // 10**4, number // 100 % 100, number % 100] for (number,) in fields]
+    elapsed = [re.fullmatch(r"\W*(\d{1,6})\W*(?:d|days?)?\W*", text) for text in texts]
+    if all(elapsed):  # "2 days 03:00:00"
+        return [int(found[1]) for found in elapsed if found]
     readings = []
     for order in ("ymd", "dmy", "mdy"):
-        try:
-            triples = ([parts[order.index(field)] for field in "ymd"] for parts in fields)
-            dates = [date(y + 2000 if y < 100 else y, m, d) for y, m, d in triples]
-            readings.append([day.toordinal() for day in dates])
-        except (ValueError, IndexError):
-            continue
+        dates = takewhile(bool, (read_date(text, order) for text in texts))
+        if len(days := [day.toordinal() for day in dates if day]) == len(texts):
+            readings.append(days)
     return min(readings, key=lambda days: max(days) - min(days), default=None)

@@ -77,7 +77,8 @@ _FIGURE = r"(?<![\d.])(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _RATE_WITH_UNIT = re.compile(rf"{_FIGURE}[ ,;\t]?({_HERTZ})")
 _RANGE = re.compile(r"\d ?(?:hz)? ?(?:-|–|~|to|\.\.) ?[\d.,]+ ?k?hz")
 _RATE_WITHOUT_UNIT = re.compile(
-    r"(?:sampl\w*[ _-]?(?:rate|freq\w*)|abtast(?:rate|frequenz)|messrate"
+    r"(?:sampl\w*[ _-]?(?:rate|freq\w*)|samples[ _-]?per[ _-]?sec(?:ond)?"
+    r"|abtast(?:rate|frequenz)|messrate"
     rf"|(?<![a-z])(?:fs|srate|sfreq)(?![a-z]))[ _(\[]*(k?hz)?[)\] :=,;\t]*{_FIGURE}(?![.,]\d| ?\w)"
 )
 _INTERVAL = re.compile(
@@ -87,8 +88,11 @@ _INTERVAL = re.compile(
 _PER_SAMPLE_KEY = re.compile(rf"^\W*(\w+) ?(?:/|per) ?sample[ :=,;\t]+{_FIGURE}()")
 _PER_SAMPLE = re.compile(rf"{_FIGURE} ?(\w*s\w*) ?(?:/|per) ?sample\b")
 _DATE_OR_ID = re.compile(r"(?:19|20)\d\d|\d{5}|\d+[./-]\d+[./-]\d+")
+_SENSORS = {
+    *("resp", "respiratory", "ppg", "pleth", "bvp", "pulse", "acc", "eda", "gsr", "emg", "eeg"),
+    *("eog", "icg", "abp", "hr", "rr", "ibi", "marker", "trigger"),
+}
 _BRACKETED = re.compile(r"[ _]*[(\[（]([^()\[\]（）]*)[)\]）]")
-_ENCODINGS = ("cp1252", "cp1251", "cp932", "gbk", "cp949", "big5", "cp1250")
 
 
 class Role(Enum):
@@ -115,22 +119,6 @@ class Preamble(NamedTuple):
     millivolts: float | None
     lead: str | None
     start: StartTime = None
-
-
-def legacy_encoding(sample: bytes) -> str:
-    """The code page in which ``sample`` shows most of the words that matter to us.
-
-    A header is too short for statistics, and its other words are never used.
-    """
-    lines = b"\n".join(line for line in sample.splitlines()[:200] if not line.isascii())
-
-    def n_known(encoding: str) -> int:
-        return sum(
-            not word.isascii() and bool(_is_vocabulary(word) or re.fullmatch(_HERTZ, word))
-            for word in words(lines.decode(encoding, "replace"))
-        )
-
-    return max(_ENCODINGS, key=n_known)
 
 
 def is_unit(cell: str) -> bool:
@@ -164,6 +152,7 @@ def name_columns(names: tuple[str, ...], units: tuple[str, ...]) -> tuple[Column
             shown = (
                 (electrodes and f"ECG {electrodes[0]}")
                 or lead_name(name)
+                or (kind == Kind.OTHER and next((w for w in words(name) if w in _SENSORS), ""))
                 or ("ECG" if kind == Kind.ECG else f"column {index + 1}")
             )
         else:
@@ -261,8 +250,8 @@ def _is_vocabulary(word: str) -> bool:
         or LEAD_WORD.match(word)
         or standard_lead(word)
         or is_unit(word)
-        or word in ("sensor", "phone", "sample", "index")
-        or word in ("resp", "ppg", "pleth", "acc", "eda", "emg", "eeg", "abp", "hr", "marker")
+        or word in ("sensor", "phone", "sample", "index", "cardiac")
+        or word in _SENSORS
     )
 
 

@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, nullcontext
 from datetime import datetime, time
+from functools import cache
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.intervals import INTERVALS, intervals_error, unless_intervals
 from bsm.io.leads import (
     TWELVE_LEADS,
     Channel,
@@ -20,10 +22,13 @@ from bsm.io.leads import (
     Wanted,
     choose_leads,
     describe,
+    fold,
     has_spikes,
     is_counter,
+    needs_judging,
     open_leads,
 )
+from bsm.io.names import sensor_in_name
 from bsm.io.problems import warn
 from bsm.io.start_times import from_text, from_unix_time
 from bsm.io.text.clock_times import clock_seconds
@@ -50,7 +55,7 @@ _MOST_BLANK = 0.08
 class _Choice(NamedTuple):
     """The columns to use. ``times`` are in order of preference."""
 
-    signals: dict[int, str]
+    signals: dict[int, Channel]
     times: list[int]
     counter: int | None
 
@@ -79,15 +84,24 @@ def read_text(path: Path, lead: Wanted, fs: float | None) -> Recording:
 
     start = _start_time(layout, rows, choice, first_text, text) or stated.start
 
+    clock = cache(lambda at: clock_seconds(_cells(path, layout, at)))
+
     def open_lead(at: int) -> Recording:
         values, column = settle_thousands(rows.columns[at]), layout.columns[at]
         millivolts = column.scale if column.role == Role.SIGNAL else None
-        values *= millivolts or stated.millivolts or 1.0
-        signal, own_fs = _place(path, layout, rows, choice, values, stated.fs, fs)
+        # Candidates are not read together, so the rows of each are judged alone.
+        is_alone = needs_judging(choice.signals.values(), lead)
+        own = choice._replace(signals={at: choice.signals[at]}) if is_alone else choice
+        if (scale := millivolts or stated.millivolts or 1) != 1:
+            values = values * scale
+        # A name, a unit or a rate in the header shows that it is a signal.
+        is_signal = column.channel.kind <= Kind.ECG or millivolts or stated.fs
+        with nullcontext() if is_signal else unless_intervals(path, values):
+            signal, own_fs = _place(path, layout, rows, own, values, clock, stated.fs, fs)
         _check_unreadable(path, layout, rows, at)
-        return Recording(signal, own_fs, choice.signals[at], path.name, start_time=start)
+        return Recording(signal, own_fs, choice.signals[at].name, path.name, start_time=start)
 
-    return open_leads([*choice.signals], lead, open_lead)
+    return open_leads(path, choice.signals, lead, open_lead)
 
 
 def _start_time(
@@ -136,10 +150,13 @@ def _choose(
             if c.role != Role.COUNTER or c.channel.kind <= Kind.ECG
         }
     if not signals:
+        # A name such as "RR (ms)" reads as a time.
+        if any(INTERVALS.search(fold(" ".join(c.channel.aliases))) for c in layout.columns):
+            raise intervals_error(path)
         raise InputError(
             f"{path}: holds only times, counters or text, no ECG. Export the signal itself."
         )
-    channels, places = _channels(list(signals.values()), stated.lead), list(signals)
+    channels, places = _channels(path, list(signals.values()), stated.lead), list(signals)
     chosen = choose_leads(path, channels, lead, lambda at: has_spikes(samples[places[at]]))
 
     # Of several time columns, the finest is best, and numbers are quicker than clock times.
@@ -147,7 +164,7 @@ def _choose(
         times.sort(key=lambda at: -round(np.mean(np.diff(samples[at]) != 0), 2))
     named = [at for at in times if layout.columns[at].role == Role.TIME]
     times = named + layout.holding(Content.CLOCK) + [at for at in times if at not in named]
-    return _Choice({places[index]: channels[index].name for index in chosen}, times, counter)
+    return _Choice({places[index]: channel for index, channel in chosen.items()}, times, counter)
 
 
 def _role(layout: Layout, at: int, values: FloatArray, is_whole: bool) -> Role | None:
@@ -167,14 +184,22 @@ def _role(layout: Layout, at: int, values: FloatArray, is_whole: bool) -> Role |
     return None if (column.role, column.channel.kind) == (Role.COUNTER, Kind.OTHER) else Role.SIGNAL
 
 
-def _channels(signals: list[Column], stated_lead: str | None) -> list[Channel]:
-    """With no telling names, twelve columns are the standard leads, and a lone one is ECG."""
+def _channels(path: Path, signals: list[Column], stated_lead: str | None) -> list[Channel]:
+    """With no telling names, twelve columns are the standard leads, and a lone one is ECG.
+
+    That does not hold in a file such as ``BVP.csv``.
+    """
     channels = [column.channel for column in signals]
     if all(channel.kind == Kind.UNKNOWN for channel in channels):
         named = any(column.named or column.channel.aliases != ("",) for column in signals)
         if len(channels) == len(TWELVE_LEADS) and not named:
             return [describe(name) for name in TWELVE_LEADS]
+        if not stated_lead and (sensor := sensor_in_name(path.stem)):
+            return [c._replace(kind=Kind.OTHER, aliases=(*c.aliases, sensor)) for c in channels]
         if len(channels) == 1 and (stated_lead or channels[0].name.startswith("column ")):
+            # What a program calls "aux_in" may be any sensor, though its name cannot be shown.
+            if not stated_lead and re.fullmatch(r"[a-z]+_\w+", "".join(channels[0].aliases)):
+                return [channels[0]._replace(aliases=(*channels[0].aliases, "ECG"))]
             return [Channel(stated_lead or "ECG", Kind.ECG, channels[0].aliases)]
     return channels
 
@@ -185,17 +210,18 @@ def _place(
     rows: Rows,
     choice: _Choice,
     values: FloatArray,
+    clock: Callable[[int], FloatArray],
     stated_fs: float | None,
     given_fs: float | None,
 ) -> tuple[Samples, float]:
-    """The samples on a steady grid, and its rate."""
+    """The samples on a steady grid, and its rate. ``clock`` gives a column of clock times."""
     nominal_fs = given_fs if stated_fs is None else stated_fs
     counter, failures = choice.counter, []
     for at in choice.times:
         if at in rows.columns:
             times, unit_s = settle_thousands(rows.columns[at]), layout.columns[at].scale
         else:
-            times, unit_s = clock_seconds(_cells(path, layout, at)), 1.0
+            times, unit_s = clock(at), 1.0
         keep = _timed_rows(rows, values, times)
         try:
             times, named = _kept(times, keep), layout.columns[at].role == Role.TIME

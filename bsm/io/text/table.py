@@ -1,6 +1,5 @@
 """Decode a text file and parse its rows, a block at a time."""
 
-import codecs
 import re
 from collections.abc import Generator, Iterable, Sequence
 from pathlib import Path
@@ -10,23 +9,15 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.decoding import encoding_of, read_start
 from bsm.io.leads import words
-from bsm.io.text.header import legacy_encoding
 from bsm.io.text.layout import COMMENT, Layout, join_decimals, split_line
 from bsm.io.text.numbers import MISSING, TEXT, Numbers, parse_column, parse_number, parse_plain
 from bsm.recording import BoolArray
 
 _BLOCK_CHARS = 1 << 20
 _MAX_LINE_CHARS = 1 << 26
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # Before UTF-16, whose mark it starts with.
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _TOTAL = re.compile(r"(?i)(?:(?:grand )?totale?s?|sum(?:me)?|gesamt|mean|average|合[计計]):?")
-_CONTROLS = bytes({*range(32)} - {*b"\t\n\r\0"})
 
 
 class Rows(NamedTuple):
@@ -44,14 +35,14 @@ def text_blocks(path: Path) -> Generator[str, None, None]:
             f"{path}: is above the limit of {limits.MAX_TEXT_BYTES >> 30} GB for text. "
             "Split it, or convert it to EDF or WFDB."
         )
-    with path.open(encoding=text_encoding(path), errors="replace") as file:
+    with path.open(encoding=encoding_of(read_start(path)), errors="replace") as file:
         first = True
         while block := file.read(_BLOCK_CHARS):
             rest = file.readline(_MAX_LINE_CHARS)
             if len(rest) == _MAX_LINE_CHARS:
                 raise InputError(f"{path}: has an endless line. Save it with one sample a row.")
             # A logger that loses power leaves NULs, and DOS ends a file with Ctrl-Z.
-            block = (block + rest).replace("\0", "").rstrip("\x1a")
+            block = (block + rest).replace("\0", "").removeprefix("\ufeff").rstrip("\x1a")
             if first and _is_sideways(block):
                 block = _transposed(path, block + file.read(_MAX_LINE_CHARS), file.read(1))
             first = False
@@ -107,13 +98,6 @@ def join_rows(blocks: Sequence[Rows], wanted: Iterable[int]) -> Rows:
     return Rows(columns, blank, np.concatenate([block.comment for block in blocks]))
 
 
-def marked_encoding(content: bytes) -> str | None:
-    """The encoding that a byte-order mark at the start of ``content`` stands for."""
-    return next(
-        (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
-    )
-
-
 def _split(lines: list[str], layout: Layout) -> list[list[str]]:
     width = len(layout.contents)
     rows = [split_line(line, layout.delimiter) for line in lines]
@@ -124,29 +108,6 @@ def _split(lines: list[str], layout: Layout) -> list[list[str]]:
         elif len(row) > width and parse_number(row[width])[1] not in (MISSING, TEXT):
             rows[at] = ["too many"] * width
     return rows
-
-
-def text_encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        sample = file.read(1 << 16)
-    if encoding := marked_encoding(sample):
-        return encoding
-    start = sample[:2048]
-    if len(start) - len(start.translate(None, _CONTROLS)) > max(2, len(start) / 50):
-        raise InputError(
-            f"{path}: is not an ECG file that can be read. Export the ECG as CSV, "
-            "EDF or WFDB (with its .hea header)."
-        )
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if sample.isascii():
-        return "utf-8"
-    decoded = sample.decode(errors="replace")
-    # One stray byte does not make UTF-8 a code page.
-    n_bad = decoded[:-1].count("\ufffd")
-    n_good = len(decoded) - len(decoded.encode("ascii", "ignore")) - n_bad
-    return "utf-8" if n_good >= n_bad else legacy_encoding(sample)
 
 
 def _is_sideways(text: str) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
-from bsm.io.lazy import LazySamples, Piece
+from bsm.io.lazy import LazySamples, Piece, copy_of
 from bsm.io.problems import warn
 from bsm.recording import FloatArray, IntArray, Samples
 
@@ -194,13 +194,9 @@ def _place_runs(source: object, values: FloatArray, run_rows: IntArray, lost: In
     if len(run_rows) == 1:
         return values
     bounds = zip(pairwise([*run_rows.tolist(), len(values)]), lost.tolist(), strict=True)
-    read = partial(_copy, values)
+    read = partial(copy_of, values)
     pieces = [Piece(first + gap, last + gap, read, first) for (first, last), gap in bounds]
     return LazySamples(source, pieces[-1].stop, pieces)
-
-
-def _copy(values: FloatArray, start: int, stop: int) -> FloatArray:
-    return values[start:stop].copy()
 
 
 def _changes(times: FloatArray) -> tuple[IntArray, FloatArray]:

@@ -5,14 +5,14 @@ Comments are dropped here, so they cannot reach an output.
 
 import math
 import re
-from codecs import BOM_UTF8
 from dataclasses import dataclass
 from datetime import time
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.decoding import WESTERN, decode
 from bsm.io.problems import read_bytes
 from bsm.io.start_times import from_text
 from bsm.recording import StartTime
@@ -75,7 +75,7 @@ class Header:
         return segments | {signal.file for signal in self.signals} - {NO_FILE}
 
 
-def is_header(path: Path) -> bool:
+def is_header(path: PurePath) -> bool:
     """WFDB itself finds headers by their extension."""
     return path.suffix.lower() == ".hea"
 
@@ -89,7 +89,11 @@ def existing(source: Path, part: Path) -> Path:
 
 def read_header(path: Path) -> Header:
     """Parse the header at ``path``. Signal files are not opened."""
-    lines = _lines(path)
+    return parse_header(path, _content(path))
+
+
+def parse_header(path: Path, content: bytes) -> Header:
+    lines = _lines(path, content)
     record = _match(path, _RECORD_LINE, *lines[0])
     limits.check_channels(path, int(record["n_signals"]))
     n_lines = int(record["n_segments"] or record["n_signals"])
@@ -118,7 +122,7 @@ def rate_and_duration(annotation_path: Path) -> tuple[float | None, float | None
     if not path.is_file():
         return None, None
     # wfdb.rdheader takes a garbled rate for 250 Hz, and 1e3 for 1 Hz.
-    number, line = _lines(path)[0]
+    number, line = _lines(path, _content(path))[0]
     record = _match(path, _RECORD_LINE, number, line)
     fs = float(record["fs"] or DEFAULT_FRAMES_PER_S)
     if not 0 < fs < math.inf:
@@ -135,22 +139,22 @@ def _start_time(text: str) -> StartTime:
     return None if start == time() else start
 
 
-def _lines(path: Path) -> list[tuple[int, str]]:
-    """The lines that are not comments, with their numbers. There is at least one."""
+def _content(path: Path) -> bytes:
     if path.stat().st_size > limits.MAX_HEADER_BYTES:
         raise _damaged(path, "it is far too large")
-    content = read_bytes(path, "Check the path and its permissions.").removeprefix(BOM_UTF8)
-    try:
-        text = content.decode()
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
+    return read_bytes(path, "Check the path and its permissions.")
+
+
+def _lines(path: Path, content: bytes) -> list[tuple[int, str]]:
+    """The lines that are not comments, with their numbers. There is at least one."""
+    text = decode(content, WESTERN)
     lines = [
         (number, line)
         for number, raw in enumerate(re.split(r"\r\n?|\n", text), 1)
         if (line := raw.strip(" \t\0\x1a")) and not line.startswith("#")
     ]
     if not lines:
-        raise _damaged(path, "it is empty")
+        raise _damaged(path, "it is empty, or is not text")
     return lines
 
 

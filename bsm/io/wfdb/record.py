@@ -32,7 +32,7 @@ def read_wfdb(
     offered = _offered_signals(path, segments)
     channels = [describe(signal.name, signal.unit) for signal in offered]
     open_lead = partial(_open_lead, header, segments, n_frames, offered, fs, least_share)
-    return open_leads(choose_leads(path, channels, lead), lead, open_lead)
+    return open_leads(path, choose_leads(path, channels, lead), lead, open_lead)
 
 
 def _open_lead(
@@ -107,7 +107,7 @@ def _segments(header: Header) -> tuple[list[_Segment], int]:
             segment = read_header(existing(header.path, path))
             if segment.segments or (segment.n_frames or length) < length:
                 raise InputError(
-                    f"{header.path}: segment {name} is not what the header claims. "
+                    f"{header.path}: segment {path.name} is not what the header claims. "
                     "Copy the whole record again."
                 )
             segments.append(_Segment(n_frames, length, segment))

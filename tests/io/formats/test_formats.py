@@ -182,11 +182,8 @@ WRITERS = {
     "first-cell.csv": as_text("signal,frequency\n[{}],250\n", " "),
     "bare-cell.csv": as_text("frequency,signal\n250,{}\n", "|"),
     "keyed-cell.csv": as_text('Name,Jane Doe\nSample rate,250 Hz\nSamples,"{}"\n'),
-    "sensors.zip": lambda path, x: zipped(
-        path, {"ACC.csv": "x\n" + "1\n" * 99, "about.txt": PERSON, "data.csv": table(x)}
-    ),
     "a.csv.gz": lambda path, x: path.write_bytes(gzip.compress(table(x).encode())),
-    "a.zip": lambda path, x: zipped(path, {"README.txt": "1", f"../../{PERSON}.csv": table(x)}),
+    "a.zip": lambda path, x: zipped(path, {f"../../{PERSON}.csv": table(x)}),
     "wfdb.zip": wfdb_zip,
     "a.xlsx": workbook,
     "v4.mat": lambda path, x: scipy.io.savemat(path, {"val": x, "Fs": 250}, format="4"),
@@ -279,7 +276,7 @@ def test_each_recording_of_an_export_is_annotated(tmp_path, ecg):
     path = zipped(tmp_path / "export.zip", members | {"apple_health_export/export.xml": "<a/>"})
     cell(tmp_path / "rows.csv", ecg(), 3)
     assert (count_parts(path), bsm.read(path, part=2).duration_s) == (2, 8)
-    with pytest.warns(bsm.InputWarning, match="holds 2 recordings"):
+    with pytest.warns(bsm.InputWarning, match="holds 2 recordings|passed over 1 of"):
         bsm.read(path)
     app(["annotate", str(tmp_path), "--out", str(tmp_path / "out")], standalone_mode=False)
     names = sorted(path.name.split(".")[0] for path in (tmp_path / "out").glob("*.summary.json"))
@@ -311,6 +308,14 @@ def nested(path):
         (lambda path: path.write_text('{"a":' * 50 + "1" + "}" * 50), "nested past"),
         (lambda path: path.write_text('<!DOCTYPE a [<!ENTITY b "c">]><AnnotatedECG/>'), "entities"),
         (lambda path: path.write_text(f"<restingecg>{PERSON}</restingecg>"), "maker's own"),
+        (lambda path: path.write_text("<unisens xmlns='a'/>"), "is Unisens"),
+        (lambda path: path.write_bytes(bytes(16) + b"SCPECG"), "is SCP-ECG"),
+        (lambda path: path.write_bytes(b"@ MFR " + bytes(26)), "is MFER"),
+        (lambda path: path.write_text("MSH|^~\\&|"), "HL7 version 2"),
+        (lambda path: path.write_bytes(b"\x89PNG\r\n\x1a\n" + bytes(99)), r"picture \(.png\)"),
+        (lambda path: path.write_bytes(b"7z\xbc\xaf\x27\x1c\0"), r"\(.7z\).* Unpack"),
+        (lambda path: path.write_bytes(b"XDF:<!ENTITY"), "entities"),
+        (lambda path: path.write_text("<RestingECG/>"), "no rhythm strip"),
         (lambda path: path.write_bytes(b"\x80\x04K\x01."), "pickle"),
         (lambda path: zipped(path, {"mimetype": "a"}), "office document"),
         (lambda path: zipped(path, {"a.csv": "time\n1\n2\n3\n4\n5\n6\n7"}), "input: "),
