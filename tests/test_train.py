@@ -1,5 +1,6 @@
 import csv
 import re
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import bsm
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.evaluation.references import reference_predictions
 from bsm.inference.model import Model
+from bsm.training.limits import CUT_SHORT
 from tests.tiny_runs import PAPER, TINY, metrics, run, same_result
 
 
@@ -24,10 +26,45 @@ def test_the_beat_table_network_trains_and_annotates(tmp_path):
     assert found.summary.model == model.id
 
 
-def test_the_twin_is_the_n_bsm_network_and_changes_no_result(finished, tmp_path):
-    twinned = run(tmp_path / "twinned", *TINY, "beat.twin=true")
+def test_the_twin_changes_no_result(finished, tmp_path):
+    run(tmp_path / "twinned", *TINY, "beat.twin=true")
     assert same_result(tmp_path / "twinned", finished)
-    assert twinned["probe"]["twin_map"] == run(tmp_path / "n", *TINY, "lambda2=0")["probe"]["map"]
+
+
+def test_a_sweep_makes_its_twin_and_its_data_once_with_the_same_results(tmp_path):
+    words = [*TINY, "beat={twin:true,simulated:1}", "rhythm={copies:1,simulated:2}"]
+    with patch("bsm.training.preparation.simulate_record", wraps=simulate_record) as simulating:
+        run(tmp_path / "sweep", "-m", *words, "lambda2=0.25,0,0.075")
+    assert simulating.call_count == 1 + 2
+    trained = [path.parts[-3::2] for path in sorted(tmp_path.glob("sweep/*/checkpoints/beat*"))]
+    assert trained == [("0", "beat"), ("0", "beat_twin"), ("2", "beat")]
+    alone = run(tmp_path / "alone", *words, "lambda2=0")
+    assert same_result(tmp_path / "alone", tmp_path / "sweep" / "1")
+    for job in "02":
+        assert metrics(tmp_path / "sweep" / job)["probe"]["twin_map"] == alone["probe"]["map"]
+
+
+def test_the_trainers_limits_also_cut_what_is_simulated_mapped_and_scored(tmp_path):
+    limits = [f"trainer.limit_{side}_batches=1" for side in ("train", "val", "test")]
+    data = ["task.data=simulated:0-29:40", "task.test_data=simulated:30-49:40"]
+    stored = run(tmp_path / "run", *TINY, *data, *limits, "rhythm.simulated=500")
+    (split,) = stored["splits"]
+    assert (len(split["test"]), stored["rhythm"]["n_rows"]) == (2, 8)
+    assert len(split["train"]) < 12
+    assert len(split["val"]) <= 4
+    assert CUT_SHORT in stored["notes"]
+
+
+def test_the_same_networks_are_scored_on_another_database(real_data, tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "afpdb").symlink_to(real_data("afpdb") / "afpdb")
+    words = [*TINY, "task.also_test=[afpdb]", "trainer.limit_test_batches=8"]
+    own = run(tmp_path / "run", *words, data_root=tmp_path / "data")
+    there = metrics(tmp_path / "run" / "afpdb")
+    assert (there["experiment"], there["lambda2"]) == ("demo on afpdb", 0.075)
+    assert there["splits"][0]["train"] == own["splits"][0]["train"]
+    assert {name.partition("/")[0] for name in there["splits"][0]["test"]} == {"afpdb"}
+    assert there["rhythm"]["n_rows"] >= 30
 
 
 def test_the_baselines_learn_from_the_simulated_examples_too(tmp_path, monkeypatch):
@@ -95,9 +132,10 @@ def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_pa
             events.Tags()["images"]
         )
         start = events.PluginTagToContent("hparams")["_hparams_/session_start_info"]
-        assert (
-            parse_session_start_info_plugin_data(start).hparams["lambda2"].number_value == lambda2
-        )
+        shown = parse_session_start_info_plugin_data(start).hparams
+        assert shown["lambda2"].number_value == lambda2
+        assert shown["beat.network.channels"].number_value == 8
+        assert shown["task.data"].string_value == "simulated:0-5:40"
 
 
 @pytest.mark.parametrize(
@@ -111,6 +149,11 @@ def test_a_seed_gives_one_result_and_a_sweep_shows_side_by_side(finished, tmp_pa
         (["+experiment=pi_bsm", "lambda2=-0.1"], "lambda2"),
         (["+experiment=pi_bsm", "lambda2=high"], "lambda2"),
         (["+experiment=pi_bsm", "seed=x"], "seed"),
+        (["+experiment=pi_bsm", "trainer.compile=fast"], "trainer.compile"),
+        (["+experiment=pi_bsm", "trainer.batch_factor=0"], "trainer.batch_factor"),
+        (["+experiment=pi_bsm", "task.also_test=[chapmann]"], "task.also_test"),
+        (["+experiment=release", "method.most_hours=0"], "method.most_hours"),
+        (["+experiment=release"], "vitaldb: no VitalDB"),
         (["+experiment=own"], "task.data"),
         (["+experiment=pi_bsm", "rhythm.copies=1.5"], "rhythm.copies"),
         (["+experiment=pi_bsm", "task.exclude=[202]"], "mitdb/202"),

@@ -18,6 +18,7 @@ EXPERIMENTS = sorted(p.name[:-5] for p in (files("bsm.configs") / "experiment").
 def test_every_experiment_builds(experiment):
     own_data = ["task.data=mine.csv"] if experiment in ("own", "finetune") else []
     own_data += ["beat.from_run=runs/first"] if experiment == "rhythm_ablation" else []
+    own_data += ["trainer.accelerator=cpu"] if experiment == "release_large" else []
     assert callable(method(f"+experiment={experiment}", *own_data))
 
 
@@ -40,6 +41,16 @@ def test_the_paper_recipe_has_the_papers_settings_and_the_command_line_wins():
     assert (inherited.rhythm.schedule.epochs, inherited.rhythm.schedule.steps_per_epoch) == (8, 350)
     assert method("+experiment=demo", "trainer.max_epochs=-1").beat.schedule.epochs == 3
     assert inherited.beat.lambda2 == 0
+
+
+def test_a_gpu_gets_larger_batches_unless_they_are_the_papers_or_were_typed():
+    def sizes(*words):
+        found = settings("+experiment=pi_bsm", "trainer=gpu", *words)
+        return [found[stage]["schedule"]["batch_size"] for stage in ("beat", "rhythm")]
+
+    assert sizes("trainer.batch_factor=1") == [16, 32]
+    assert sizes("beat.schedule.batch_size=5") == [5, 256]
+    assert sizes("recipe=paper") == [32, 32]
 
 
 def test_every_trainer_argument_needs_no_plus_sign_and_takes_one():

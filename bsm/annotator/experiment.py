@@ -12,7 +12,7 @@ from bsm.annotator.recipe import Recipe
 from bsm.annotator.scores import Scorecard
 from bsm.annotator.settings import BeatStage, ContextStage, JointStage, RhythmStage, Staging
 from bsm.checks import at_least, list_of, positive, within
-from bsm.datasets.database import is_final_test, report_unknown_labels
+from bsm.datasets.database import database_of, is_final_test, report_unknown_labels
 from bsm.datasets.local_copy import log, require_databases
 from bsm.datasets.record import Record, rhythm_labels
 from bsm.datasets.splits import SAME_PERSON_EXEMPTION, hold_out, patient_folds
@@ -107,7 +107,7 @@ class Experiment:
         if self.joint:
             self.trainer.check(self.joint)
         sources = [*sources_in(self.beat.data), *self.rhythm_data, *self.scripts]
-        require_databases(run.data_root, (source_name(own).partition(":")[0] for own in sources))
+        require_databases(run.data_root, map(_name, sources))
         workspace = Workspace(
             run, self.trainer, self.denoise, self.noise, self.earlier, self.data_seed
         )
@@ -124,11 +124,14 @@ class Experiment:
 
     def load(self, workspace: Workspace) -> tuple[list[Record], list[Record]]:
         """The records to learn from or to fold, and those that are only tested."""
-        with signals_left_on_disk():
-            with_beats = sources_in(self.beat.data)
-            loaded = [workspace.load_annotated([own], True, self.leads) for own in with_beats]
-            for source in self.rhythm_data:
-                loaded.append(workspace.load_leads(source, self.leads.get(source_name(source))))
+        with_beats, loaded = sources_in(self.beat.data), []
+        for number, source in enumerate([*with_beats, *self.rhythm_data]):
+            # A reader of the user's own may expect arrays.
+            with signals_left_on_disk(bool(database_of(_name(source)).files)):
+                if number < len(with_beats):
+                    loaded.append(workspace.load_annotated([source], True, self.leads))
+                else:
+                    loaded.append(workspace.load_leads(source, self.leads.get(source_name(source))))
         loaded = [without_final_test(own, self.rhythm_data) for own in loaded]
         # Labelled beats teach every stage, so their databases get twice the share.
         weights = [2] * len(with_beats) + [1] * len(self.rhythm_data)
@@ -220,6 +223,10 @@ def without_final_test(records: list[Record], sources: Sequence[Source]) -> list
     if any(source_name(source).endswith(":final") for source in sources):
         return records
     return [record for record in records if not is_final_test(record.patient)]
+
+
+def _name(source: Source) -> str:
+    return source_name(source).partition(":")[0]
 
 
 def _database(record: Record) -> Hashable:

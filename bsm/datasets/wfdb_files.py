@@ -25,9 +25,9 @@ _LAZY = ContextVar("lazy", default=False)
 
 
 @contextmanager
-def signals_left_on_disk() -> Iterator[None]:
+def signals_left_on_disk(lazy: bool = True) -> Iterator[None]:
     """Within it, a database of any size can be loaded: a signal is read whenever it is sliced."""
-    token = _LAZY.set(True)
+    token = _LAZY.set(lazy)
     try:
         yield
     finally:

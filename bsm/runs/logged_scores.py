@@ -31,7 +31,7 @@ def _typed(override: str) -> tuple[str, str | float]:
     try:
         return key, float(value)
     except ValueError:
-        return key, value
+        return key, value.replace("\\:", ":")  # As a sweep escapes it.
 
 
 def log_final_scores(loggers: Sequence[Logger], metrics: dict[str, Any]) -> None:

@@ -20,6 +20,7 @@ _PLAIN_SPELLINGS = {"λ": "lambda", "−": "-", "–": "-"}
 _LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[]*"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"λ": r"$\lambda$", "−": "$-$", "–": "--", "<": "$<$", ">": "$>$", "|": "$|$"}
+_NUMBER = re.compile(r"\d+(\.\d+)?")
 _BREAKS = re.compile(r"[\t\n\r\u2028\u2029]+")
 _NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 # An underscore between two letters or digits is never emphasis, so names stay readable.
@@ -46,7 +47,10 @@ class Table:
 
     def csv(self) -> str:
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(map(text_cell, own) for own in self.cells())
+        csv.writer(text, lineterminator="\n").writerows(
+            [cell if _NUMBER.fullmatch(cell) else text_cell(cell) for cell in line]
+            for line in self.cells()
+        )
         return text.getvalue().removesuffix("\n")
 
     def latex(self) -> str:

@@ -1,5 +1,5 @@
 # @package _global_
-# The release recipe for a GPU box with about 200 GB of memory, and the full databases.
+# The release recipe for a GPU box with up to 280 GB of memory, and the full databases.
 # We have run only a few steps of it.
 defaults:
   - release

@@ -219,3 +219,12 @@ def test_a_template_gets_its_figures_from_the_store(groups, tmp_path):
     )
     page = render_pages(tmp_path)[tmp_path / "page.md"]
     assert page.endswith("72.0 (67.0–79.0), higher by +3.0 (+2.0 to +4.0) [+3.0, +3.0]")
+
+
+def test_a_table_for_a_paper_has_a_row_for_each_lambda2(sweep):
+    printed = CliRunner().invoke(app, [str(sweep), "--format", "csv"]).stdout
+    rows = [row for row in csv.DictReader(printed.splitlines()) if row["run"] == "pi_bsm"]
+    assert [(row["λ2"], row["mean Se"][:4]) for row in rows] == [("0", "65.5"), ("0.075", "72.0")]
+    assert rows[1]["mean Se against λ2 = 0"].startswith("'+3.0")
+    for name, start in (("markdown", "| pi_bsm | 0.075 |"), ("latex", r"pi\_bsm & 0.075 &")):
+        assert f"\n{start}" in CliRunner().invoke(app, [str(sweep), "--format", name]).stdout

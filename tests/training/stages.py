@@ -1,9 +1,12 @@
 """A tiny module and sampler for each kind of stage, with all its augmentation on."""
 
+from dataclasses import replace
+
 import torch
 
 from bsm.annotator.context import AnyLeads
 from bsm.annotator.corpus import Mapped
+from bsm.annotator.joint import JointModule, SignalWindows
 from bsm.annotator.rhythm import SecondModule, SecondWindows
 from bsm.annotator.settings import BeatStage, ContextStage, RhythmStage
 from bsm.annotator.wave_strips import WaveStrips
@@ -78,6 +81,17 @@ def second_stage():
     )
 
 
+def joint_stage():
+    beat = build_network(ONE_PASS | {"waves": True, "further_rows": True}, TYPES)
+    settings = {"name": "per_second", "channels": 8, "dilations": [1], "further_rows": True}
+    both = {"beat": beat, "rhythm": build_network(settings, DETAILS, len(beat.rows))}
+    scores, signal = torch.rand(5 * 36, len(beat.rows)).half(), torch.randn(5, 360).half()
+    windows = SignalWindows(
+        [replace(mapped(), scores=scores, signal=signal)], RhythmStage(), beat.radius
+    )
+    return JointModule(torch.nn.ModuleDict(both), 2, lambda2=0.1), windows
+
+
 def lead_context_stage():
     settings = {"name": "lead_context", "channels": 8, "dilations": [1], "waves": True}
     windows = AnyLeads([mapped()], ContextStage(balance=0.5), augmented=True)
@@ -93,6 +107,7 @@ STAGES = {
     "map_image": lambda: rhythm_stage({"name": "map_image", "width": 2}),
     "beat table": lambda: rhythm_stage({"name": "rhythm", "waves": True}),
     "per_second": second_stage,
+    "joint": joint_stage,
     "context": context_stage,
     "lead context": lead_context_stage,
 }

@@ -1,10 +1,13 @@
 """The CUDA branches: on fake CUDA tensors everywhere, and on a real GPU with ``pytest -m gpu``."""
 
+import json
 import subprocess
 import sys
+from collections import Counter
 from contextlib import nullcontext
 from copy import deepcopy
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import pytest
 import torch
@@ -13,6 +16,7 @@ from torch._subclasses import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import bsm
+from benchmarks import gpu as gpu_benchmark
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.errors import InputError, InputWarning
 from bsm.inference.model import Model
@@ -24,7 +28,7 @@ from bsm.nets.catalog import build_network
 from bsm.nets.devices import choose_device
 from bsm.training.hardware import Hardware
 from bsm.training.sampling import Sampler
-from tests.tiny_runs import TINY, arguments, command, metrics
+from tests.tiny_runs import TINY, arguments, command, metrics, run
 from tests.training.stages import MAP_CNN, ONE_PASS, RHYTHMS, STAGES, TYPES, WINDOWED
 
 
@@ -57,6 +61,50 @@ def test_a_step_stays_on_cuda(name, monkeypatch):
     with fake_cuda():
         step = to_fake_cuda(stage).model_step(to_fake_cuda(sampler).draw(4))
         assert (step.loss + step.adversary_loss).is_cuda
+
+
+@pytest.mark.parametrize("name", STAGES)
+def test_a_step_compiles_as_one_graph(name):
+    stage, sampler = STAGES[name]()
+    batch, graphs = sampler.draw(2), []
+
+    def backend(graph, _):
+        graphs.append(graph)
+        return graph
+
+    torch.compiler.reset()
+    step = torch.compile(stage.model_step, backend=backend, fullgraph=True, dynamic=False)
+    for lambda2 in (0.1, 0.2):
+        getattr(stage, "ramped_lambda2", torch.zeros(1)).fill_(lambda2)
+        assert step(batch).loss.requires_grad
+    assert len(graphs) == 1
+
+
+def test_the_trainer_compiles_each_steps_drawing_and_loss(tmp_path):
+    calls = Counter()
+
+    def compiled(function, mode, dynamic):
+        def call(argument):
+            calls[function.__name__, mode] += 1
+            return function(argument)
+
+        return call
+
+    with patch.object(torch, "compile", compiled):
+        run(tmp_path / "run", *TINY, "beat.trainer.compile=true")
+    assert calls == {("draw", "reduce-overhead"): 8, ("model_step", "reduce-overhead"): 8}
+
+
+def test_the_gpu_benchmark_runs_small_without_one(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    n_threads = torch.get_num_threads()
+    try:
+        figures = json.loads(json.dumps(gpu_benchmark.measure()))
+    finally:
+        torch.set_num_threads(n_threads)
+    assert list(figures["training"]["release"]) == ["beat", "rhythm", "context", "joint"]
+    assert figures["training"]["pi_bsm"]["beat"]["operators"] > 100
+    assert {"ratio", "maps", "fdm", "annotate"} <= figures.keys()
 
 
 @pytest.mark.parametrize("settings", [ONE_PASS, WINDOWED])
