@@ -17,7 +17,7 @@ KEYS = (
 
 _LEAST_S, _LEAST_FOR_SPECTRUM_S, _LEAST_SEGMENTS = 60, 120, 3
 _SEGMENT_S, _COVERED = 300, 0.8
-_RESAMPLED_HZ = 4
+_RESAMPLED_HZ, _FINER = 4, 2
 _BANDS_HZ = ((0.04, 0.15), (0.15, 0.4))
 _DFA_BEATS, _FEWEST_FOR_DFA = range(4, 12), 50
 
@@ -82,9 +82,11 @@ def _dfa_alpha1(nn_ms: FloatArray) -> float | None:
     for n_beats in _DFA_BEATS:
         boxes = sliding_window_view(walk[:-1], n_beats)[:: n_beats // 2]
         line = np.vander(np.arange(n_beats), 2)
-        variances.append(np.square(boxes @ (np.eye(n_beats) - line @ np.linalg.pinv(line))).mean())
-    if min(variances) < 1e-6:
-        return None
+        own = np.square(boxes @ (np.eye(n_beats) - line @ np.linalg.pinv(line))).mean(1)
+        # Equal intervals in a row come of a low sampling rate, and say nothing.
+        if not len(own := own[own > 1e-6]):
+            return None
+        variances.append(own.mean())
     return float(np.polyfit(np.log(_DFA_BEATS), np.log(variances) / 2, 1)[0])
 
 
@@ -107,7 +109,10 @@ def _band_powers(time_s: FloatArray, nn_ms: FloatArray) -> list[float]:
         np.diff(time_s)[np.searchsorted(time_s, grid_s, "right") - 1] > 2.5 * nn_ms.mean() / 1000
     )
     even = np.where(in_gap, np.interp(grid_s, time_s, nn_ms), cubic_spline(time_s, nn_ms, grid_s))
-    window = np.hanning(len(even))
-    spectrum = np.abs(np.fft.rfft((even - even.mean()) * window)) ** 2
-    hz, scale = np.fft.rfftfreq(len(even), 1 / _RESAMPLED_HZ), 2 / (len(even) * (window @ window))
+    # Welch's method, with three windows of half the length.
+    window = np.hanning(len(even) // 2 + 1)[:-1]
+    parts = sliding_window_view(even - even.mean(), len(window))[:: len(window) // 2]
+    n_fft = _FINER * len(window)
+    spectrum = np.square(np.abs(np.fft.rfft(parts * window, n_fft))).mean(0)
+    hz, scale = np.fft.rfftfreq(n_fft, 1 / _RESAMPLED_HZ), 2 / (n_fft * (window @ window))
     return [scale * spectrum[(hz >= low) & (hz < high)].sum() for low, high in _BANDS_HZ]
