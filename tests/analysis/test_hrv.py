@@ -30,7 +30,9 @@ def test_the_figures_agree_with_neurokit_and_with_the_known_powers():
 
         peaks = (beat_s * 1000).round().astype(int)
         peer = neurokit2.hrv_time(peaks, sampling_rate=1000).iloc[0]
-        spectrum = neurokit2.hrv_frequency(peaks, sampling_rate=1000, normalize=False).iloc[0]
+        # At some lengths, though not at this one, NeuroKit2 drops the last of its three windows.
+        uneven = np.random.default_rng(0).normal(800, 40, 360).round().astype(int).cumsum()
+        spectrum = neurokit2.hrv_frequency(uneven, sampling_rate=1000, normalize=False).iloc[0]
         nonlinear = neurokit2.hrv_nonlinear(peaks[:100], sampling_rate=1000).iloc[0]
     short = figures(beat_s[:100])
     assert [short["sd1_ms"], short["sd2_ms"], short["dfa_alpha1"]] == pytest.approx(
@@ -39,8 +41,8 @@ def test_the_figures_agree_with_neurokit_and_with_the_known_powers():
     ours = figures(beat_s)
     assert [ours["sdnn_ms"], ours["rmssd_ms"]] == pytest.approx([peer.HRV_SDNN, peer.HRV_RMSSD])
     assert ours["pnn50"] == pytest.approx(peer.HRV_pNN50, abs=0.3)
-    assert [ours["lf_ms2"], ours["hf_ms2"], ours["lf_hf"]] == pytest.approx(
-        [spectrum.HRV_LF, spectrum.HRV_HF, spectrum.HRV_LFHF], rel=0.1
+    assert [figures(uneven / 1000)[key] for key in ("lf_ms2", "hf_ms2", "lf_hf")] == pytest.approx(
+        [spectrum.HRV_LF, spectrum.HRV_HF, spectrum.HRV_LFHF], rel=0.06
     )
     assert ours["sdann_ms"] == pytest.approx(peer.HRV_SDANN5, rel=0.02)
     assert [ours["lf_ms2"], ours["hf_ms2"]] == pytest.approx([40**2 / 2, 20**2 / 2], rel=0.05)
