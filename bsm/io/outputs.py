@@ -149,9 +149,11 @@ def is_output(path: Path) -> bool:
 
 def _save_arrays(annotation: Annotation, path: Path) -> None:
     """What would be too slow to write as text."""
-    arrays: dict[str, Any] = annotation.waves._asdict() | annotation.seconds._asdict()
+    scores = annotation.seconds._asdict() | {"event_scores": [e.score for e in annotation.events]}
+    # Rounded as in the tables, since the last digits depend on the rest of the batch.
+    arrays: dict[str, Any] = {name: np.round(own, 3) for name, own in scores.items()}
     with path.open("wb") as file:
-        np.savez(file, format=FORMAT, event_scores=[e.score for e in annotation.events], **arrays)
+        np.savez(file, format=FORMAT, **annotation.waves._asdict(), **arrays)
 
 
 def _write_together(paths: OutputPaths, contents: Sequence[_Content]) -> None:

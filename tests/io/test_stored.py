@@ -23,7 +23,9 @@ def test_a_result_comes_back_as_it_was_written(tmp_path, found):
     write_annotation(found, tmp_path, "a.b")
     loaded = bsm.load(tmp_path / "a.b")
     assert (loaded.summary, loaded.rhythms) == (found.summary, found.rhythms)
-    assert [event.score for event in loaded.events] == [event.score for event in found.events]
+    assert [event.score for event in loaded.events] == pytest.approx(
+        [event.score for event in found.events], abs=1e-3
+    )
     for kind in ("beats", "waves", "rhythms", "events", "hours", "seconds"):
         pd.testing.assert_frame_equal(loaded.table(kind), found.table(kind), atol=1e-3)
 
