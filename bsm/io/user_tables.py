@@ -7,9 +7,8 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from charset_normalizer import from_bytes
-
 from bsm.errors import InputError
+from bsm.io.decoding import decode
 from bsm.io.problems import read_bytes
 
 _DECIMAL_COMMA = re.compile(r"-?\d+,(\d\d?|\d{4,})|0,\d+")
@@ -42,8 +41,8 @@ def read_rows(path: Path, roles: Mapping[str, str], one_of: Collection[str]) -> 
 
     The table begins at the first line that has a heading for ``one_of`` them.
     """
-    content = read_bytes(path, "Check the path.")
-    text = str(from_bytes(content, cp_isolation=["utf_8", "utf_16", "cp1252"]).best() or "")
+    # With more code pages to choose from, a few accents in UTF-8 can pass for Japanese.
+    text = decode(read_bytes(path, "Check the path."), ["cp1252"])
     for delimiter in ",;\t":
         reader = csv.reader(
             io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
