@@ -24,7 +24,7 @@ from bsm.labels import BEAT_CLASS, NOT_ECG
 from bsm.runs.run import Outcome, Run, cross_validate
 from bsm.training.fit import StageTrainer
 from bsm.training.leads import usual_leads
-from bsm.training.limits import CUT_SHORT, Limits
+from bsm.training.limits import CUT_SHORT, Limits, Stage
 from bsm.training.workspace import Fold, Source, Workspace, source_name, sources_in
 
 _WINDOW_S = 36
@@ -77,11 +77,12 @@ class Experiment:
     def chosen_recipe(self) -> Recipe:
         # A user's experiment file may have the plain settings of method/rhythm_network.yaml.
         rhythm = self.rhythm and RhythmStage(**vars(self.rhythm))
-        beat, rhythm, context = (
-            own and Limits(self.trainer.arguments, own, _WINDOW_S).made_up(own)
-            for own in (self.beat, rhythm, self.context)
-        )
-        return self.recipe_class(beat, rhythm, context, self.staging, self.joint)  # type: ignore[arg-type]
+
+        def limited(stage: Stage) -> Stage:
+            return Limits(self.trainer.arguments, stage, _WINDOW_S).made_up(stage)
+
+        stages = limited(self.beat), rhythm and limited(rhythm), limited(self.context)
+        return self.recipe_class(*stages, self.staging, self.joint)
 
     @cached_property
     def _limits(self) -> Limits:

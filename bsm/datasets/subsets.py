@@ -54,7 +54,7 @@ def within_hours(
     if sizes_s.sum() <= 3600 * hours:
         return list(map(_read, chain(*sources)))
     shares_s = weights * np.array(_level(sizes_s, np.array(weights), 3600 * hours))
-    kept = []
+    kept: list[Record] = []
     for records, share_s in zip(sources, shares_s, strict=True):
         if total_s(records) > share_s:
             durations_s = np.array([record.recording.duration_s for record in records])

@@ -175,9 +175,9 @@ def augmented_examples(
         return augmented([[record] for record in preparation.synthesise(*made)], -1)
 
     copies = fill_batches(leads_by_record(records) * settings.copies, len, _RECORDS_AT_ONCE)
-    parts = [*(partial(augmented, some, number) for number, some in enumerate(copies)), synthetic]
+    parts = [partial(augmented, some, number) for number, some in enumerate(copies)]
     key, examples = [record.id for record in (*records, *hosts)], []
-    for number, make in enumerate(parts):
+    for number, make in enumerate([*parts, partial(synthetic)]):
         leads = preparation.made_leads(["rhythm", key, number], make)
         examples += settings.windowing.examples(preparation, network, leads)
     return examples
