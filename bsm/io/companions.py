@@ -17,6 +17,7 @@ AnyPath = TypeVar("AnyPath", bound=PurePath)
 Peek = Callable[[PurePath, int], bytes]
 """Gives so many first bytes of a file, and none of one that cannot be read."""
 
+_BIDS_KEY = re.compile(rb'"(?:SamplingFrequency|Columns)"')
 _MOST_ENTITIES, _BIDS_LEVELS = 8, 4
 
 
@@ -38,7 +39,7 @@ def companions(path: AnyPath, peek: Peek) -> list[AnyPath]:
         with suppress(InputError):  # ``read`` will say why.
             header = parse_header(Path(path), peek(path, limits.MAX_HEADER_BYTES))
             return [path.parent / name for name in sorted(header.named_files - {path.name})]
-    elif path.suffix.lower() == ".vhdr":
+    elif path.suffix.lower() in (".vhdr", ".ahdr"):
         text = decode(peek(path, limits.MAX_HEADER_BYTES), WESTERN)
         named = re.findall(r"(?im)^(?:Data|Marker)File=([^\r\n\0]+)", text)
         names = [PureWindowsPath(name.strip().replace("$b", path.stem)).name for name in named]
@@ -48,7 +49,7 @@ def companions(path: AnyPath, peek: Peek) -> list[AnyPath]:
     elif path.suffix.lower() == ".set":
         return [path.with_suffix(".fdt")]
     elif path.name.endswith((".tsv", ".tsv.gz")):
-        return _sidecars(path)
+        return [own for own in _sidecars(path) if _BIDS_KEY.search(peek(own, 1 << 20))]
     return []
 
 

@@ -18,15 +18,16 @@ def encoding_of(start: bytes, code_pages: Sequence[str] = _USUAL) -> str | None:
     """Unicode or one of ``code_pages``; ``None`` if the bytes are not text."""
     if len(start) == START_BYTES:  # It may end amid a character.
         start = start.rstrip(bytes(range(128, 256)))
-    best = from_bytes(start, threshold=0.6, cp_isolation=[*_UNICODE, *code_pages]).best()
-    return None if best is None else best.encoding
+    matches = from_bytes(start, threshold=0.6, cp_isolation=[*_UNICODE, *code_pages])
+    # The likeliest comes first. Numbers tell nothing, but valid UTF-8 is hardly ever an accident.
+    return min((own.encoding for own in matches), key=lambda name: name != "utf_8", default=None)
 
 
 def decode(content: bytes, code_pages: Sequence[str] = _USUAL) -> str:
     """Empty for what is not text."""
     content = content.removeprefix(BOM_UTF8)
     encoding = encoding_of(content[:START_BYTES], code_pages)
-    return content.decode(encoding, "replace") if encoding else ""
+    return content.decode(encoding, "replace").removeprefix("\ufeff") if encoding else ""
 
 
 def read_start(path: Path) -> bytes:

@@ -6,7 +6,7 @@ from pathlib import PurePath
 RECORDING_SUFFIXES = {
     *(".edf", ".bdf", ".npy", ".npz", ".csv", ".tsv", ".txt", ".dat", ".mat", ".xlsx"),
     *(".gz", ".zip", ".h5", ".hdf5", ".dcm", ".atc", ".acq", ".ecg"),
-    *(".vhdr", ".set", ".fif", ".xdf", ".xdfz", ".parquet", ".scp"),
+    *(".vhdr", ".ahdr", ".set", ".fif", ".xdf", ".xdfz", ".parquet", ".scp"),
 }
 
 _DOCUMENTATION = re.compile(

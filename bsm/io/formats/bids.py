@@ -17,11 +17,8 @@ def table_header(path: Path) -> str:
         return ""
     stated: dict[str, Any] = {}
     for sidecar in companions(path, peek):
-        if b"SamplingFrequency" in (content := peek(sidecar, limits.MAX_HEADER_BYTES)) or (
-            b"Columns" in content
-        ):
-            with parsing(sidecar, "BIDS JSON"):
-                stated = json.loads(decode(content)) | stated
+        with parsing(sidecar, "BIDS JSON"):
+            stated = json.loads(decode(peek(sidecar, limits.MAX_HEADER_BYTES))) | stated
     if "SamplingFrequency" not in stated:
         return ""
     with parsing(path, "BIDS physio"):

@@ -27,14 +27,14 @@ _MOST_DECLARED = 8 * limits.MAX_CHANNELS
 def read_brainvision(path: Path, wanted: Wanted, fs: float | None) -> Recording:
     mne = library("mne", path, "BrainVision")
     limits.check_document(path, path.stat().st_size)
-    if path.suffix != ".vhdr":
+    if path.suffix not in (".vhdr", ".ahdr"):
         raise InputError(f"{path}: is a BrainVision header. Give it the ending .vhdr.")
     declared = re.findall(rb"(?i)NumberOfChannels\s*[=:]\s*\+?([\d_]{1,20})", path.read_bytes())
     _check_declared(path, max((int(n.replace(b"_", b"") or 0) for n in declared), default=0))
     # The header may name a file anywhere, or one that has been renamed since.
     present = [file for file in companions(path, peek) if file.is_file()]
-    markers = next((file.name for file in present if file.suffix.lower() == ".vmrk"), False)
-    if not (data := [file.name for file in present if file.suffix.lower() != ".vmrk"]):
+    markers = next((file.name for file in present if file.match("*mrk")), False)
+    if not (data := [file.name for file in present if not file.match("*mrk")]):
         raise InputError(f"{path}: needs its .eeg file, which is missing. Put it in that folder.")
     with parsing(path, "a BrainVision recording"):
         overrides = {"data_fname": data[0], "marker_fname": markers}
@@ -65,7 +65,7 @@ def read_eeglab(path: Path, wanted: Wanted, fs: float | None) -> Recording:
 def read_fif(path: Path, wanted: Wanted, fs: float | None) -> Recording:
     mne = library("mne", path, "FIF")
     with parsing(path, "a continuous FIF recording"):
-        raw = mne.io.read_raw_fif(path, "yes", on_split_missing="ignore", verbose="error")
+        raw = mne.io.read_raw_fif(path, "yes", verbose="error")
         start = raw.info["meas_date"]
         return _recording(path, raw, wanted, start and start + timedelta(seconds=raw.first_time))
 

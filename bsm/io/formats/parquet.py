@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from bsm.errors import InputError
 from bsm.io import limits
 from bsm.io.formats.tracks import library, parsing
 from bsm.io.text.header import read_preamble
@@ -26,6 +27,8 @@ def write_parquet_table(path: Path, target: Path) -> None:
     size = path.stat().st_size
     with parsing(path, "a Parquet file"), parquet.ParquetFile(path) as table:
         limits.check_channels(path, max(len(table.schema) // 4, 1))
+        if any(column.max_repetition_level > 1 for column in table.schema):
+            raise InputError(f"{path}: has lists of lists in its cells. Give each lead a column.")
         groups = [table.metadata.row_group(i) for i in range(table.num_row_groups)]
         columns = [group.column(i) for group in groups for i in range(group.num_columns)]
         n_bytes = sum(max(c.total_uncompressed_size, c.num_values) for c in columns)

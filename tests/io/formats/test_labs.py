@@ -213,6 +213,9 @@ def test_parquet_can_have_a_recording_in_each_row(tmp_path, ecg):
     found = bsm.read(path, part=2)
     assert found.fs == 500
     assert_allclose(found.signal[:], ecg(500))
+    pq.write_table(pa.table({"fs": [250], "leads": [[ecg().tolist()] * 2]}), path)
+    with pytest.raises(bsm.InputError, match="lists of lists"):
+        bsm.read(path)
 
 
 @pytest.mark.parametrize(
