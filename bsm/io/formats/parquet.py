@@ -25,8 +25,10 @@ def write_parquet_table(path: Path, target: Path) -> None:
     from pyarrow import csv
 
     size = path.stat().st_size
-    with parsing(path, "a Parquet file"), parquet.ParquetFile(path) as table:
-        limits.check_channels(path, max(len(table.schema) // 4, 1))
+    with parsing(path, "a Parquet file"):
+        schema = parquet.read_metadata(path).schema
+        texts = [column.path for column in schema if column.physical_type == "BYTE_ARRAY"]
+    with parsing(path, "a Parquet file"), parquet.ParquetFile(path, read_dictionary=texts) as table:
         if any(column.max_repetition_level > 1 for column in table.schema):
             raise InputError(f"{path}: has lists of lists in its cells. Give each lead a column.")
         groups = [table.metadata.row_group(i) for i in range(table.num_row_groups)]
@@ -36,12 +38,24 @@ def write_parquet_table(path: Path, target: Path) -> None:
         with target.open("wb") as file:
             for number, batch in enumerate(table.iter_batches(_ROWS_AT_ONCE)):
                 flat = pa.Table.from_batches([batch]).flatten()
+                n_bytes = file.tell() + sum(map(_repeated_bytes, flat.columns))
+                limits.check_unpacked(path, n_bytes, size, in_memory=True)
                 named = map(_as_cells, flat.column_names, flat.columns)
                 cells = pa.table({name: own for name, own in named if own is not None})
                 if not number:
                     file.write(_header(table.schema_arrow.metadata or {}, cells).encode())
                 csv.write_csv(cells, file, csv.WriteOptions(include_header=False))
-                limits.check_unpacked(path, file.tell(), size, in_memory=True)
+
+
+def _repeated_bytes(column: Any) -> int:
+    """A text is stored once, however many rows have it."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if not pa.types.is_dictionary(column.type):
+        return 0
+    lengths = (pc.binary_length(own.dictionary).take(own.indices) for own in column.chunks)
+    return sum(pc.sum(own).as_py() or 0 for own in lengths)
 
 
 def _as_cells(name: str, column: Any) -> tuple[str, Any]:
@@ -56,7 +70,7 @@ def _as_cells(name: str, column: Any) -> tuple[str, Any]:
         return f"timestamp ({kind.unit})", column.cast(pa.int64())
     if pa.types.is_floating(kind):
         return name, column.cast(pa.float64())
-    if pa.types.is_nested(kind):
+    if pa.types.is_nested(kind) and not pa.types.is_dictionary(kind):
         item = getattr(kind, "value_type", pa.null())
         if not (pa.types.is_floating(item) or pa.types.is_integer(item)):
             return name, None

@@ -218,6 +218,13 @@ def test_parquet_can_have_a_recording_in_each_row(tmp_path, ecg):
         bsm.read(path)
 
 
+def test_a_text_that_parquet_repeats_counts_each_time(tmp_path):
+    notes = pa.DictionaryArray.from_arrays([0] * 9999, ["a" * 10**6])
+    pq.write_table(pa.table({"note": notes}), tmp_path / "a.parquet", store_schema=False)
+    with pytest.raises(bsm.InputError, match="unpacks to more"):
+        bsm.read(tmp_path / "a.parquet")
+
+
 @pytest.mark.parametrize(
     "variables",
     [
