@@ -17,9 +17,7 @@ rhythm:
     polarity: true  # beat tables: invert half of the waveforms
     waves: 0.0  # beat tables: how much the waveforms' width and height may change
   simulated_share: 0.2
-  # Each simulated patient has these in turn, and [] draws from all nine of MIT-BIH's that we have.
-  # sinus_arrhythmia and frequent_ectopy are labelled N.
-  simulated_rhythms: []
+  simulated_rhythms: []  # each simulated patient has these in turn; [] draws from all nine
   schedule:
     _target_: bsm.training.settings.Schedule
   trainer: {}  # Trainer arguments for this stage alone

@@ -9,5 +9,6 @@ rhythm:
   simulated_rhythms: ["N", AFIB]
   simulated_share: 0.85
   balance: 0.5
-  vary: {rate: 0.15, types: 2.0}
+  label_weights: {AFIB: 0.5}  # Half of what is made up is AF, which is far rarer in people.
+  vary: {rate: 0.15, types: 1.0}
   schedule: {steps_per_epoch: 350}

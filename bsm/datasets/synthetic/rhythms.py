@@ -1,16 +1,12 @@
 """When a simulated heart beats, and where each beat comes from."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from copy import copy
 
 import numpy as np
 
 RHYTHMS = {"N": 0.53, "AFIB": 0.2, "AFL": 0.04, "SVTA": 0.03, "B": 0.05, "T": 0.03, "AB": 0.04,
            "VT": 0.02, "SBR": 0.06}  # fmt: skip
 """MIT-BIH's names for the simulated rhythms, and how often each is drawn."""
-
-LOOK_ALIKES = {"sinus_arrhythmia": "N", "frequent_ectopy": "N"}
-"""Rhythms that are as irregular as AF, with their labels. They are never drawn unasked."""
 
 Step = tuple[float, str]
 """An interval in seconds, and the origin of the beat that ends it: ``sinus``, ``atrial``,
@@ -36,7 +32,6 @@ class Heart:
 
     flutter_ratios: Sequence[Sequence[int]] = ([2], [2], [4], [2, 3, 4], [3, 4, 5])
     """Flutter waves to a beat: an episode has one of these lists, and a beat one of its items."""
-    coupling_spread = 0.06
 
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng = rng
@@ -61,20 +56,7 @@ class Heart:
             return self._tachycardia("atrial" if rhythm == "SVTA" else "ventricular")
         if rhythm == "SBR":
             return self._sick_sinus()
-        if rhythm in LOOK_ALIKES:
-            return self._irregular(rhythm)._sinus("N")
         return self._sinus(rhythm)
-
-    def _irregular(self, rhythm: str) -> "Heart":
-        heart, rng = copy(self), self.rng
-        if rhythm == "sinus_arrhythmia":
-            heart.rr_s, heart.breath_s = max(self.rr_s, 0.65), log_uniform(rng, 2.5, 10)
-            heart.hrv = rng.uniform(0.04, 0.16) * min(heart.rr_s, 1)
-        else:
-            heart.atrial_rate = sometimes(rng, 0.75, rng.uniform(0.08, 0.4))
-            heart.ventricular_rate = sometimes(rng, 0.5, rng.uniform(0.08, 0.4))
-            heart.coupling_spread = rng.uniform(0.04, 0.16)  # As from several foci.
-        return heart
 
     def _sinus_interval(self) -> float:
         self._drift = 0.97 * self._drift + self.rng.normal(0, 0.006 + self.hrv / 8)
@@ -84,10 +66,7 @@ class Heart:
         return float(interval)
 
     def _premature(self, coupling: float, usual_s: float) -> float:
-        return max(
-            min(usual_s, usual_s**0.5) * coupling * self.rng.lognormal(0, self.coupling_spread),
-            0.29,
-        )
+        return max(min(usual_s, usual_s**0.5) * coupling * self.rng.lognormal(0, 0.06), 0.29)
 
     def _sinus(self, rhythm: str) -> Iterator[Step]:
         """``N``; ventricular bigeminy and trigeminy, ``B`` and ``T``; atrial, ``AB`` and ``AT``."""

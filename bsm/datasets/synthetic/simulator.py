@@ -11,14 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from bsm.datasets.record import Record
-from bsm.datasets.synthetic.rhythms import (
-    LOOK_ALIKES,
-    RHYTHMS,
-    Heart,
-    draw_key,
-    log_uniform,
-    sometimes,
-)
+from bsm.datasets.synthetic.rhythms import RHYTHMS, Heart, draw_key, log_uniform, sometimes
 from bsm.recording import Beats, Episode, FloatArray, Recording
 
 _BEFORE_S, _AFTER_S = 0.4, 0.7
@@ -164,7 +157,7 @@ def synthesize(
         if rhythm in ("AFIB", "AFL"):
             span = slice(round(start_s * fs), round(end_s * fs))
             signal[span] += _atrial_waves(heart, rhythm, time_s[span])
-        episodes.append(Episode(start_s, end_s, LOOK_ALIKES.get(rhythm, rhythm)))
+        episodes.append(Episode(start_s, end_s, rhythm))
         start_s = end_s
 
     breath = np.sin(2 * np.pi * time_s / heart.breath_s)

@@ -11,7 +11,7 @@ import torch
 from bsm.batches import fill_batches
 from bsm.checks import at_least, list_of, mapping_of, one_of, within
 from bsm.datasets.record import Record, leads_by_record
-from bsm.datasets.synthetic.rhythms import LOOK_ALIKES, RHYTHMS
+from bsm.datasets.synthetic.rhythms import RHYTHMS
 from bsm.errors import InputError
 from bsm.nets.batching import batches_by_length
 from bsm.nets.beat.base import BeatNetwork
@@ -63,7 +63,7 @@ class RhythmSettings(StageSettings):
         list_of(
             "rhythm.simulated_rhythms",
             self.simulated_rhythms,
-            partial(one_of, allowed=RHYTHMS | LOOK_ALIKES),
+            partial(one_of, allowed=RHYTHMS),
         )
         mapping_of("rhythm.label_weights", self.label_weights, _check_weight)
 

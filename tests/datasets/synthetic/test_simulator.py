@@ -49,13 +49,3 @@ def test_a_remix_puts_its_hosts_beats_at_the_labelled_times():
     for remix in remixes:
         assert remix.id.startswith("simulated/")
         assert abs(np.corrcoef(usual_qrs(remix), usual_qrs(host))[0, 1]) > 0.9
-
-
-def test_look_alikes_of_af_are_normal_rhythm_and_more_irregular_than_usual():
-    def irregularity(rhythm):
-        records = [simulate_record(seed, 30, rhythms=[rhythm]) for seed in range(20)]
-        assert {episode.label for record in records for episode in record.episodes} == {"N"}
-        return np.median([np.diff(own.beats.samples).std() for own in records])
-
-    usual = irregularity("N")
-    assert min(irregularity("sinus_arrhythmia"), irregularity("frequent_ectopy")) > 1.2 * usual
