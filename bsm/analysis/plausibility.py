@@ -6,6 +6,7 @@ from bsm.io.limits import RATE_TOLERANCE, USUAL_FS
 from bsm.recording import Beats, FloatArray, Recording
 
 _SLOWEST_BPM, _FASTEST_BPM = 30, 190
+_FASTEST_TACHYCARDIA_BPM = 300
 _SAMPLE_S = 10
 # No ECG is recorded slowly enough for a lower stated rate to be several times too high.
 _SUSPECT_FS = 400
@@ -90,6 +91,10 @@ def _heart_rate_warning(recording: Recording, intervals_s: FloatArray) -> str | 
 
 
 def _implausible(rate_bpm: float, check: str) -> str:
+    if _SLOWEST_BPM < rate_bpm < _FASTEST_TACHYCARDIA_BPM:
+        return (
+            f"A heart rate of {rate_bpm:.0f} a minute is rare. If it is a surprise, check {check}"
+        )
     return (
         f"A heart rate of {rate_bpm:.0f} a minute is implausible for a person, and animals' rates "
         f"are not supported. Check {check}"

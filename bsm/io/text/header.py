@@ -50,6 +50,7 @@ _SECONDS = {
     **dict.fromkeys(("ns", "nsec", "nanos", "nanosecond", "nanoseconds"), 1e-9),
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hrs", "hour", "hours"), 3600.0),
+    "tics": 2.5e-3,  # As Siemens MRI scanners spell and count them.
 }
 _TIME_WORD = re.compile(
     r"t|ts|.*time|time.*|elapsed|clock|date|datum|(?:uhr)?zeit.*|temps|t[ie]+mpo|tijd|tid|aika"

@@ -315,7 +315,9 @@ def _header_cells(line: str, delimiter: str | None, width: int) -> list[str] | N
             return [cell.strip() for cell in cells]
         if len(cells) > width and not "".join(cells[width:]).strip():
             return [cell.strip() for cell in cells[:width]]
-    return None
+    # In an aligned table, a last column of markers is mostly empty.
+    is_aligned = delimiter == " " and len(attempts[0]) == width + 1 > 2
+    return attempts[0][:width] if is_aligned and not _DIGIT.search(line) else None
 
 
 def _is_one_number(text: str, rows: list[list[str]], delimiter: str | None, named: bool) -> bool:

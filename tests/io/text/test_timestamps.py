@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+import bsm
 from bsm.errors import InputError
 from bsm.io.text.timestamps import place_by_counter, place_by_time, typical_step
 
@@ -99,3 +100,12 @@ def test_a_counter_that_skips_marks_lost_samples(cycle):
     expected[[14, 15, 16, 90]] = np.nan
     kept = expected[np.isfinite(expected)]
     assert_array_equal(place_by_counter("f", kept, kept % cycle, 100)[:], expected)
+
+
+def test_a_scanners_log_counts_tics_and_has_a_last_column_that_is_mostly_empty(tmp_path):
+    values = np.random.default_rng(0).integers(1000, 3000, 2000)
+    rows = [f"{500_000 + i:>13}  ECG1  {value}" for i, value in enumerate(values)]
+    lines = ["SampleTime = 1", "", "ACQ_TIME_TICS  CHANNEL  VALUE  SIGNAL", "", *rows]
+    (tmp_path / "scan.log").write_text("\n".join(lines))
+    found = bsm.read(tmp_path / "scan.log")
+    assert (found.fs, len(found.signal)) == (400, 2000)
