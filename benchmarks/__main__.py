@@ -4,7 +4,19 @@ import argparse
 import importlib
 import json
 
-NAMES = ("train", "shared", "maps", "cwt", "annotate", "runtimes", "fdm", "omp", "gpu", "waves")
+NAMES = (
+    "train",
+    "shared",
+    "maps",
+    "cwt",
+    "annotate",
+    "runtimes",
+    "fdm",
+    "omp",
+    "gpu",
+    "waves",
+    "review",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

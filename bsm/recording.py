@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -122,6 +122,37 @@ class Episode:
         return self.end_s - self.start_s
 
 
+class Finding(TypedDict):
+    """A grave kind of episode or event. The times and ``sure`` are of the one to look at first."""
+
+    label: str
+    sure: bool
+    count: int
+    total_s: float
+    start_s: float
+    end_s: float
+
+
+class Correction(NamedTuple):
+    """A person's change to a ``beat`` or a ``rhythm``. An instant ends where it starts."""
+
+    start_s: float
+    end_s: float
+    kind: str
+    label: str
+    where: str = "corrections"
+    """The file and the line, for a message."""
+
+
+class Uncorrected(NamedTuple):
+    """What the model said, which corrections are laid over."""
+
+    beats: Beats
+    rhythms: tuple[Episode, ...]
+    rhythm: str
+    warnings: tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class Summary:
     """A recording in a few figures. Heart rates are ``None`` when there are too few beats."""
@@ -152,6 +183,10 @@ class Summary:
     """Where in the file the annotated part begins. It lasts ``duration_s``."""
     assume_sinus: bool = False
     """Whether HRV and PR take all that has beats for sinus rhythm."""
+    findings: tuple[Finding, ...] = ()
+    """The gravest first."""
+    corrections: int = 0
+    """How many of a person's corrections were applied."""
 
     @property
     def began(self) -> StartTime:
@@ -195,6 +230,10 @@ class Annotation:
     waves: Waves = Waves()  # noqa: RUF009
     """All that the map shows. ``table("waves")`` has those that fit the beats and rhythms."""
     seconds: Seconds = Seconds()  # noqa: RUF009
+    uncorrected: Uncorrected | None = None
+    """``None`` if nothing was corrected."""
+    legacy_events: bool = False
+    """As weights of formats 1 and 2 gave them: with no scores, and pauses only between beats."""
 
     @property
     def beat_s(self) -> FloatArray:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from bsm.analysis.findings import list_findings
 from bsm.recording import Annotation, Episode, Waves
 
 
@@ -16,17 +17,21 @@ def shifted(found: Annotation, n_samples: int, start_time: str | None) -> Annota
 
     # The beats' times keep their four decimals, and so their intervals.
     times_s = (found.beat_s + round(shift_s, 4)).round(4)
+    rhythms, events = later(found.rhythms), later(found.events)
     return replace(
         found,
         beats=replace(found.beats, samples=found.beats.samples + n_samples, times_s=times_s),
-        rhythms=later(found.rhythms),
-        events=later(found.events),
+        rhythms=rhythms,
+        events=events,
         hours=tuple(
             hour._replace(start_s=hour.start_s + shift_s, end_s=hour.end_s + shift_s)
             for hour in found.hours
         ),
         waves=Waves(*(marks + shift_s for marks in found.waves)),
         summary=replace(
-            found.summary, start_s=found.summary.start_s + shift_s, start_time=start_time
+            found.summary,
+            start_s=found.summary.start_s + shift_s,
+            start_time=start_time,
+            findings=list_findings([*rhythms, *events]),
         ),
     )

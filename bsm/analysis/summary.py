@@ -14,6 +14,7 @@ from bsm.analysis.events import (
     unbroken_intervals,
     without_beats,
 )
+from bsm.analysis.findings import list_findings
 from bsm.analysis.hours import tabulate_hours
 from bsm.analysis.hrv import normal_intervals, variability
 from bsm.analysis.intervals import beat_intervals, usual_intervals
@@ -85,7 +86,7 @@ def annotation(
     rhythm: str | None = None,
     legacy_events: bool = False,
 ) -> Annotation:
-    """A model's answer, analysed. ``scores`` is ``(beats, 5)``; see ``analyse`` for the options."""
+    """A model's answer, analysed. ``scores`` is ``(beats, 5)``; see ``analyse`` for ``rhythm``."""
     samples, labels = nearest_samples(recording, times_s), np.array(BEAT_CLASSES)[scores.argmax(1)]
     # As they are stored, so that the files give the very same figures.
     beats = Beats(samples, labels, scores.max(1).clip(max=1), times_s.round(4))
@@ -99,22 +100,19 @@ def annotation(
         leads=tuple(lead.lead for lead in recording.leads),
         start_time=None if recording.start_time is None else recording.start_time.isoformat(),
     )
-    found = Annotation(beats, rhythms, (), facts, (), waves, seconds)
-    return analyse(found, rhythm=rhythm, legacy_events=legacy_events)
+    found = Annotation(beats, rhythms, (), facts, (), waves, seconds, legacy_events=legacy_events)
+    return analyse(found, rhythm=rhythm)
 
 
-def analyse(
-    found: Annotation, *, rhythm: str | None = None, legacy_events: bool = False
-) -> Annotation:
+def analyse(found: Annotation, *, rhythm: str | None = None) -> Annotation:
     """Work out anew the events, the hours, each beat's intervals and the summary's figures.
 
-    ``rhythm`` overrules the main rhythm. ``legacy_events`` is for weights of formats 1 and 2,
-    whose events have no scores, and whose pauses lie between two beats.
+    ``rhythm`` overrules the main rhythm.
     """
     labels, rhythms = found.beats.labels, found.rhythms
     beat_s, rhythm = found.beats.samples / found.summary.fs, rhythm or main_rhythm(rhythms)
     unbroken = unbroken_intervals(beat_s, without_beats(rhythms))
-    if legacy_events:
+    if found.legacy_events:
         events = find_events(beat_s, labels, unbroken)
     else:
         events = find_events(beat_s, labels, unbroken, find_pauses(beat_s, rhythms))
@@ -132,6 +130,7 @@ def analyse(
         detail=max(details, key=details.__getitem__, default="noise"),
         longest_pause_s=max((e.duration_s for e in events if e.label == "pause"), default=None),
         rhythm_s=dict(seconds_by(rhythms, lambda e: e.detail or e.label)),
+        findings=list_findings([*rhythms, *events]),
     )
     hours = tabulate_hours(beat_s, labels, unbroken, rhythms, events, summary.began)
     return measured(replace(found, events=events, summary=summary, hours=hours))

@@ -12,6 +12,7 @@ from bsm.cli.annotate import annotate
 from bsm.cli.download import download
 from bsm.cli.export import export
 from bsm.cli.results import results
+from bsm.cli.review import review
 from bsm.cli.score import score
 from bsm.cli.simulate import simulate
 from bsm.cpus import let_idle_threads_sleep
@@ -25,7 +26,7 @@ app = typer.Typer(
 )
 
 
-for command in (annotate, score, results, download, export, simulate):
+for command in (annotate, review, score, results, download, export, simulate):
     app.command()(command)
 
 

@@ -1,24 +1,29 @@
 """Plan a batch of files, skip what is done, spread the rest, and say what happened."""
 
+import shutil
 import sys
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from bsm import __version__
 from bsm.cli.cluster import Cluster
 from bsm.cli.further import WINDOWS_NAME, Further
-from bsm.cli.jobs import Job, Options, Result, Worker, file_state, stored_result
+from bsm.cli.jobs import Job, Options, Result, Worker, file_state, stored_keys, stored_result
 from bsm.cli.messages import warn, writing
 from bsm.cpus import usable_cpus
 from bsm.errors import InputError
 from bsm.inference.weights import read_model
 from bsm.io.cache import digest
-from bsm.io.outputs import FURTHER_ENDINGS, output_paths, unique_names
+from bsm.io.corrections import ENDING
+from bsm.io.outputs import FURTHER_ENDINGS, edited_tables, output_paths, unique_names
 from bsm.io.reading import count_parts, find_recordings, source_files
 from bsm.labels import rhythm_in_words
+from bsm.recording import Summary
 from bsm.report.batch import BATCH_NAME, BatchRow, other_results, write_batch_table
+from bsm.report.captions import corrections_in_words, findings_in_short
 
 _FILES_AT_ONCE = 64
 _FILES_WORTH_A_PROCESS = 100
@@ -33,18 +38,20 @@ def annotate_files(
     further: Further = Further(),  # noqa: B008
 ) -> bool:
     """Annotate every recording in ``inputs``, and return whether each has its result."""
-    model_id = read_model(options.model)[1]["id"]
     markers = [further.marker_file.resolve()] if further.marker_file else []
     paths = [path for path in find_recordings(inputs) if path.resolve() not in markers]
+    jobs, protected = plan_jobs(paths, options, markers)
+    return run_jobs(jobs, Worker(options, protected), n_processes, force, cluster, further)
+
+
+def plan_jobs(
+    paths: Sequence[Path], options: Options, other_inputs: Sequence[Path] = ()
+) -> tuple[list[Job], frozenset[Path]]:
+    """A job for each recording, and the inputs that an output must not replace."""
+    model_id = read_model(options.model)[1]["id"]
     sources = [source_files(path) for path in paths]
-    settings: tuple[object, ...] = (
-        __version__,
-        model_id,
-        options.leads,
-        options.fs,
-        options.device,
-    )
-    settings += (options.true_fs, options.start, options.no_date)
+    settings: tuple[object, ...] = (__version__, model_id, options.leads, options.fs)
+    settings += (options.device, options.true_fs, options.start, options.no_date)
     settings += (options.between, options.assume_sinus)
     parts = [
         (path, part if n_parts > 1 else None, files)
@@ -57,6 +64,23 @@ def annotate_files(
         Job(path, name, digest([settings, part, [file_state(file) for file in files]]), part)
         for (path, part, files), name in zip(parts, names, strict=True)
     ]
+    # Only an input named like an output is at risk, and each output is checked against these.
+    endings = (*(path.name for path in output_paths(Path(), "")), *FURTHER_ENDINGS.values())
+    endings += (".html", f"{BATCH_NAME}.csv", f"{WINDOWS_NAME}.csv")
+    inputs = (file for files in (*sources, other_inputs) for file in files)
+    return jobs, frozenset(file for file in inputs if file.name.lower().endswith(endings))
+
+
+def run_jobs(
+    jobs: Sequence[Job],
+    worker: Worker,
+    n_processes: int | None,
+    force: bool,
+    cluster: Cluster | None = None,
+    further: Further = Further(),  # noqa: B008
+) -> bool:
+    """Bring the jobs' results up to date, with all that follows from them."""
+    options = worker.options
     if force:
         summaries = (output_paths(options.out, job.name).summary for job in jobs)
         jobs = [replace(j, replaces=file_state(s)) for j, s in zip(jobs, summaries, strict=True)]
@@ -64,27 +88,67 @@ def annotate_files(
     for result in results.values():
         _print_result(result)
     pending = [job for job in jobs if job not in results]
-    # Only an input named like an output is at risk, and each output is checked against these.
-    endings = (*(path.name for path in output_paths(Path(), "")), *FURTHER_ENDINGS.values())
-    endings += (".html", f"{BATCH_NAME}.csv", f"{WINDOWS_NAME}.csv")
-    sources.append(markers)
-    protected = frozenset(f for files in sources for f in files if f.name.lower().endswith(endings))
+    earlier = {job: _keep_edits(job, options) for job in pending}
     spread = cluster.run if cluster else _run_here
-    with closing(spread(Worker(options, protected), pending, n_processes)) as arriving:
+    with closing(spread(worker, pending, n_processes)) as arriving:
         for result in arriving:
             results[result.job] = result
             _print_result(result)
-    others, problems = other_results(options.out, {*names})
+            if result.summary and earlier[result.job]:
+                _after_replacing(result.job, result.summary, earlier[result.job], options)
+    return write_shared([results[job] for job in jobs], worker, further)
+
+
+def write_shared(
+    results: Sequence[Result],
+    worker: Worker,
+    further: Further = Further(),  # noqa: B008
+) -> bool:
+    """Write the batch's table, windows and exports. Returns whether every job has all of its."""
+    options, protected = worker.options, worker.protected
+    others, problems = other_results(options.out, {result.job.name for result in results})
     warn(*problems)
-    if len(jobs) > 1 or others or (options.out / f"{BATCH_NAME}.csv").exists():
+    if len(results) > 1 or others or (options.out / f"{BATCH_NAME}.csv").exists():
         rows = [
-            BatchRow(r.job.name, r.job.path.name, r.summary, r.error, r.unfinished)
-            for r in map(results.__getitem__, jobs)
+            BatchRow(r.job.name, r.job.path.name, r.summary, r.error, r.unfinished) for r in results
         ]
         with writing(options.out, "--out"):
             write_batch_table(options.out, rows + others, options.report, protected=protected)
-    finished = {job.name: job.path.name for job in jobs if not results[job].error}
-    return further.write(options.out, finished, protected) and len(finished) == len(jobs)
+    finished = {r.job.name: r.job.path.name for r in results if not r.error}
+    return further.write(options.out, finished, protected) and len(finished) == len(results)
+
+
+def _keep_edits(job: Job, options: Options) -> dict[str, Any]:
+    """Copy aside any table that was edited, and return the keys of the summary to be replaced."""
+    stored = stored_keys(job, options)
+    with writing(options.out, "--out"):
+        for path in edited_tables(output_paths(options.out, job.name), stored):
+            shutil.copyfile(path, copy := path.with_name(f"{path.name}.bak"))
+            warn(
+                f"{path}: was edited, and is written anew. Yours is kept as {copy.name}. "
+                f"To make changes last, put them in {job.name}{ENDING}."
+            )
+    return stored
+
+
+def _after_replacing(job: Job, summary: Summary, earlier: dict[str, Any], options: Options) -> None:
+    file_name = earlier.get("file", job.path.name)
+    is_other = earlier.get("input_digest", job.input_digest) != job.input_digest
+    if is_other := is_other or file_name != job.path.name:
+        warn(
+            f"{job.path}: its results replace those of another input with the same name "
+            f"({file_name}). To keep both, annotate them together, or use another --out."
+        )
+        if summary.corrections:
+            warn(f"{job.name}{ENDING}: was applied. If it is that other input's, move it away.")
+    if earlier.get("report") and not options.report:
+        warn(f"{job.name}.html: is removed, as the results are new. Pass --report to remake it.")
+    if is_other or (earlier.get("start_s"), earlier["duration_s"]) != (
+        summary.start_s,
+        summary.duration_s,
+    ):
+        # Those windows were cut for another stretch of time.
+        (options.out / (job.name + FURTHER_ENDINGS["windows"])).unlink(missing_ok=True)
 
 
 def _run_here(
@@ -130,7 +194,10 @@ def _print_result(result: Result) -> None:
         parts.append(f"{summary.mean_heart_rate_bpm:.0f} a minute")
     if summary.af_burden:
         parts.append(f"AF {summary.af_burden:.0%}")
-    line = f"{result.job.name}: {', '.join(parts)}"
+    if summary.corrections:
+        parts.append(corrections_in_words(summary.corrections))
+    findings = f"{findings_in_short(summary.findings)}; " if summary.findings else ""
+    line = f"{result.job.name}: {findings}{', '.join(parts)}"
     if result.reused:
         line += " (unchanged)"
     print("".join(character if character.isprintable() else "?" for character in line))

@@ -1,10 +1,12 @@
 """Write what ``--windows`` and ``--export`` ask for. It follows from a stored result alone."""
 
+import csv
 import re
 import sys
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Self
 
@@ -52,10 +54,11 @@ class Further:
         return cls(exports, None, markers, path)
 
     def write(self, out: Path, files: dict[str, str], protected: Collection[Path]) -> bool:
-        """For each NAME and its input's file name. Returns whether all went well."""
+        """For each NAME and its input's file name. Returns whether all went well.
+
+        What an earlier command wrote is written again, if the result has changed since.
+        """
         has_windows = self.window_s is not None or bool(self.markers)
-        if not has_windows and not self.exports:
-            return True
 
         def save(path: Path, content: bytes) -> None:
             check_replaceable(path, protected)
@@ -65,23 +68,30 @@ class Further:
         names = (*COLUMNS, *(self.markers[0].notes if self.markers else ()))
         every_row, all_well = [], True
         for name, file_name in files.items():
+            paths = {kind: out / (name + ending) for kind, ending in FURTHER_ENDINGS.items()}
+            summary = out / f"{name}.summary.json"
+            stale = [kind for kind, path in paths.items() if _is_stale(path, summary, protected)]
+            if not (has_windows or self.exports or stale):
+                continue
             try:
-                found = load(out / f"{name}.summary.json")
-                for kind in self.exports:
-                    save(out / (name + FURTHER_ENDINGS[kind]), EXPORTS[kind](found))
+                found = load(summary)
+                for kind in EXPORTS.keys() & {*self.exports, *stale}:
+                    save(paths[kind], EXPORTS[kind](found))
                 if has_windows:
                     rows = self._windows(found, name, file_name)
-                    save(
-                        out / (name + FURTHER_ENDINGS["windows"]), rows_as_csv(names, rows).encode()
-                    )
+                    save(paths["windows"], rows_as_csv(names, rows).encode())
                     own = {"file": text_cell(file_name), "name": text_cell(name)}
                     every_row += [own | row for row in rows]
+                elif "windows" in stale:
+                    save(paths["windows"], _measured_again(paths["windows"], found))
             except InputError as error:
                 print(error, file=sys.stderr)
                 all_well = False
+        joined = out / f"{WINDOWS_NAME}.csv"
         if has_windows and files:
-            table = rows_as_csv(("file", "name", *names), every_row)
-            save(out / f"{WINDOWS_NAME}.csv", table.encode())
+            save(joined, rows_as_csv(("file", "name", *names), every_row).encode())
+        elif any(_is_stale(joined, out / f"{name}.summary.json", protected) for name in files):
+            save(joined, _joined_again(joined, files))
         named = {marker.file: marker for marker in self.markers if marker.file}
         unused = [f for f, own in named.items() if not any(map(own.is_for, files.values(), files))]
         if unused:
@@ -102,6 +112,46 @@ class Further:
                 warn(f"{marker.where}: lies outside what was annotated of {file_name}.")
             row |= {heading: _note_cell(text) for heading, text in marker.notes.items()}
         return rows
+
+
+def _is_stale(path: Path, summary: Path, protected: Collection[Path]) -> bool:
+    with suppress(OSError):
+        is_older = path.stat().st_mtime_ns < summary.stat().st_mtime_ns
+        return is_older and path.resolve() not in protected
+    return False
+
+
+def _stored_windows(path: Path) -> tuple[list[str], list[dict[str, Any]]]:
+    """The headings and rows of a table that we wrote."""
+    with suppress(OSError, ValueError, csv.Error), path.open(encoding="utf-8", newline="") as file:
+        reader = csv.DictReader(file)
+        rows = [
+            row | {key: float(row[key] or "") for key in COLUMNS[:2]}
+            for row in reader
+            if {*COLUMNS} <= row.keys()
+        ]
+        if {*COLUMNS} <= {*(names := list(reader.fieldnames or ()))}:
+            return names, rows
+    raise InputError(f"{path}: is out of date, and is not as we wrote it. Pass --windows again.")
+
+
+def _measured_again(path: Path, found: Annotation) -> bytes:
+    names, rows = _stored_windows(path)
+    figures = tabulate_windows(found, [(row["start_s"], row["end_s"]) for row in rows])
+    return rows_as_csv(names, (row | own for row, own in zip(rows, figures, strict=True))).encode()
+
+
+def _joined_again(path: Path, results: Collection[str]) -> bytes:
+    """With the rows of these results as their own tables now have them."""
+    (names, rows), by_cell = _stored_windows(path), {text_cell(name): name for name in results}
+    joined: list[dict[str, Any]] = []
+    for cell, group in groupby(rows, lambda row: row.get("name")):
+        if cell not in by_cell:
+            joined += group
+        elif (own := path.with_name(by_cell[cell] + FURTHER_ENDINGS["windows"])).exists():
+            first = next(group)
+            joined += [{"file": first["file"], "name": cell} | r for r in _stored_windows(own)[1]]
+    return rows_as_csv(names, joined).encode()
 
 
 def _note_cell(text: str) -> str:

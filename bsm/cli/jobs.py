@@ -8,20 +8,24 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from bsm.analysis.corrections import correct
 from bsm.analysis.parts import shifted
 from bsm.analysis.summary import as_sinus
 from bsm.batches import fill_batches
 from bsm.cpus import threads_are_set
 from bsm.errors import InputError, InputWarning
 from bsm.inference.channels import channel_judge
+from bsm.io.cache import digest
+from bsm.io.corrections import ENDING, read_corrections, state_of, stored_bytes
 from bsm.io.moments import Moment, part_of
-from bsm.io.outputs import check_replaceable, output_paths, write_annotation
+from bsm.io.outputs import check_replaceable, edited_tables, output_paths, write_annotation
 from bsm.io.reading import read
 from bsm.io.start_times import without_date
-from bsm.io.stored import read_summary
-from bsm.recording import Annotation, Recording, StartTime, Summary
+from bsm.io.stored import load, read_summary
+from bsm.recording import Annotation, Correction, Recording, StartTime, Summary
+from bsm.report.batch import is_our_page, link_back
 
 if TYPE_CHECKING:
     from bsm.inference.annotator import Annotator
@@ -58,6 +62,11 @@ class Job:
     replaces: FileState | None = None
     """The summary that ``--force`` is to replace, which does not count as this job's result."""
 
+    @property
+    def input_digest(self) -> str:
+        """Tells this input from a namesake, without naming its folder."""
+        return digest([str(self.path.resolve()), self.part])
+
 
 @dataclass(frozen=True)
 class Result:
@@ -78,25 +87,40 @@ def file_state(file: Path) -> FileState | None:
     return None
 
 
-def stored_result(job: Job, options: Options) -> Result | None:
-    """The stored result, if it is whole and was made from this very input."""
+def stored_keys(job: Job, options: Options) -> dict[str, Any]:
+    """Those of the summary under this job's NAME, or none if it cannot be read."""
+    with suppress(InputError, OSError):
+        return read_summary(output_paths(options.out, job.name).summary)[1]
+    return {}
+
+
+def _stored_answer(job: Job, options: Options) -> tuple[Summary, dict[str, Any]] | None:
+    """The stored summary and its keys, if the result is whole and was made from this very input."""
     outputs = output_paths(options.out, job.name)
     if job.replaces and job.replaces == file_state(outputs.summary):
         return None
-    wanted = [*outputs, options.out / f"{job.name}.html"] if options.report else outputs
     with suppress(OSError, ValueError, KeyError, TypeError):
         summary, stored = read_summary(outputs.summary)
-        fresh = stored["fingerprint"] == job.fingerprint
-        if (
-            fresh
-            and all(path.stat().st_size for path in wanted)
-            and (stored["report"] or not options.report)
-        ):
+        fresh = stored["fingerprint"] == job.fingerprint and "findings" in stored
+        if fresh and all(path.stat().st_size for path in outputs):
+            return summary, stored
+    return None
+
+
+def stored_result(job: Job, options: Options) -> Result | None:
+    """That result, if it also follows the corrections as they are now, and has any page wanted."""
+    if (answer := _stored_answer(job, options)) is None:
+        return None
+    (summary, stored), page = answer, options.out / f"{job.name}.html"
+    with suppress(OSError, ValueError, KeyError):
+        corrections = state_of(stored_bytes(options.out / (job.name + ENDING)))
+        has_page = not options.report or (stored["report"] and page.stat().st_size)
+        if has_page and stored["corrections_digest"] == corrections:
             return Result(job, summary, reused=True)
     return None
 
 
-class _Opened(NamedTuple):
+class Opened(NamedTuple):
     job: Job
     recording: Recording
     warnings: tuple[str, ...]
@@ -104,6 +128,8 @@ class _Opened(NamedTuple):
     first_sample: int
     file_start: StartTime
     """``recording`` may be a part of the file, with a start time of its own."""
+    corrections: list[Correction]
+    corrections_file: bytes | None
 
 
 @cache
@@ -139,18 +165,31 @@ class Worker:
         return list(self.run(jobs))
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Result]:
-        def duration_s(item: _Opened | Result) -> float:
-            return item.recording.duration_s if isinstance(item, _Opened) else 0
+        def duration_s(item: Opened | Result) -> float:
+            return item.recording.duration_s if isinstance(item, Opened) else 0
 
-        for batch in fill_batches(map(self._open, jobs), duration_s, _BATCH_S):
+        for batch in fill_batches(map(self._open_or_correct, jobs), duration_s, _BATCH_S):
             yield from (item for item in batch if isinstance(item, Result))
-            if opened := [item for item in batch if isinstance(item, _Opened)]:
+            if opened := [item for item in batch if isinstance(item, Opened)]:
                 yield from self._annotate(opened)
 
-    def _open(self, job: Job) -> _Opened | Result:
+    def annotator(self) -> "Annotator":
+        return _annotator(self.options.model, self.options.device, self.n_processes)
+
+    def _open_or_correct(self, job: Job) -> Opened | Result:
+        """New corrections, or a page, need only the answer that the model has given already."""
+        opened, paths = self.open(job), output_paths(self.options.out, job.name)
+        if isinstance(opened, Opened) and (answer := _stored_answer(job, self.options)):
+            with suppress(InputError, OSError):
+                if not edited_tables(paths, answer[1]):
+                    return self._finish(opened, load(paths.summary))
+        return opened
+
+    def open(self, job: Job) -> Opened | Result:
         options = self.options
-        annotator = partial(_annotator, options.model, options.device, self.n_processes)
         try:
+            corrections_file = stored_bytes(path := options.out / (job.name + ENDING))
+            corrections = read_corrections(path)
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", InputWarning)
                 recording = read(
@@ -160,7 +199,7 @@ class Worker:
                     true_fs=options.true_fs,
                     start=options.start,
                     part=job.part,
-                    judge=channel_judge(options.model, annotator),
+                    judge=channel_judge(options.model, self.annotator),
                 )
             file_start, first_sample = recording.start_time, 0
             if options.between != (None, None):
@@ -173,10 +212,11 @@ class Worker:
         folder = str(job.path).removesuffix(job.path.name)
         said = (str(w.message) for w in caught if issubclass(w.category, InputWarning))
         said = (text.removeprefix(folder).replace(str(job.path), job.path.name) for text in said)
-        return _Opened(job, recording, tuple(dict.fromkeys(said)), first_sample, file_start)
+        once = tuple(dict.fromkeys(said))
+        return Opened(job, recording, once, first_sample, file_start, corrections, corrections_file)
 
-    def _annotate(self, batch: Sequence[_Opened]) -> Iterator[Result]:
-        annotator = _annotator(self.options.model, self.options.device, self.n_processes)
+    def _annotate(self, batch: Sequence[Opened]) -> Iterator[Result]:
+        annotator = self.annotator()
         try:
             annotations = annotator.annotate([item.recording for item in batch])
         except Exception as error:
@@ -186,38 +226,53 @@ class Worker:
             else:
                 yield from (result for one in batch for result in self._annotate([one]))
             return
-        for (job, recording, said, first, began), annotation in zip(
-            batch, annotations, strict=True
-        ):
-            if first:
-                annotation = shifted(
-                    annotation, first, None if began is None else began.isoformat()
-                )
+        for item, annotation in zip(batch, annotations, strict=True):
+            if item.first_sample:
+                began = None if item.file_start is None else item.file_start.isoformat()
+                annotation = shifted(annotation, item.first_sample, began)
             if self.options.assume_sinus:
                 annotation = as_sinus(annotation)
-            summary = replace(annotation.summary, warnings=(*said, *annotation.summary.warnings))
-            try:
-                self._write(job, recording, replace(annotation, summary=summary), annotator)
-            except Exception as error:
-                yield _refusal(job, error)
-            else:
-                yield Result(job, summary)
+            said = (*item.warnings, *annotation.summary.warnings)
+            summary = replace(annotation.summary, warnings=said)
+            yield self._finish(item, replace(annotation, summary=summary))
 
-    def _write(
-        self, job: Job, recording: Recording, annotation: Annotation, annotator: "Annotator"
+    def _finish(self, item: Opened, annotation: Annotation) -> Result:
+        try:
+            annotation = correct(annotation, item.corrections)
+            self.write(item.job, item.recording, annotation, item.corrections_file)
+        except Exception as error:
+            return _refusal(item.job, error)
+        return Result(item.job, annotation.summary)
+
+    def write(
+        self, job: Job, recording: Recording, annotation: Annotation, corrections: bytes | None
     ) -> None:
-        out = self.options.out
+        """``corrections`` is the file that the annotation follows, if there is one."""
+        options, out = self.options, self.options.out
         # The page goes first: the summary, written last, is the mark of a finished result.
-        if self.options.report:
+        page = out / f"{job.name}.html"
+        if options.report:
             from bsm.report.page import write_report
 
-            check_replaceable(page := out / f"{job.name}.html", self.protected)
-            write_report(page, job.name, annotation, partial(annotator.strip, recording), recording)
-        extra = {
+            check_replaceable(page, self.protected)
+            strip = partial(self.annotator().strip, recording)
+            write_report(page, job.name, annotation, strip, recording)
+            link_back(page)
+        elif is_our_page(page):
+            page.unlink()
+        extra: dict[str, Any] = {
             "fingerprint": job.fingerprint,
-            "report": self.options.report,
+            "report": options.report,
             "file": job.path.name,
+            "input_digest": job.input_digest,
+            "corrections_digest": state_of(corrections),
         }
+        if corrections is not None:  # Fine-tuning must find the recording again.
+            source = job.path.resolve()
+            with suppress(ValueError):  # It may be on another drive.
+                source = Path(os.path.relpath(source, out.resolve()))
+            extra["source"] = {"path": source.as_posix(), "part": job.part}
+            extra["source"] |= {key: getattr(options, key) for key in ("leads", "fs", "true_fs")}
         write_annotation(annotation, out, job.name, extra_summary=extra, protected=self.protected)
 
 

@@ -1,4 +1,4 @@
-"""A researcher's own data: a folder of annotated WFDB records, or a CSV that lists recordings."""
+"""A researcher's own data: annotated WFDB records, corrected results, or a CSV of recordings."""
 
 import os
 import unicodedata
@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from bsm.datasets.copies import ConflictError, completed, disagreement, originals_first
+from bsm.datasets.corrected import load_corrected
 from bsm.datasets.local_copy import log
 from bsm.datasets.manifest import Row, read_manifest
 from bsm.datasets.record import Record, lead_digest
@@ -24,6 +25,7 @@ from bsm.io.reading import read
 def load_own(path: str | Path, lead: Wanted = None, fs: float | None = None) -> list[Record]:
     """Read a folder of WFDB records with ``.atr`` files, or a CSV of path, patient and label.
 
+    A folder of results with corrections gives those results, in place of any ``.atr`` files.
     In a folder, each record counts as a patient. A CSV's paths are relative to it, and a label
     may be empty where an ``.atr`` lies beside the file. ``fs`` is for files other than WFDB
     records, whose headers give the rate that their annotations count in.
@@ -38,12 +40,14 @@ def load_own(path: str | Path, lead: Wanted = None, fs: float | None = None) -> 
 
 
 def _load_folder(folder: Path, lead: Wanted) -> list[Record]:
+    if corrected := load_corrected(folder, lead):
+        return list(_each_once([(str(file), file, own) for file, own in corrected]).values())
     # macOS leaves a hidden "._" file beside each file on other disks.
     headers = sorted(folder.rglob("[!.]*.hea"))
     annotated = [header for header in headers if header.with_suffix(".atr").exists()]
     if not annotated:
         raise InputError(
-            f"{folder}: no WFDB record with .atr annotations here. "
+            f"{folder}: no WFDB record with .atr annotations here, and no corrected result. "
             "For labels of whole recordings, give a CSV of path, patient and label."
         )
     if bare := sorted(set(headers) - set(annotated)):

@@ -1,5 +1,7 @@
 """Runs in a mask, and stretches of time."""
 
+import math
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
 
@@ -34,6 +36,12 @@ def joined_spans(spans: Iterable[Span], gap_s: float = 0) -> list[Span]:
 def inside(times_s: FloatArray, spans: Sequence[Span]) -> BoolArray:
     """Whether each time lies in one of the spans, which are in order and do not overlap."""
     return np.searchsorted(np.ravel(spans), times_s, side="right") % 2 == 1
+
+
+def overlaps(spans: Sequence[Span], start_s: float, end_s: float) -> bool:
+    """Whether any of such spans reaches between the two times."""
+    at = bisect_right(spans, (end_s, math.inf))
+    return at > 0 and spans[at - 1][1] > start_s
 
 
 def time_after(start: StartTime, after_s: float) -> StartTime:

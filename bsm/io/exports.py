@@ -16,6 +16,8 @@ def _marks(found: Annotation) -> list[tuple[float, float, str]]:
     """The onset, duration and text of each rhythm, event and beat, in time order."""
     marks = [(e.start_s, e.duration_s, f"rhythm/{e.detail or e.label}") for e in found.rhythms]
     marks += [(e.start_s, e.duration_s, f"event/{e.label}") for e in found.events]
+    if count := found.summary.corrections:
+        marks.append((found.summary.start_s, 0.0, f"corrections/{count}"))
     beats = zip(found.beat_s.tolist(), found.beats.labels.tolist(), strict=True)
     marks += [(time_s, 0.0, f"beat/{label}") for time_s, label in beats]
     return sorted((round(at_s, 4), round(length_s, 4), text) for at_s, length_s, text in marks)

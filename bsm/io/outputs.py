@@ -6,6 +6,7 @@ import json
 import os
 import unicodedata
 import uuid
+import zlib
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
@@ -16,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bsm.errors import InputError
+from bsm.io.corrections import ENDING as CORRECTIONS_ENDING
 from bsm.io.json_files import plain
 from bsm.io.tables import HEADERS, stored_table
 from bsm.io.wfdb.annotations import encode_annotations
@@ -34,7 +36,10 @@ FURTHER_ENDINGS = {
 }
 """Of the files that are written on request."""
 
-_NEWER_KEYS = ("intervals", "longest_pause_s", "rhythm_s", "start_s", "assume_sinus", "file")
+_NEWER_KEYS = (
+    *("intervals", "longest_pause_s", "rhythm_s", "start_s", "assume_sinus", "file"),
+    *("findings", "corrections", "input_digest", "corrections_digest", "source"),
+)
 _MAX_NAME_BYTES = 230
 """Leaves room for our longest ending within the 255 bytes that file systems allow."""
 
@@ -106,8 +111,10 @@ def write_annotation(
     summary = {"format": FORMAT, **vars(annotation.summary), **(extra_summary or {})}
     # Keys keep the order in which they were released.
     summary |= {key: summary.pop(key) for key in _NEWER_KEYS if key in summary}
+    tables = [stored_table(annotation, kind) for kind in HEADERS]
+    summary["tables_crc"] = [zlib.crc32(table) for table in tables]
     contents: list[_Content] = [
-        *(stored_table(annotation, kind) for kind in HEADERS),
+        *tables,
         encode_annotations(annotation.beats, annotation.rhythms, fs),
         partial(_save_arrays, annotation),
         (json.dumps(plain(summary), indent=2) + "\n").encode(),
@@ -138,9 +145,18 @@ def check_replaceable(path: Path, protected: Collection[Path]) -> None:
             raise InputError(f"{path}: is an input, and is not overwritten. Choose another --out.")
 
 
+def edited_tables(paths: OutputPaths, stored: dict[str, Any]) -> list[Path]:
+    """Those that are no longer as they were written with this stored summary."""
+    return [
+        path
+        for path, crc in zip(paths, stored.get("tables_crc", ()), strict=False)
+        if path.is_file() and zlib.crc32(path.read_bytes()) != crc
+    ]
+
+
 def is_output(path: Path) -> bool:
     """Whether a file that could pass for a recording belongs to the result beside it."""
-    return any(
+    return path.name.endswith((CORRECTIONS_ENDING, ".csv.bak")) or any(
         path.with_name(f"{path.name.removesuffix(ending)}.summary.json").exists()
         for ending in (".arrays.npz", *FURTHER_ENDINGS.values())
         if path.name.endswith(ending)
@@ -152,6 +168,13 @@ def _save_arrays(annotation: Annotation, path: Path) -> None:
     scores = annotation.seconds._asdict() | {"event_scores": [e.score for e in annotation.events]}
     # Rounded as in the tables, since the last digits depend on the rest of the batch.
     arrays: dict[str, Any] = {name: np.round(own, 3) for name, own in scores.items()}
+    if annotation.legacy_events:
+        arrays["legacy_events"] = True
+    if model := annotation.uncorrected:
+        names = ("samples", "labels", "scores", "times_s")
+        arrays |= {f"uncorrected_{name}": getattr(model.beats, name) for name in names}
+        rest = [[*map(vars, model.rhythms)], model.rhythm, model.warnings]
+        arrays["uncorrected"] = np.bytes_(json.dumps(plain(rest)))
     with path.open("wb") as file:
         np.savez(file, format=FORMAT, **annotation.waves._asdict(), **arrays)
 

@@ -1,8 +1,10 @@
 """Read back the results that any release has written."""
 
 import csv
+import json
 import os
 import zipfile
+from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,7 @@ from bsm.errors import InputError
 from bsm.io.json_files import read_json
 from bsm.io.outputs import FORMAT, output_paths
 from bsm.io.tables import TYPES, Columns
-from bsm.recording import Annotation, Beats, Episode, Hour, Seconds, Summary, Waves
+from bsm.recording import Annotation, Beats, Episode, Hour, Seconds, Summary, Uncorrected, Waves
 
 _DAMAGE = (OSError, ValueError, LookupError, TypeError, EOFError, csv.Error, zipfile.BadZipFile)
 
@@ -50,14 +52,24 @@ def load(result: str | os.PathLike[str]) -> Annotation:
             with (path := paths.arrays).open("rb") as file, np.load(file) as arrays:
                 parts["waves"] = Waves(*(arrays[name] for name in Waves._fields))
                 parts["seconds"] = Seconds(*(arrays[name] for name in Seconds._fields))
+                parts["legacy_events"] = "legacy_events" in arrays
+                parts["uncorrected"] = _uncorrected(arrays) if "uncorrected" in arrays else None
                 for event, score in zip(events, arrays["event_scores"].tolist(), strict=True):
                     event["score"] = score
         path = paths.events
         return Annotation(beats, rhythms, tuple(Episode(**row) for row in events), summary, **parts)
     except _DAMAGE:
         raise InputError(
-            f"{path}: missing, damaged or edited. Annotate the recording again, with --force."
+            f"{path}: missing, damaged or edited. Annotate the recording again, with --force. "
+            "Changes belong in NAME.corrections.csv."
         ) from None
+
+
+def _uncorrected(arrays: Mapping[str, Any]) -> Uncorrected:
+    names = ("samples", "labels", "scores", "times_s")
+    beats = Beats(*(arrays[f"uncorrected_{name}"] for name in names))
+    rhythms, rhythm, warnings = json.loads(arrays["uncorrected"].item())
+    return Uncorrected(beats, tuple(Episode(**own) for own in rhythms), rhythm, tuple(warnings))
 
 
 def read_summary(path: Path) -> tuple[Summary, dict[str, Any]]:
@@ -65,7 +77,7 @@ def read_summary(path: Path) -> tuple[Summary, dict[str, Any]]:
     stored = read_json(path, FORMAT)
     known = {field.name: stored[field.name] for field in fields(Summary) if field.name in stored}
     try:
-        lists = {name: tuple(known.get(name, ())) for name in ("warnings", "leads")}
+        lists = {name: tuple(known.get(name, ())) for name in ("warnings", "leads", "findings")}
         known.update(lists)
         return Summary(**known), stored
     except TypeError:

@@ -50,7 +50,7 @@ def read_rows(path: Path, roles: Mapping[str, str], one_of: Collection[str]) -> 
         lines = ((f"{path}, line {reader.line_num}", [c.strip() for c in row]) for row in reader)
         try:
             for _, headings in lines:
-                keys = [re.sub(r"\W+", "_", heading.lower()).strip("_") for heading in headings]
+                keys = heading_keys(headings)
                 places = {
                     role: keys.index(name)
                     for role, names in roles.items()
@@ -65,6 +65,10 @@ def read_rows(path: Path, roles: Mapping[str, str], one_of: Collection[str]) -> 
         except csv.Error as error:
             raise InputError(f"{path}: not a CSV file ({error}). Save it as one.") from None
     raise InputError(f"{path}: has no column named {' or '.join(one_of)}. Add a line of headings.")
+
+
+def heading_keys(headings: list[str]) -> list[str]:
+    return [re.sub(r"\W+", "_", heading.lower()).strip("_") for heading in headings]
 
 
 def _rows(

@@ -7,15 +7,17 @@ from pathlib import Path
 from urllib.parse import quote
 
 from bsm.analysis import hrv, intervals
+from bsm.analysis.findings import GRAVEST_FIRST
 from bsm.analysis.windows import HEART_RATES
 from bsm.errors import InputError
-from bsm.io.atomic import write_text
+from bsm.io.atomic import atomic_path, write_text
 from bsm.io.cells import text_cell
 from bsm.io.outputs import check_replaceable
 from bsm.io.stored import read_summary
 from bsm.io.tables import figure, rows_as_csv
 from bsm.labels import BEAT_CLASSES, DETAILS
 from bsm.recording import Summary
+from bsm.report.captions import findings_in_short
 
 BATCH_NAME = "_batch"
 """The stem of the table's files. Pass it to ``unique_names`` as reserved."""
@@ -26,7 +28,11 @@ COLUMNS = (
     *("beats", *(f"beats_{label}" for label in BEAT_CLASSES), "model", "warnings", "error"),
     *("detail", "leads", "start_time", "start_s", *hrv.KEYS, *intervals.KEYS, "longest_pause_s"),
     *(f"rhythm_{detail}_s" for detail in DETAILS),
+    *("findings", "corrections"),
 )
+_OUR_FOOTER = b"<footer>Made by bsm "
+_NO_LINK = b"<!-- the way back -->"
+_LINK = f'<a class="screen" href="./{BATCH_NAME}.html">‹ All recordings</a>'.encode()
 
 
 @dataclass(frozen=True)
@@ -58,15 +64,32 @@ def write_batch_table(
 ) -> None:
     """Write ``_batch.csv`` and, with ``html``, ``_batch.html``, which links each ``NAME.html``.
 
+    An earlier ``_batch.html`` is always written anew, so that it is never out of date.
     ``protected`` files, as ``source_files`` lists them, are never replaced.
     """
     texts = {folder / f"{BATCH_NAME}.csv": rows_as_csv(COLUMNS, map(_cells, rows))}
-    if html:
-        texts[folder / f"{BATCH_NAME}.html"] = _page(folder, rows)
+    had_page = is_our_page(page := folder / f"{BATCH_NAME}.html")
+    if html or had_page:
+        texts[page] = _page(folder, rows)
     for path in texts:
         check_replaceable(path, protected)
     for path, text in texts.items():
         write_text(path, text)
+    if html and not had_page:
+        for row in rows:
+            link_back(folder / f"{row.name}.html")
+
+
+def is_our_page(path: Path) -> bool:
+    return path.is_file() and _OUR_FOOTER in path.read_bytes()
+
+
+def link_back(page: Path) -> None:
+    """Give a report its link to the batch's page, once there is one beside it."""
+    has_both = page.is_file() and page.with_name(f"{BATCH_NAME}.html").exists()
+    if has_both and _NO_LINK in (content := page.read_bytes()):
+        with atomic_path(page) as temporary:
+            temporary.write_bytes(content.replace(_NO_LINK, _LINK, 1))
 
 
 def _cells(row: BatchRow) -> dict[str, object]:
@@ -90,6 +113,8 @@ def _cells(row: BatchRow) -> dict[str, object]:
         **summary.intervals,
         # A model that names no details, and an earlier release, cannot say that there was none.
         **{f"rhythm_{name}_s": summary.rhythm_s.get(name, 0) for name in DETAILS if has_details},
+        "findings": findings_in_short(summary.findings),
+        "corrections": summary.corrections,
     }
 
 
@@ -99,4 +124,4 @@ def _page(folder: Path, rows: Sequence[BatchRow]) -> str:
 
     pages = (folder / f"{row.name}.html" for row in rows)
     links = [page.exists() and quote(os.fsencode(page.name), safe="") for page in pages]
-    return render("batch.html", rows=rows, links=links)
+    return render("batch.html", ["batch.js"], rows=rows, links=links, gravest_first=GRAVEST_FIRST)

@@ -4,14 +4,23 @@ from datetime import date, time, timedelta
 from typing import NamedTuple
 
 from bsm.labels import NO_BEAT, UNREADABLE, rhythm_in_words
+from bsm.recording import Finding
 
 EPISODE_NAMES = {
     "pause": "Pause",
     "couplet": "Ventricular couplet",
     "run": "Ventricular run",
-    "bigeminy": "Bigeminy pattern",
-    "trigeminy": "Trigeminy pattern",
+    "bigeminy": "Ventricular bigeminy",
+    "trigeminy": "Ventricular trigeminy",
 }
+
+SHORT_NAMES = {
+    **{detail: detail.upper() for detail in ("af", "svt", "vt", "vf")},
+    **{"flutter": "AFL", "ectopic_atrial": "EAR", "junctional": "JR", "idioventricular": "IVR"},
+    **{"wenckebach": "Mobitz I", "av_block": "AV block", "asystole": "Asystole", "paced": "Paced"},
+    **{"bigeminy": "Bigeminy", "trigeminy": "Trigeminy"},
+}
+"""For a stretch too short for its full name."""
 
 BEAT_NAMES = {
     "N": "Normal or bundle branch block",
@@ -35,6 +44,25 @@ UNDEFINED = "–"
 def episode_name(label: str, detail: str = "") -> str:
     words = EPISODE_NAMES.get(label) or rhythm_in_words(label, detail)
     return words[:1].upper() + words[1:]
+
+
+def finding_name(finding: Finding, short: bool = False) -> str:
+    """Such as "Possible ventricular tachycardia", or in ``short``, "possible VT"."""
+    label = finding["label"]
+    if label == "pause":
+        words = f"pause of {duration(finding['end_s'] - finding['start_s'])}"
+    else:
+        words = SHORT_NAMES[label] if short and label != "flutter" else rhythm_in_words("", label)
+    words = words if finding["sure"] else f"possible {words}"
+    return words if short else words[:1].upper() + words[1:]
+
+
+def findings_in_short(findings: tuple[Finding, ...]) -> str:
+    return ", ".join(finding_name(finding, short=True) for finding in findings)
+
+
+def corrections_in_words(count: int) -> str:
+    return f"{count:,} correction{'' if count == 1 else 's'}"
 
 
 def clock(

@@ -7,6 +7,7 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
+from bsm.analysis.findings import kind_of
 from bsm.dsp.spans import Span, joined_spans
 from bsm.recording import Episode
 
@@ -27,6 +28,9 @@ _MAX_ROWS = 3
 _LEAD_IN_S = 2
 _N_LONGEST = 3
 _N_SAMPLES = 48
+_GRAVE = ("vf", "vt", "asystole", "pause", "av_block")
+_GRAVE_TURNS = 8
+_GRAVE_WHOLE_S = 180
 
 
 def view_of(episode: Episode, duration_s: float) -> Span:
@@ -50,22 +54,46 @@ def choose_spans(
     """Separate spans in time order, which hold the ``moments`` and a fair share of each kind.
 
     The kinds take turns, so a rare one is not crowded out by thousands of another. Samples from
-    across the recording take turns with them.
+    across the recording take turns with them. A grave kind gets eight turns to another's one, and
+    its longest episodes are held whole, up to three minutes.
     """
     if duration_s <= HELD_WHOLE_S:
         return [(0, duration_s)]
     times_s = ((np.arange(_N_SAMPLES) + 0.5) * duration_s / _N_SAMPLES).tolist()
     samples = [Episode(time_s, time_s, "sample") for time_s in times_s]
-    queues = [_by_priority(samples, 0), *(_by_priority(k, _N_LONGEST) for k in kinds)]
+    kinds = list(kinds)
+    grave = [kind for kind in kinds if kind_of(kind[0]) in _GRAVE]
+    queues = [
+        _by_priority(samples, 0),
+        *(_by_priority(k, _N_LONGEST) for k in kinds if k not in grave),
+    ]
+    queues += [queue for kind in grave for queue in [_by_priority(kind, _N_LONGEST)] * _GRAVE_TURNS]
+    longest = [sorted(kind, key=lambda episode: -episode.duration_s)[:_N_LONGEST] for kind in grave]
+    views = chain(
+        (view_of(moment, duration_s) for moment in moments),
+        (view_of(max(kind, key=lambda e: e.duration_s), duration_s) for kind in kinds),
+        (_whole(episode, duration_s) for episode in _in_turns(longest)),
+        (view_of(episode, duration_s) for episode in _in_turns(queues)),
+    )
     spans: list[Span] = []
     # The map takes about half as much room as a lead.
     most_s = MAX_HELD_S * 1.5 / (min(n_leads, 4) + 0.5)
-    for episode in chain(moments, filter(None, chain.from_iterable(zip_longest(*queues)))):
-        wider = joined_spans([*spans, view_of(episode, duration_s)])
+    for view in views:
+        wider = joined_spans([*spans, view])
         if len(wider) > MAX_STRIPS or sum(end - start for start, end in wider) > most_s:
             break
         spans = wider
     return spans
+
+
+def _in_turns(queues: Iterable[Iterable[Episode]]) -> Iterator[Episode]:
+    return filter(None, chain.from_iterable(zip_longest(*queues)))
+
+
+def _whole(episode: Episode, duration_s: float) -> Span:
+    start_s, _ = view_of(episode, duration_s)
+    length_s = ROW_S * math.ceil(min(episode.end_s - start_s, _GRAVE_WHOLE_S) / ROW_S)
+    return start_s, min(start_s + length_s, duration_s)
 
 
 def holds(spans: Sequence[Span], view: Span) -> bool:

@@ -1,6 +1,7 @@
 """Sort each class of beat into families of one shape, to be checked at a glance."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Family:
     """``count`` is an estimate if the class was too large to sort whole."""
 
     label: str
+    shape: int
     count: int
     estimated: bool
     is_rest: bool
@@ -35,41 +37,81 @@ class Family:
     width = len(_TIME_S) - 1
 
 
-def find_families(recording: Recording, beats: Beats) -> list[Family]:
-    chosen = {}
-    for label in BEAT_CLASSES:
-        if len(own := beats.samples[beats.labels == label]):
-            most = _SAMPLED_N if label == "N" and len(own) > _MOST_SORTED else _MOST_SORTED
-            picked = np.linspace(0, len(own) - 1, min(len(own), most)).astype(int)
-            chosen[label] = own[picked], len(own)
-    waves = {
-        label: cut_beats(recording, samples, _TIME_S) for label, (samples, _) in chosen.items()
-    }
-    if not waves:
-        return []
-    # One scale and baseline for each lead, so that the families compare.
-    low = np.min([np.quantile(own.min(2), 0.1, axis=0) for own in waves.values()], axis=0)[:, None]
-    high = np.max([np.quantile(own.max(2), 0.9, axis=0) for own in waves.values()], axis=0)[:, None]
-    scale = 0.9 * HEIGHT / (high - low + 1e-12)
-    families = []
-    for label, (samples, total) in chosen.items():
-        drawn = HEIGHT / 2 - (waves[label] - (high + low) / 2) * scale
-        for members, is_rest in _sort(waves[label] * scale):
-            shown = members[
-                np.linspace(0, len(members) - 1, min(len(members), _MOST_DRAWN)).astype(int)
-            ]
-            families.append(
-                Family(
-                    label,
-                    _count(len(members), len(samples), total),
-                    total > len(samples),
-                    is_rest,
-                    float(samples[members[0]] / recording.fs),
-                    svg_paths(drawn[shown]),
-                    "" if is_rest else svg_paths(np.median(drawn[members], axis=0)[None]),
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """Sorted beats: each shape's in a row, from the most typical to the least."""
+
+    fs: float
+    samples: IntArray
+    shapes: IntArray
+    drawn: FloatArray
+    """``(beats, leads, times)``, in the units of a drawing."""
+    rests: set[int]
+
+    @classmethod
+    def of(cls, recording: Recording, beats: Beats, every_beat: bool = False) -> Self:
+        """A large class is sampled, unless ``every_beat`` is asked for."""
+        classes = []
+        for label in BEAT_CLASSES:
+            if len(own := beats.samples[beats.labels == label]):
+                most = _SAMPLED_N if label == "N" and len(own) > _MOST_SORTED else _MOST_SORTED
+                own = own if every_beat else _spread(own, most)
+                classes.append((own, cut_beats(recording, own, _TIME_S)))
+        if not classes:
+            return cls(recording.fs, np.empty(0, int), np.empty(0, int), np.empty(0), set())
+        # One scale and baseline for each lead, so that the families compare.
+        low = np.min([np.quantile(own.min(2), 0.1, axis=0) for _, own in classes], axis=0)[:, None]
+        high = np.max([np.quantile(own.max(2), 0.9, axis=0) for _, own in classes], axis=0)[:, None]
+        scale = (0.9 * HEIGHT / (high - low + 1e-12)).astype(np.float32)
+        middle = (HEIGHT / 2 + (high + low) / 2 * scale).astype(np.float32)
+        samples, drawn, is_rest = zip(
+            *(
+                (own[members], (middle - waves[members] * scale).clip(0, HEIGHT).astype("f2"), rest)
+                for own, waves in classes
+                for members, rest in _sort(waves[..., _QRS] * scale)
+            ),
+            strict=True,
+        )
+        shapes = np.repeat(np.arange(len(samples)), [*map(len, samples)])
+        rests = {*np.flatnonzero(is_rest).tolist()}
+        return cls(recording.fs, np.concatenate(samples), shapes, np.concatenate(drawn), rests)
+
+    def shape_of(self, beats: Beats) -> IntArray:
+        """For each of these beats, or -1 for one that was not sorted."""
+        _, ours, theirs = np.intersect1d(self.samples, beats.samples, return_indices=True)
+        shapes = np.full(len(beats), -1)
+        shapes[theirs] = self.shapes[ours]
+        return shapes
+
+    def families(self, beats: Beats, is_sample: bool = False) -> list[Family]:
+        """The beats of each shape and class, as they are labelled now."""
+        _, ours, theirs = np.intersect1d(self.samples, beats.samples, return_indices=True)
+        labels, families = np.full(len(self.samples), ""), []
+        labels[ours] = beats.labels[theirs]
+        for label in BEAT_CLASSES:
+            own = np.flatnonzero(labels == label)
+            total = int((beats.labels == label).sum()) if is_sample else len(own)
+            for shape in np.unique(self.shapes[own]).tolist():
+                members = own[self.shapes[own] == shape]
+                count, is_rest = _count(len(members), len(own), total), shape in self.rests
+                drawn = self.drawn[_spread(members, _MOST_LEADERS)].astype(np.float32)
+                families.append(
+                    Family(
+                        *(label, shape, count, total > len(own), is_rest),
+                        example_s=float(self.samples[members[0]] / self.fs),
+                        members=svg_paths(_spread(drawn, _MOST_DRAWN)),
+                        usual="" if is_rest else svg_paths(np.median(drawn, axis=0)[None]),
+                    )
                 )
-            )
-    return families
+        return families
+
+
+def find_families(recording: Recording, beats: Beats) -> list[Family]:
+    return Shapes.of(recording, beats).families(beats, is_sample=True)
+
+
+def _spread(items: np.ndarray, most: int) -> np.ndarray:
+    return items[np.linspace(0, len(items) - 1, min(len(items), most)).astype(int)]
 
 
 def _count(n_members: int, n_sorted: int, total: int) -> int:
@@ -90,20 +132,22 @@ def cut_beats(
             signal = np.convolve(lead.signal[first:last], np.ones(width) / width, "same")
             known = np.flatnonzero(np.isfinite(signal))
             leads.append(np.interp(at, known, signal[known]) if len(known) else 0 * at)
-        parts.append(np.stack(leads, 1))
-    waves = np.concatenate(parts)
-    return waves - np.median(waves, axis=2, keepdims=True)
+        waves = np.stack(leads, 1)
+        parts.append((waves - np.median(waves, axis=2, keepdims=True)).astype(np.float32))
+    return np.concatenate(parts)
 
 
 def _sort(waves: FloatArray) -> list[tuple[IntArray, bool]]:
-    """Each family's members, the most typical first. The commonest shape left comes next."""
-    qrs = (waves[..., _QRS] - waves[..., _QRS].mean(2, keepdims=True)).reshape(len(waves), -1)
+    """Each family's members by QRS, the most typical first. The commonest shape left is next."""
+    qrs = (waves - waves.mean(2, keepdims=True)).reshape(len(waves), -1)
     energy, left = np.square(qrs).sum(1) + 1e-9, np.arange(len(waves))
     families: list[tuple[IntArray, bool]] = []
     while len(left) and len(families) < _MOST_FAMILIES:
         leaders = left[:: len(left) // _MOST_LEADERS + 1]
-        likeness = 2 * qrs[leaders] @ qrs[left].T / (energy[leaders, None] + energy[left])
-        likeness = likeness[np.where(likeness > _ALIKE, likeness, 0).sum(1).argmax()]
+        some = _spread(left, _MOST_SORTED)
+        likeness = 2 * qrs[leaders] @ qrs[some].T / (energy[leaders, None] + energy[some])
+        leader = leaders[np.where(likeness > _ALIKE, likeness, 0).sum(1).argmax()]
+        likeness = 2 * qrs[left] @ qrs[leader] / (energy[leader] + energy[left])
         order = np.argsort(-likeness, kind="stable")
         n_alike = max(int((likeness > _ALIKE).sum()), 1)
         if n_alike < len(waves) / 200 or (n_alike == 1 and len(left) > 2):
@@ -115,7 +159,5 @@ def _sort(waves: FloatArray) -> list[tuple[IntArray, bool]]:
 
 def svg_paths(beats: FloatArray) -> str:
     heights = beats.clip(0, HEIGHT) + HEIGHT * np.arange(beats.shape[1])[:, None]
-    return "".join(
-        "M" + " ".join(f"{x} {y:g}" for x, y in enumerate(trace))
-        for trace in heights.reshape(-1, heights.shape[2]).round(1).tolist()
-    )
+    trace = "M" + " ".join(f"{x} %.1f" for x in range(heights.shape[2]))
+    return "".join(trace % tuple(own) for own in heights.reshape(-1, heights.shape[2]).tolist())

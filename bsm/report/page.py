@@ -1,8 +1,6 @@
-"""Write a recording's report: one HTML page that needs nothing else."""
+"""A recording's page: the report, which needs nothing else, or the review's, which is served."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from datetime import time
 from pathlib import Path
 from typing import Any
@@ -10,37 +8,22 @@ from typing import Any
 from bsm.analysis.parts import shifted
 from bsm.dsp.spans import Span, time_after
 from bsm.io.atomic import write_text
-from bsm.labels import BEAT_CLASS, DETAILS, EVENTS, RHYTHMS
+from bsm.labels import BEAT_CLASS, DETAILS, EVENTS
 from bsm.recording import Annotation, Episode, Recording, Strip
-from bsm.report.captions import BEAT_NAMES, episode_name, parse_start
+from bsm.report.captions import BEAT_NAMES, SHORT_NAMES, episode_name, finding_name, parse_start
 from bsm.report.excerpts import ROW_S, SHOWN_WHOLE_S, choose_spans, holds, view_of
 from bsm.report.extremes import find_extremes
-from bsm.report.families import HEIGHT, find_families
+from bsm.report.families import HEIGHT, Family, find_families
+from bsm.report.kinds import Kind, find_kinds
 from bsm.report.median_beat import median_beat
 from bsm.report.poincare import poincare
 from bsm.report.rendering import render
-from bsm.report.strips import choose_gain, pack, short_score
+from bsm.report.strips import Gain, choose_gain, pack, short_score
 from bsm.report.trend import Intervals, extreme_times_s, trend
 
-_SCRIPTS = ("content.js", "drawing.js", "strip.js", "overview.js", "list.js", "viewer.js")
-
-
-@dataclass(frozen=True)
-class _Kind:
-    """The episodes of one rhythm, or the events of one type. There is at least one."""
-
-    label: str
-    name: str
-    is_rhythm: bool
-    episodes: list[Episode]
-
-    @property
-    def total_s(self) -> float:
-        return sum(episode.duration_s for episode in self.episodes)
-
-    @property
-    def longest(self) -> Episode:
-        return max(self.episodes, key=lambda episode: episode.duration_s)
+_SCRIPTS = ("content", "drawing", "strip", "overview", "list", "viewer", "printing")
+_FEW_INTERVALS = 300
+"""Five minutes at 60 a minute, the usual length of a short-term measure of HRV."""
 
 
 def write_report(
@@ -55,105 +38,137 @@ def write_report(
     With the ``recording``, the page also shows the median beat and the families of beats. If only
     a part of a file was annotated, ``strip`` and ``recording`` are of that part.
     """
-    in_file = annotation.summary
-    if in_file.start_s:
-        # A file with no clock begins at midnight, so that the page shows the file's own times.
-        began = time_after(in_file.began or time(), in_file.start_s)
-        assert began is not None
-        annotation = shifted(annotation, -round(in_file.start_s * in_file.fs), began.isoformat())
-    summary, beats = annotation.summary, annotation.beats
-    duration_s, beat_s = float(summary.duration_s), beats.samples / summary.fs
-    kinds = _kinds(annotation.rhythms, RHYTHMS, True) + _kinds(annotation.events, EVENTS, False)
-    intervals = Intervals.of(annotation)
-    moments = [Episode(at_s, at_s, caption) for caption, at_s in extreme_times_s(intervals).items()]
-
-    extremes = find_extremes(annotation)
-    first_extreme, first_family = len(moments), len(moments) + len(extremes)
-    moments += [extreme.episode for extreme in extremes]
-    if recording is not None and len(summary.leads) == 1:
+    if recording is not None and len(annotation.summary.leads) == 1:
         recording = recording.leads[0]
-    families = find_families(recording, beats) if recording else []
-    moments += [
-        Episode(f.example_s, f.example_s, f"A typical beat of this {f.label} family")
-        for f in families
+    shown = from_its_start(annotation)
+    families = find_families(recording, shown.beats) if recording else []
+    page, summary = _Page(name, annotation, recording, families), shown.summary
+    kinds = [kind.episodes for kind in page.kinds]
+    spans = choose_spans(kinds, page.moments, float(summary.duration_s), len(summary.leads) or 1)
+    strips, beat_s = [strip(*span) for span in spans], shown.beats.samples / summary.fs
+    gain = choose_gain(strips, beat_s, shown.beats.labels)
+    clips = [
+        {"span": span, **pack(one, gain, shown.beats, beat_s)}
+        for span, one in zip(spans, strips, strict=True)
     ]
-    start = parse_start(summary.start_time)
-
-    spans = choose_spans(
-        [kind.episodes for kind in kinds], moments, duration_s, len(summary.leads) or 1
-    )
-    strips = [strip(*span) for span in spans]
-    gain = choose_gain(strips, beat_s, beats.labels)
-    packed_kinds = [_pack_kind(kind, spans, duration_s) for kind in kinds]
-    content = {
-        "duration": duration_s,
-        "rowS": ROW_S,
-        "shownWhole": duration_s <= SHOWN_WHOLE_S,
-        "rhythm": episode_name(summary.rhythm, summary.detail),
-        "leads": summary.leads or [summary.lead],
-        "start": start and {"day": start.day and start.day.isoformat(), "seconds": start.day_s},
-        "nPrinted": first_family,
-        "beatClasses": BEAT_CLASS,
-        "beatNames": BEAT_NAMES,
-        "gain": {"mmPerUnit": gain.mm_per_unit, "millivolts": gain.millivolts},
-        "trend": trend(intervals, duration_s),
-        "moments": [
-            {"name": m.label, "view": view_of(m, duration_s), "span": (m.start_s, m.end_s)}
-            for m in moments
-        ],
-        "kinds": packed_kinds,
-        "clips": [
-            {"span": span, **pack(one, gain, beats, beat_s)}
-            for span, one in zip(spans, strips, strict=True)
-        ],
-    }
-    page = render(
-        "report.html",
-        _SCRIPTS,
-        name=name,
-        summary=summary,
-        kinds=kinds,
-        start=start,
-        in_file=in_file,
-        median=median_beat(recording, annotation) if recording else None,
-        hours=annotation.hours,
-        extremes=list(enumerate(extremes, first_extreme)),
-        families=list(enumerate(families, first_family)),
-        lead_height=HEIGHT,
-        poincare=poincare(annotation),
-        content=content,
-        held_s=sum(end_s - start_s for start_s, end_s in spans),
-        n_episodes=sum(len(kind.episodes) for kind in kinds),
-        n_held=sum(len(kind["views"]) for kind in packed_kinds),
-    )
-    write_text(path, page)
+    write_text(path, page.render(spans, gain, {"clips": clips}, served=False))
 
 
-def _kinds(episodes: Sequence[Episode], order: Sequence[str], is_rhythm: bool) -> list[_Kind]:
-    groups: dict[tuple[str, str], list[Episode]] = defaultdict(list)
-    for episode in episodes:
-        # Bigeminy is one kind, at whatever rate.
-        label = "SR" if episode.detail in ("bigeminy", "trigeminy") else episode.label
-        groups[label, episode_name(label, episode.detail)].append(episode)
-    ranks = {label: rank for rank, label in enumerate(order)}
-    details = {detail: rank for rank, detail in enumerate(DETAILS)}
-    kinds = [_Kind(*key, is_rhythm, group) for key, group in groups.items()]
-    return sorted(
-        kinds, key=lambda k: (ranks.get(k.label, len(order)), details.get(k.episodes[0].detail, 0))
-    )
+def review_page(
+    name: str,
+    annotation: Annotation,
+    recording: Recording,
+    families: Sequence[Family],
+    gain: Gain,
+    more: dict[str, Any],
+) -> str:
+    """The same page with no ECG in it, which its scripts ask for. They also get ``more``."""
+    page = _Page(name, annotation, recording, families)
+    return page.render([(0, annotation.summary.duration_s)], gain, more, served=True)
 
 
-def _pack_kind(kind: _Kind, spans: Sequence[Span], duration_s: float) -> dict[str, Any]:
+def from_its_start(annotation: Annotation) -> Annotation:
+    """With times that begin at 0, as a page's do, where only a part of a file was annotated."""
+    summary = annotation.summary
+    if not summary.start_s:
+        return annotation
+    # A file with no clock begins at midnight, so that the page shows the file's own times.
+    began = time_after(summary.began or time(), summary.start_s)
+    assert began is not None
+    return shifted(annotation, -round(summary.start_s * summary.fs), began.isoformat())
+
+
+class _Page:
+    def __init__(
+        self, name: str, found: Annotation, recording: Recording | None, families: Sequence[Family]
+    ) -> None:
+        self.found = shown = from_its_start(found)
+        self.kinds, self.intervals = find_kinds(shown), Intervals.of(shown)
+        # What a link in the page can show, each with its caption as the label.
+        self.moments = [
+            Episode(at_s, at_s, t) for t, at_s in extreme_times_s(self.intervals).items()
+        ]
+        extremes = self._linked([(own.episode, own) for own in find_extremes(shown)])
+        self.n_printed = len(self.moments)
+        findings = shown.summary.findings
+        typical = "A typical beat of this {} family".format
+        self.values = {
+            "name": name,
+            "in_file": found.summary,
+            "median": median_beat(recording, shown) if recording else None,
+            "extremes": extremes,
+            "findings": self._linked(
+                [(Episode(f["start_s"], f["end_s"], finding_name(f)), f) for f in findings]
+            ),
+            "families": self._linked(
+                [(Episode(f.example_s, f.example_s, typical(f.label)), f) for f in families]
+            ),
+        }
+
+    def _linked(self, items: Sequence[tuple[Episode, object]]) -> list[tuple[int, object]]:
+        """Each item with the place of its moment."""
+        first = len(self.moments)
+        self.moments += [moment for moment, _ in items]
+        return [(at, item) for at, (_, item) in enumerate(items, first)]
+
+    def render(self, spans: Sequence[Span], gain: Gain, more: dict[str, Any], served: bool) -> str:
+        summary = self.found.summary
+        duration_s, start = float(summary.duration_s), parse_start(summary.start_time)
+        packed_kinds = [_pack_kind(kind, spans, duration_s) for kind in self.kinds]
+        content = {
+            "name": self.values["name"],
+            "duration": duration_s,
+            "rowS": ROW_S,
+            "shownWhole": duration_s <= SHOWN_WHOLE_S,
+            "rhythm": episode_name(summary.rhythm, summary.detail),
+            "leads": summary.leads or [summary.lead],
+            "start": start and {"day": start.day and start.day.isoformat(), "seconds": start.day_s},
+            "nPrinted": self.n_printed,
+            "nFindings": len(summary.findings),
+            "beatClasses": BEAT_CLASS,
+            "beatNames": BEAT_NAMES,
+            "gain": {"mmPerUnit": gain.mm_per_unit, "millivolts": gain.millivolts},
+            "trend": trend(self.intervals, duration_s),
+            "moments": [
+                {"name": m.label, "view": view_of(m, duration_s), "span": (m.start_s, m.end_s)}
+                for m in self.moments
+            ],
+            "kinds": packed_kinds,
+        }
+        return render(
+            "report.html",
+            [f"{name}.js" for name in (*_SCRIPTS, "review" if served else "report")],
+            served,
+            **self.values,
+            summary=summary,
+            kinds=self.kinds,
+            start=start,
+            hours=self.found.hours,
+            lead_height=HEIGHT,
+            few_intervals=_FEW_INTERVALS,
+            details=DETAILS,
+            poincare=poincare(self.found),
+            content=content | more,
+            held_s=sum(end_s - start_s for start_s, end_s in spans),
+            n_episodes=sum(len(kind.episodes) for kind in self.kinds),
+            n_held=sum(len(kind["views"]) for kind in packed_kinds),
+            has_events=bool(self.found.events),
+        )
+
+
+def _pack_kind(kind: Kind, spans: Sequence[Span], duration_s: float) -> dict[str, Any]:
     """``views`` has an entry, by position, only for an episode whose ECG is in the page."""
-    views = (view_of(episode, duration_s) for episode in kind.episodes)
+    episodes, views = kind.episodes, (view_of(episode, duration_s) for episode in kind.episodes)
     return {
         "label": kind.label,
         "name": kind.name,
-        "hasBeats": kind.label != "NOISE" and kind.episodes[0].detail != "vf",
-        "isRhythm": kind.is_rhythm,
-        "starts": [round(float(episode.start_s), 2) for episode in kind.episodes],
-        "ends": [round(float(episode.end_s), 2) for episode in kind.episodes],
-        "scores": [short_score(episode.score) for episode in kind.episodes if kind.is_rhythm],
-        "longest": kind.episodes.index(kind.longest),
+        "short": SHORT_NAMES.get(episodes[0].detail or kind.label, kind.label),
+        "hasBeats": kind.label != "NOISE" and episodes[0].detail != "vf",
+        "isRhythm": [int(episode.label not in EVENTS) for episode in episodes],
+        "sure": [int(episode.sure) for episode in episodes],
+        "starts": [round(float(episode.start_s), 4) for episode in episodes],
+        "ends": [round(float(episode.end_s), 4) for episode in episodes],
+        "scores": [short_score(episode.score) for episode in episodes],
+        "longest": episodes.index(kind.longest),
         "views": {at: view for at, view in enumerate(views) if holds(spans, view)},
     }

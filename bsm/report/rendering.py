@@ -19,16 +19,20 @@ _FOLDER = Path(__file__).with_name("assets")
 _NOT_TEXT = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]")
 
 
-def render(template: str, scripts: Sequence[str] = (), **values: Any) -> str:
-    """The page for a template in ``assets``. ``scripts`` are joined in order into one module."""
+def render(template: str, scripts: Sequence[str], served: bool = False, **values: Any) -> str:
+    """The page for a template in ``assets``. ``scripts`` are joined in order into one module.
+
+    A ``served`` page may also ask its own server.
+    """
     style, script = _source("style.css"), "\n".join(map(_source, scripts))
     policy = (
-        f"default-src 'none'; style-src {_digest(style)}; "
-        + (f"script-src {_digest(script)}; " if scripts else "")
+        f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}; "
+        + ("connect-src 'self'; " if served else "")
         + "img-src data:; base-uri 'none'; form-action 'none'"
     )
+    values |= {"served": served, "version": __version__}
     page = _environment().get_template(template)
-    text = page.render(values, style=style, script=script, policy=policy, version=__version__)
+    text = page.render(values, style=style, script=script, policy=policy)
     return _NOT_TEXT.sub("\ufffd", text)
 
 
@@ -45,7 +49,9 @@ def _environment() -> Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     for spell in (
         captions.clock,
+        captions.corrections_in_words,
         captions.duration,
+        captions.finding_name,
         captions.episode_name,
         captions.percent,
         captions.whole,

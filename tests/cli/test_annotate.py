@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 
 import bsm
 from bsm.cli.app import app
+from bsm.datasets.own import load_own
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.evaluation.matching import match_beats
 
@@ -158,7 +159,7 @@ def test_jobs_give_the_same_files(tmp_path):
         (["annotate", "missing.csv"], ["torch"]),
         (
             ["annotate", "a.csv"],
-            ["pytorch_lightning", "hydra", "torchvision", "wfdb", "matplotlib"],
+            ["pytorch_lightning", "hydra", "torchvision", "wfdb", "matplotlib", "uvicorn"],
         ),
     ],
 )
@@ -241,3 +242,54 @@ def test_a_part_keeps_the_files_own_times(tmp_path):
         np.testing.assert_allclose(ours[column], expected[column], atol=tolerance)
     assert "from 23:59:50, 20 s into the file" in (tmp_path / "a.html").read_text()
     assert "nothing lies between" in annotate(*words, tmp_path, "--from", 70).stderr
+
+
+def test_every_output_follows_the_corrections_and_they_outlast_the_results(tmp_path):
+    out, files = tmp_path / "out", [save_csv(tmp_path / f"{name}.csv") for name in "ab"]
+    annotate(files[0], "--out", out, "--report")
+    annotate(*files, "--out", out, "--report", "--windows", 6, "--export", "rr,mne")
+    assert 'href="./_batch.html"' in (out / "a.html").read_text()
+    before = rows(out / "a.beats.csv")
+    text = f"start_s,end_s,kind,label\n0,6,beat,Q\n{before[-1]['time_s']},,beat,none\n50,,beat,N\n"
+    (corrections := out / "a.corrections.csv").write_text(text)
+    for flags in ([], ["--force"]):
+        result = annotate(files[0], "--out", out, *flags)
+        assert "2 corrections" in result.stdout
+        assert "a.corrections.csv, line 4: the correction at 50.0 s lies outside" in result.stderr
+        expected = ["Q" if float(row["time_s"]) <= 6 else row["label"] for row in before[:-1]]
+        assert [row["label"] for row in rows(out / "a.beats.csv")] == expected
+        for table in ("a.windows.csv", "_windows.csv", "_batch.csv"):
+            assert int(rows(out / table)[0]["beats_Q"]) == expected.count("Q") > 0
+        assert [row["name"] for row in rows(out / "_windows.csv")] == [*"aabb"]
+        assert len(np.loadtxt(out / "a.rr.txt")) == len(expected) - 1
+        assert "corrections/2" in (out / "a.mne.csv").read_text()
+        assert "2 corrections" in (out / "_batch.html").read_text()
+        assert not (out / "a.html").exists()
+
+    with pytest.warns(bsm.InputWarning, match="left out 1 results with no corrections"):
+        (record,) = load_own(out)
+    assert record.beats.labels.tolist() == expected
+    np.testing.assert_allclose(record.recording.signal, bsm.read(files[0]).signal[:], atol=1e-6)
+
+    corrections.write_text(text + "1,2,beat,Z\n")
+    assert "line 5" in annotate(files[0], "--out", out).stderr
+    assert [row["label"] for row in rows(out / "a.beats.csv")] == expected
+    corrections.write_text(text + "1,2,beat,V\n")
+    with pytest.raises(bsm.InputError, match="newer than its results"):
+        load_own(out)
+    corrections.unlink()
+    annotate(files[0], "--out", out)
+    assert rows(out / "a.beats.csv") == before
+
+
+def test_replacing_a_namesakes_result_or_an_edited_table_is_said(tmp_path):
+    annotate(save_csv(tmp_path / "monday" / "a.csv"), "--out", tmp_path, "--windows", 5)
+    edited = (tmp_path / "a.beats.csv").read_text().replace(",N,", ",V,")
+    (tmp_path / "a.beats.csv").write_text(edited)
+    other = save_csv(tmp_path / "tuesday" / "a.csv", 1)
+    said = annotate(other, "--out", tmp_path).stderr
+    assert "another input with the same name" in said
+    assert "a.beats.csv: was edited" in said
+    assert (tmp_path / "a.beats.csv.bak").read_text() == edited
+    assert (rows(tmp_path / "_windows.csv"), (tmp_path / "a.windows.csv").exists()) == ([], False)
+    assert not annotate(other, "--out", tmp_path, "--force").stderr

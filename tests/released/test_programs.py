@@ -78,6 +78,7 @@ OPTIONS = {
     "download": "--data-root",
     "export": "--model",
     "results": "--out --store",
+    "review": "--out --lead --fs --model --report --from --to --part --port",
     "score": "--annotator --ec57 --json --reference --ignore-flutter --model",
     "simulate": "--seed",
 }

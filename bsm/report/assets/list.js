@@ -2,16 +2,23 @@
 
 const PAGE_SIZE = 100;
 
-/** Build it, and return a function that shows an episode as the chosen one. */
+const ORDERS = {
+  time: (a, b) => a.start - b.start,
+  length: (a, b) => lengthOf(b) - lengthOf(a),
+  doubt: (a, b) => a.sure - b.sure || a.score - b.score,
+};
+
+/** Build it. `refill` takes in the present episodes, and `point` marks one as the chosen. */
 function buildList(onEpisode) {
   const [list, kindMenu, orderMenu, heldOnly] = ["episodes", "kind", "order", "held"].map(byId);
   let [listed, page, chosen] = [[], 0, undefined];
+  const chosenKind = () => kinds.find((kind) => kind.name === kindMenu.value);
   const onPage = () => listed.slice(page * PAGE_SIZE, (page + 1) * PAGE_SIZE);
 
   function refilter() {
-    const ofKind = kinds[kindMenu.value]?.episodes ?? episodes;
+    const ofKind = chosenKind()?.episodes ?? episodes;
     listed = ofKind.filter((episode) => episode.view || !heldOnly.checked);
-    if (orderMenu.value === "length") listed.sort((a, b) => lengthOf(b) - lengthOf(a));
+    listed.sort(ORDERS[orderMenu.value]);
     turnTo(0);
   }
 
@@ -20,7 +27,7 @@ function buildList(onEpisode) {
     list.replaceChildren();
     for (const episode of onPage()) {
       const button = add(list, "button", { class: "episode", "data-label": episode.kind.label });
-      add(button, "span", {}, episode.kind.name);
+      add(button, "span", {}, nameOf(episode));
       add(
         button,
         "small",
@@ -54,10 +61,16 @@ function buildList(onEpisode) {
     }
   }
 
-  add(kindMenu, "option", { value: "all" }, `All (${count(episodes.length)})`);
-  kinds.forEach((kind, at) =>
-    add(kindMenu, "option", { value: at }, `${kind.name} (${count(kind.episodes.length)})`),
-  );
+  function refill() {
+    const value = chosenKind()?.name ?? "all";
+    kindMenu.replaceChildren();
+    add(kindMenu, "option", { value: "all" }, `All (${count(episodes.length)})`);
+    for (const kind of kinds)
+      add(kindMenu, "option", { value: kind.name }, `${kind.name} (${count(kind.episodes.length)})`);
+    kindMenu.value = value;
+    refilter();
+  }
+
   for (const control of [kindMenu, orderMenu, heldOnly])
     control.addEventListener("change", refilter);
   byId("previous-page").addEventListener("click", () => turnTo(page - 1));
@@ -71,17 +84,18 @@ function buildList(onEpisode) {
     onEpisode(listed[to]);
     list.children[to % PAGE_SIZE].focus({ preventScroll: true });
   });
-  refilter();
 
-  return (episode) => {
+  function point(episode) {
     chosen = episode;
     if (episode && !listed.includes(episode)) {
-      if (kinds[kindMenu.value] !== episode.kind) kindMenu.value = "all";
+      if (chosenKind() !== episode.kind) kindMenu.value = "all";
       if (!episode.view) heldOnly.checked = false;
       refilter();
     }
     const itsPage = episode ? Math.floor(listed.indexOf(episode) / PAGE_SIZE) : page;
     if (itsPage === page) markChosen();
     else turnTo(itsPage);
-  };
+  }
+
+  return { refill, point, items: () => listed };
 }

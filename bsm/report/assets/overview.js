@@ -1,18 +1,18 @@
 // The heart-rate trend above the timeline, which has a lane for each kind of episode.
 
 const CHART = { width: 1240, left: 215, right: 1216, top: 8, bottom: 138, lanes: 150, lane: 19 };
-const LANES_END = CHART.lanes + kinds.length * CHART.lane;
 const MAX_MARKS = 200;
 const N_BARS = 260;
 const REACH = 4;
 
 const timeX = (time) => CHART.left + (time / duration) * (CHART.right - CHART.left);
+const lanesEnd = () => CHART.lanes + kinds.length * CHART.lane;
 const laneTop = (kind) => CHART.lanes + kinds.indexOf(kind) * CHART.lane;
 
 /** Draw it, and return a function that points at the chosen episode and view. */
 function drawOverview(onEpisode, onView) {
   const svg = byId("overview");
-  svg.setAttribute("viewBox", `0 0 ${CHART.width} ${LANES_END + 20}`);
+  svg.setAttribute("viewBox", `0 0 ${CHART.width} ${lanesEnd() + 20}`);
   kinds.forEach((kind) => drawLane(svg, kind));
   drawTimeAxis(svg);
   drawTrend(svg);
@@ -27,7 +27,7 @@ function drawOverview(onEpisode, onView) {
     svg.classList.toggle("pointing", !tooltip.hidden);
     if (tooltip.hidden) return;
     tooltip.textContent = episode
-      ? `${episode.kind.name} · ${describe(episode)}${episode.view ? "" : " · no strip"}`
+      ? `${nameOf(episode)} · ${describe(episode)}${episode.view ? "" : " · no strip"}`
       : name;
     tooltip.style.left = `${clamp(event.clientX + 12, 0, innerWidth - tooltip.offsetWidth - 24)}px`;
     tooltip.style.top = `${event.clientY + 16}px`;
@@ -40,7 +40,7 @@ function drawOverview(onEpisode, onView) {
 
   return (episode, view) => {
     const inView = view && !content.shownWhole;
-    cursor.setAttribute("d", inView ? markOf(...view, CHART.top, LANES_END - CHART.top) : "");
+    cursor.setAttribute("d", inView ? markOf(...view, CHART.top, lanesEnd() - CHART.top) : "");
     const top = episode && laneTop(episode.kind) + 1;
     outline.setAttribute(
       "d",
@@ -54,7 +54,7 @@ function targetOf(svg, event) {
   const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(
     svg.getScreenCTM().inverse(),
   );
-  if (x < CHART.left - REACH || x > CHART.right + REACH || y >= LANES_END) return {};
+  if (x < CHART.left - REACH || x > CHART.right + REACH || y >= lanesEnd()) return {};
   const secondsPerUnit = duration / (CHART.right - CHART.left);
   const time = clamp((x - CHART.left) * secondsPerUnit, 0, duration);
   if (y < CHART.lanes) {
@@ -127,12 +127,12 @@ function drawTimeAxis(svg) {
     const x = timeX(time);
     draw(svg, "path", {
       class: "rule",
-      d: `M${x} ${CHART.top}V${CHART.bottom}M${x} ${LANES_END}v4`,
+      d: `M${x} ${CHART.top}V${CHART.bottom}M${x} ${lanesEnd()}v4`,
     });
     let label = step >= 86400 ? `${time / 86400} d` : clock(time, step < 3600);
     if (content.start) label = timeOfDay(time, step < 60);
     if (content.start && step >= 60 && label === "00:00") label = dayOf(time + 1);
-    draw(svg, "text", { class: "middle", x, y: LANES_END + 16 }, label);
+    draw(svg, "text", { class: "middle", x, y: lanesEnd() + 16 }, label);
   }
 }
 

@@ -1,10 +1,12 @@
 // One row of ECG paper with its labels and its map. Lengths are millimetres.
 
-const MM_PER_S = 25;
+const [WIDE_MM, NARROW_MM] = [250, 100];
 const GUTTER = 10;
-const LEAD_HEIGHTS = content.leads.map((_, lead) => (lead ? 28 : 40));
-const PAPER = { top: 11, height: 40 + 5 * Math.ceil(5.6 * (content.leads.length - 1)), width: GUTTER + rowS * MM_PER_S };
-const MAP = { top: PAPER.top + PAPER.height + 1.5, height: 27, levels: 16 };
+const TOP = 11;
+const MAP = { height: 27, levels: 16 };
+const TALLEST_LEAD = 80;
+// Two rows of this height fit on a printed sheet, with their labels and captions.
+const PRINTED_HEIGHT = 70;
 // As strips.py packs them.
 const STEPS_PER_MM = 100;
 const MISSING = -32768;
@@ -20,40 +22,71 @@ function gainText(zoom) {
   return millivolts ? `${figure(mmPerUnit * zoom)} mm/mV` : `10 mm = ${unitsInPulse(zoom)} units`;
 }
 
-const scaleText = (zoom) => `${MM_PER_S} mm/s · ${gainText(zoom)}`;
+const scaleText = ({ speed, zoom }) => `${speed} mm/s · ${gainText(zoom)}`;
+const total = (numbers) => numbers.reduce((sum, own) => sum + own, 0);
 
-/** Add the rows of a view that the page holds. `marked` is an episode to point out, if any. */
-function drawView(parent, view, marked, zoom) {
-  const clip = clipOf(view);
+/** A lead's samples between two times, and the place of the first in the clip. */
+function samplesOf(clip, lead, start, end) {
   clip.steps ??= new Int16Array(bytesOf(clip.trace).buffer);
+  const length = clip.steps.length / clip.nLeads;
+  const own = clip.steps.subarray(lead * length, (lead + 1) * length);
+  const first = Math.max(Math.round((start - clip.start) * clip.fs), 0);
+  return [own.subarray(first, Math.round((end - clip.start) * clip.fs) + 1), first];
+}
+
+/** The paper that each lead needs for its beats to be whole, in large squares. */
+function leadHeights(clip, view, zoom) {
+  return Array.from({ length: clip.nLeads }, (_, lead) => {
+    const steps = samplesOf(clip, lead, ...view)[0].filter((step) => step !== MISSING).sort();
+    const height = steps.length ? ((steps.at(-1) - steps[0]) * zoom) / STEPS_PER_MM : 0;
+    return clamp(5 * Math.ceil((height + 1) / 5), 15, TALLEST_LEAD);
+  });
+}
+
+/** Half the gain, where that lets two rows share a sheet. */
+function printedZoom(clip, view, zoom) {
+  return total(leadHeights(clip, view, zoom)) > PRINTED_HEIGHT ? zoom / 2 : zoom;
+}
+
+/** Add the rows of a view in a clip. `marked` is an episode to point out, if any. */
+function drawView(parent, clip, view, marked, { speed, zoom, width, isPrinted }) {
   clip.levels ??= bytesOf(clip.map);
-  const mapBottom = MAP.top + clip.rows.length * rowHeightOf(clip);
+  const needed = leadHeights(clip, view, zoom);
+  // Paper that keeps its usual height does not jump from one view to the next.
+  const usual = needed.map((own, lead) => Math.max(own, lead ? 30 : 40));
+  const heights = isPrinted && total(usual) > PRINTED_HEIGHT ? needed : usual;
+  const paper = { width: GUTTER + width, height: total(heights), heights };
+  const mapHeight = 1.5 + clip.rows.length * rowHeightOf(clip);
+  const hasMap = !isPrinted || paper.height + mapHeight <= PRINTED_HEIGHT;
+  const bottom = TOP + paper.height + (hasMap ? mapHeight : 0);
+  const length = width / speed;
   // A last row of a few samples would be blank paper.
-  const nRows = Math.max(Math.ceil((view[1] - view[0] - 0.05) / rowS), 1);
+  const nRows = Math.max(Math.ceil((view[1] - view[0] - 0.05) / length), 1);
   for (let at = 0; at < nRows; at++) {
-    const start = view[0] + at * rowS;
-    const end = at === nRows - 1 ? view[1] : start + rowS;
+    const start = view[0] + at * length;
+    const end = at === nRows - 1 ? view[1] : start + length;
     const svg = draw(parent, "svg", {
       class: "row",
-      viewBox: `0 0 ${PAPER.width} ${mapBottom + 4.5}`,
+      viewBox: `0 0 ${paper.width} ${bottom + 4.5}`,
       role: "img",
       "aria-label": `ECG and beat-score map from ${clock(start)} to ${clock(end)}`,
       "data-start": start,
       "data-end": end,
     });
-    const row = { svg, clip, start, end, x: (time) => GUTTER + (time - start) * MM_PER_S };
+    const x = (time) => GUTTER + (time - start) * speed;
+    const row = (svg.row = { svg, clip, start, end, x, speed, paper });
     drawPaper(row, zoom);
     drawRhythms(row, marked);
-    if (marked && !marked.kind?.isRhythm) drawBracket(row, marked);
+    if (marked && !marked.isRhythm) drawBracket(row, marked);
     for (let lead = 0; lead < clip.nLeads; lead++) drawTrace(row, lead, zoom);
     drawBeats(row);
-    drawMap(row);
-    drawSeconds(row, mapBottom);
+    if (hasMap) drawMap(row);
+    drawSeconds(row, bottom);
   }
 }
 
-function drawPaper({ svg }, zoom) {
-  const { top, height, width } = PAPER;
+function drawPaper({ svg, paper: { height, width } }, zoom) {
+  const [top, pulse] = [TOP, Math.min(25, height - 4)];
   draw(svg, "path", { class: "paper", d: box(0, top, width, height) });
   for (const [step, name] of [
     [1, "fine"],
@@ -64,23 +97,24 @@ function drawPaper({ svg }, zoom) {
     for (let y = 0; y <= height; y += step) d += `M0 ${top + y}h${width}`;
     draw(svg, "path", { class: `grid ${name}`, d });
   }
-  draw(svg, "path", { class: "pulse", d: `M0.5 ${top + 25}h2v-10h5v10h2` });
+  draw(svg, "path", { class: "pulse", d: `M0.5 ${top + pulse}h2v-10h5v10h2` });
   const label = unitsInPulse(zoom) + (content.gain.millivolts ? " mV" : "");
-  draw(svg, "text", { class: "middle", x: GUTTER / 2, y: top + 28.5 }, label);
+  draw(svg, "text", { class: "middle", x: GUTTER / 2, y: top + pulse + 3.5 }, label);
 }
 
 function drawRhythms({ svg, start, end, x }, marked) {
   for (const episode of rhythms) {
     if (episode.end <= start || episode.start >= end) continue;
     const [left, right] = [x(Math.max(episode.start, start)), x(Math.min(episode.end, end))];
-    const { label, name } = episode.kind;
+    const { label, name, short } = episode.kind;
     const band = draw(svg, "g", {
       class: episode === marked ? "band chosen" : "band",
       "data-label": label,
     });
     draw(band, "path", { class: "tint", d: box(left, 0, right - left, 3.8) });
     draw(band, "path", { d: box(left, 0, 0.7, 3.8) });
-    const text = right - left > 1.45 * name.length + 2 ? name : right - left > 11 ? label : "";
+    const names = [name, short].map((own) => (episode.sure ? own : `${own}?`));
+    const text = names.find((own) => right - left > 1.45 * own.length + 2) ?? "";
     draw(band, "text", { x: left + 1.8, y: 2.75 }, text);
   }
 }
@@ -91,9 +125,9 @@ function drawBracket({ svg, start, end, x }, episode) {
   const margin = 3;
   const left = Math.max(x(episode.start) - margin, x(start));
   const right = Math.min(x(episode.end) + margin, x(end));
-  draw(svg, "path", { class: "marked", d: box(left, 4.4, right - left, PAPER.top - 4.4) });
+  draw(svg, "path", { class: "marked", d: box(left, 4.4, right - left, TOP - 4.4) });
   const ticks = [episode.start >= start && left, episode.end <= end && right].filter(Boolean);
-  const d = `M${point(left, PAPER.top)}H${right}${ticks.map((at) => `M${at} 4.4V${PAPER.top}`).join("")}`;
+  const d = `M${point(left, TOP)}H${right}${ticks.map((at) => `M${at} 4.4V${TOP}`).join("")}`;
   draw(svg, "path", { class: "bracket", d });
 }
 
@@ -107,16 +141,12 @@ function centreOf(sorted, height) {
     : clamp((at(0.005) + at(0.995)) / 2, at(0.5) - 0.375 * height, at(0.5) + 0.375 * height);
 }
 
-function drawTrace({ svg, clip, start, end, x }, lead, zoom) {
-  const { width } = PAPER;
-  const height = LEAD_HEIGHTS[lead];
-  const top = LEAD_HEIGHTS.slice(0, lead).reduce((sum, own) => sum + own, PAPER.top);
+function drawTrace({ svg, clip, start, end, x, paper }, lead, zoom) {
+  const { width, heights } = paper;
+  const [top, height] = [TOP + total(heights.slice(0, lead)), heights[lead]];
   if (clip.nLeads > 1)
     draw(svg, "text", { class: "notice", x: 1, y: top + 4 }, content.leads[lead]);
-  const length = clip.steps.length / clip.nLeads;
-  const own = clip.steps.subarray(lead * length, (lead + 1) * length);
-  const first = Math.max(Math.round((start - clip.start) * clip.fs), 0);
-  const steps = own.subarray(first, Math.round((end - clip.start) * clip.fs) + 1);
+  const [steps, first] = samplesOf(clip, lead, start, end);
   const mm = (step) => (step * zoom) / STEPS_PER_MM;
   const sorted = Float64Array.from(
     steps.filter((step) => step !== MISSING),
@@ -145,14 +175,14 @@ function drawTrace({ svg, clip, start, end, x }, lead, zoom) {
   }
 }
 
-function drawBeats({ svg, clip, start, end, x }) {
+function drawBeats({ svg, clip, start, end, x, paper }) {
   const unreadable = rhythms.filter(
     (e) => !e.kind.hasBeats && e.end > start - 60 && e.start < end,
   );
   clip.beats.forEach(([time, label, score], at) => {
     if (time < start || time >= end) return;
     const name = classOf(label);
-    const centre = Math.min(x(time), PAPER.width - 2.1);
+    const centre = Math.min(x(time), paper.width - 2.1);
     const beat = draw(svg, "g", {
       class: name === "N" ? "beat" : "beat ectopic",
       "data-label": name,
@@ -168,25 +198,24 @@ function drawBeats({ svg, clip, start, end, x }) {
     const last = clip.beats[at - 1]?.[0];
     if (last === undefined || unreadable.some((e) => e.end > last && e.start < time)) return;
     const left = x(Math.max(last, start));
-    if (x(time) - left < 9) return;
-    draw(
-      svg,
-      "text",
-      { class: "middle rr", x: (left + x(time)) / 2, y: 8.4 },
-      Math.round(1000 * (time - last)),
-    );
+    const room = x(time) - left;
+    if (last < start && room < 9) return;
+    // With no room between the labels, an interval stands on the paper, and by turns a line lower.
+    const y = room >= 9 ? 8.4 : TOP + 2.4 + (room < 5 ? 2.4 * (at % 2) : 0);
+    const place = { class: "middle rr", x: left + room / 2, y };
+    draw(svg, "text", place, Math.round(1000 * (time - last)));
   });
 }
 
 // Shapes and not a bitmap, which PDF viewers would blur across the rows.
-function drawMap({ svg, clip, start, end, x }) {
+function drawMap({ svg, clip, start, end, x, paper }) {
   const nColumns = clip.levels.length / clip.rows.length;
   const columnAt = (time) =>
     clamp(Math.round((time - clip.start) * clip.columnsPerS), 0, nColumns - 1);
   const edge = (column) => x(clamp(clip.start + (column - 0.5) / clip.columnsPerS, start, end));
   const [first, last, height] = [columnAt(start), columnAt(end), rowHeightOf(clip)];
   clip.rows.forEach((symbol, row) => {
-    const y = MAP.top + row * height;
+    const y = TOP + paper.height + 1.5 + row * height;
     const cells = (left, right) => box(left, y, right - left, height - 0.25);
     const group = draw(svg, "g", { class: "map", "data-label": classOf(symbol) });
     draw(group, "title", {}, content.beatNames[classOf(symbol)] ?? symbol);
@@ -213,8 +242,8 @@ function drawMap({ svg, clip, start, end, x }) {
   });
 }
 
-function drawSeconds({ svg, start, end, x }, top) {
-  for (let time = start; time < end; time++) {
+function drawSeconds({ svg, start, end, x, speed }, top) {
+  for (let time = start; time < end; time += speed < 25 ? 2 : 1) {
     draw(svg, "path", { class: "tick", d: `M${x(time)} ${top}v1.2` });
     draw(svg, "text", { class: "middle", x: x(time), y: top + 3.6 }, (content.start ? timeOfDay : clock)(time));
   }
