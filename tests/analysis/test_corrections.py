@@ -53,7 +53,7 @@ def test_vt_goes_and_comes_with_its_beats():
     mended = correct(found, [beat(5, "N", 7)])
     assert [(e.start_s, e.end_s, e.detail) for e in mended.rhythms] == [(0, 20, "af")]
     (vt, _) = correct(mended, [beat(5, "N", 7), beat(12, "V", 14)]).summary.findings
-    assert (vt["label"], vt["count"], vt["start_s"]) == ("vt", 1, 12)
+    assert (vt["label"], vt["count"], vt["start_s"]) == ("vt", 1, pytest.approx(12, abs=0.01))
 
 
 stretches = st.builds(

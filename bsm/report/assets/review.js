@@ -47,8 +47,9 @@ async function clipFor(view) {
     // The beat before the view gives the first interval.
     const span = { start_s: Math.max(view[0] - 2, 0), end_s: view[1] };
     const clip = await (await ask("/clip", span)).json();
-    if (clip.revision === content.revision) fetched = [clip, ...fetched.slice(0, CLIPS_KEPT)];
-    else inTurn(async () => clip.revision === content.revision || refresh(await ask("/")));
+    // Another tab, or an edit of the file, may have changed the figures.
+    if (clip.revision !== content.revision) await refresh(await ask("/"));
+    else fetched = [clip, ...fetched.slice(0, CLIPS_KEPT)];
     return clip;
   } catch (error) {
     say(error.message, true);
