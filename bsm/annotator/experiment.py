@@ -115,12 +115,10 @@ class Experiment:
         records, test = self.load(workspace)
         report_unknown_labels(rhythm_labels(records + test))
         workspace.load_scripts(self.scripts)
-        here = [name for name in self.scored_data if (run.data_root / name).is_dir()]
-        scored = [record for name in here for record in workspace.load_leads(name)]
+        scored, absent = workspace.load_those_here(self.scored_data)
         scored = list(self._limits.records("val", scored, _database))
         outcome = self.train_and_score(workspace, records, test, scored)
-        absent = [name for name in self.scored_data if name not in here]
-        outcome.notes.extend(f"{name} is not here, and is not scored." for name in absent)
+        outcome.notes.extend(absent)
         return outcome
 
     def load(self, workspace: Workspace) -> tuple[list[Record], list[Record]]:

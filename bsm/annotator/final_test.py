@@ -31,8 +31,8 @@ class FinalTest:
             for name, leads in self.data.items()
             for record in workspace.load_leads(f"{name}:final", leads)
         ]
-        here = [name for name in self.scored_data if (run.data_root / name).is_dir()]
-        records += [record for name in here for record in workspace.load_leads(name)]
+        scored, absent = workspace.load_those_here(self.scored_data)
+        records += scored
         workspace.begin([fold := Fold([], [], records)], None)
         scorecard = Scorecard(workspace, records)
         outcome = scorecard.add(model, records, 0)
@@ -42,6 +42,5 @@ class FinalTest:
             "model": model.id,
             **workspace.extra(records),
         }
-        return replace(
-            outcome, splits=[workspace.split(fold)], notes=scorecard.notes(), extra=extra
-        )
+        notes = [*scorecard.notes(), *absent]
+        return replace(outcome, splits=[workspace.split(fold)], notes=notes, extra=extra)

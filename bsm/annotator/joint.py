@@ -49,6 +49,7 @@ def train_together(
         alarm_weight=windows.alarm_weight,
     )
     workspace.fit(name, module, both, data, settings, corpus.network)
+    del data.sampler  # It is gigabytes, and the Trainer holds it in a cycle.
     return beat, rhythm
 
 

@@ -145,6 +145,12 @@ class Workspace:
             records += labelled
         return records
 
+    def load_those_here(self, names: Sequence[str]) -> tuple[list[Record], list[str]]:
+        """The leads of the databases that need no download, and a note for each other one."""
+        here = [name for name in names if (self.run.data_root / name).is_dir()]
+        notes = [f"{name} is not here, and is not scored." for name in names if name not in here]
+        return [record for name in here for record in self.load_leads(name)], notes
+
     def load_scripts(self, names: Sequence[str]) -> None:
         self.timings = [t for name in names for t in load_timing(name, self.run.data_root)]
         self._loaded += [(timing.id, timing.beats_s) for timing in self.timings]

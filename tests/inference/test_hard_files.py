@@ -2,6 +2,7 @@
 
 import warnings
 
+import pandas as pd
 import pytest
 
 import bsm
@@ -50,8 +51,7 @@ def test_an_arrest_is_one_pause(annotate, name, length_s, detail):
         ("narrow220.csv", {"svt", "sinus"}),
         ("sine5.csv", {"noise", "vf"}),
         ("eeg_delta.csv", {"noise"}),
-        ("impedance.csv", {"noise"}),
-        known_failure("scanner-finger_PULS.log", {"noise"}, "a fast pulse wave passes for VT"),
+        ("scanner-finger_PULS.log", {"noise"}),
         ("small-p-105.csv", {"sinus"}),
         known_failure("strap-fast-breathing.csv", {"sinus"}, "fast breathing passes for AF"),
         ("scanner-flow-artefact.csv", {"sinus", "noise"}),
@@ -63,3 +63,10 @@ def test_a_look_alike_gets_no_false_rhythm_or_pause(annotate, name, allowed):
     found = annotate(name)
     assert details(found) <= allowed
     assert not [event for event in found.events if event.label == "pause"]
+
+
+def test_an_impedance_wave_is_refused_by_its_name_and_is_noise_without_it(annotate, real_data):
+    with pytest.raises(bsm.InputError, match="icg_der"):
+        annotate("impedance.csv")
+    wave = pd.read_csv(real_data("hard") / "hard" / "impedance.csv")["icg_der"].to_numpy()
+    assert details(bsm.annotate(bsm.read(wave, fs=500))) == {"noise"}
