@@ -66,7 +66,7 @@ def test_a_look_alike_gets_no_false_rhythm_or_pause(annotate, name, allowed):
 
 
 def test_an_impedance_wave_is_refused_by_its_name_and_is_noise_without_it(annotate, real_data):
-    with pytest.raises(bsm.InputError, match="icg_der"):
+    with pytest.raises(bsm.InputError, match="no channel is named as an ECG lead"):
         annotate("impedance.csv")
     wave = pd.read_csv(real_data("hard") / "hard" / "impedance.csv")["icg_der"].to_numpy()
     assert details(bsm.annotate(bsm.read(wave, fs=500))) == {"noise"}
