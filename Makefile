@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+SOURCE := $(shell find bsm -type f -not -name '*.pyc')
+
 .PHONY: demo test lint
 
 demo: .venv/core
@@ -9,7 +11,7 @@ demo: .venv/core
 	$(BIN)/bsm annotate runs/demo/ecg.csv --out runs/demo --report
 	@echo "Open runs/demo/ecg.html in a browser."
 
-test: .venv/extras
+test: .venv/extras .venv/lite/installed
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/extras
@@ -28,3 +30,9 @@ $(BIN)/python:
 .venv/extras: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -e ".[backbones,baselines,cluster,formats,onnx,sweep,dev]"
 	touch $@ .venv/core
+
+# The light install, in an environment of its own, for tests/test_lite.py.
+.venv/lite/installed: lite/pyproject.toml $(SOURCE)
+	$(PYTHON) -m venv .venv/lite
+	.venv/lite/bin/python -m pip install --quiet ./lite
+	touch $@

@@ -9,11 +9,11 @@ import pywt
 import torch
 
 from benchmarks.timing import best_time
+from bsm.cpus import keep_freed_memory
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.dsp.cwt import CWT, scales_for
 from bsm.dsp.preprocess import FS, prepare
 from bsm.nets.beat.windowed import WindowedNet
-from bsm.nets.devices import keep_freed_memory
 
 N_WINDOWS, N_SCALES, WAVELET = 32, 64, "morl"
 

@@ -19,6 +19,7 @@ from benchmarks import train
 from benchmarks.stages import Figures, time_stages
 from benchmarks.timing import best_time
 from bsm.baselines.fdm_cma.estimator import PARTS, matrix_batches
+from bsm.cpus import keep_freed_memory
 from bsm.datasets.record import Record
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.dsp.preprocess import FS, prepare
@@ -26,7 +27,7 @@ from bsm.evaluation.matching import compare_beats
 from bsm.inference.model import Model
 from bsm.maps.build import build_maps
 from bsm.nets.beat.folded import for_scoring
-from bsm.nets.devices import choose_device, device_name, keep_freed_memory
+from bsm.nets.devices import choose_device, device_name
 from bsm.training import Preparation
 
 _BEAT = ["noise=[]", "beat={data:'simulated:0-5:40',simulated:2,remixed:0,lead_mixes:0}"]

@@ -10,6 +10,7 @@ import torch
 from torch.nn import functional as F
 
 from benchmarks.timing import best_time
+from bsm.cpus import keep_freed_memory
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.dsp.cwt import scales_for
 from bsm.dsp.preprocess import FS, prepare
@@ -18,7 +19,6 @@ from bsm.nets.beat.base import HOP
 from bsm.nets.beat.folded import for_scoring
 from bsm.nets.beat.one_pass import OnePassNet
 from bsm.nets.beat.windowed import WindowedNet
-from bsm.nets.devices import keep_freed_memory
 
 N_STRIPS, BATCH = 60, 32
 BEAT_TYPES = tuple("NLRVAaJFjEQ")

@@ -25,6 +25,7 @@ from torch import Tensor
 from torch.nn import functional as F
 from torch.utils.data import DataLoader, Dataset, RandomSampler
 
+from bsm.cpus import keep_freed_memory
 from bsm.datasets.location import data_root
 from bsm.datasets.mitdb import load_mitdb
 from bsm.datasets.record import Record, excerpt
@@ -33,7 +34,7 @@ from bsm.dsp.preprocess import FS
 from bsm.labels import BEAT_CLASSES
 from bsm.nets.beat.base import HOP
 from bsm.nets.beat.one_pass import OnePassNet
-from bsm.nets.devices import has_fast_bfloat16, keep_freed_memory
+from bsm.nets.devices import has_fast_bfloat16
 from bsm.training import BeatDataModule, BeatModule, BeatSettings, Preparation
 from bsm.training.beat.strips import rows_of
 from bsm.training.fit import StageTrainer

@@ -7,6 +7,7 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
+from bsm.installs import needing_install
 from bsm.released import MovedModules
 
 sys.meta_path.append(MovedModules())
@@ -64,7 +65,8 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'bsm' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"bsm.{_MODULES.get(name, 'recording')}"), name)
+    with needing_install(f"bsm.{name}"):
+        return getattr(importlib.import_module(f"bsm.{_MODULES.get(name, 'recording')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,8 @@
-"""How many CPUs this process may use, and how its idle threads wait."""
+"""How many CPUs this process may use, how its idle threads wait, and how it frees memory."""
 
+import ctypes
 import os
+import platform
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
@@ -18,6 +20,23 @@ def usable_cpus() -> int:
 def threads_are_set() -> bool:
     """Whether a variable gives the number of threads, which is then not ours to choose."""
     return any(os.environ.get(f"{library}_NUM_THREADS") for library in ("OMP", "MKL"))
+
+
+def threads_to_use() -> int:
+    """The number that a variable gives, or else one for each usable CPU."""
+    return _count("OMP_NUM_THREADS") or _count("MKL_NUM_THREADS") or usable_cpus()
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from handing each freed array back to the system, only to fault it in again.
+
+    It changes the whole process, so only the entry points call it.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        libc = ctypes.CDLL(None)
+        libc.mallopt(trim_threshold, 256 << 20)
+        libc.mallopt(mmap_threshold, 32 << 20)
 
 
 def let_idle_threads_sleep() -> None:

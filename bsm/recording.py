@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsm.errors import InputError
+from bsm.installs import needing_install
 from bsm.labels import DETAILS
 
 if TYPE_CHECKING:
@@ -243,13 +244,15 @@ class Annotation:
 
     def table(self, kind: str) -> "DataFrame":
         """The ``beats``, ``waves``, ``rhythms``, ``events``, ``hours`` or ``seconds``."""
-        from bsm.report.frames import table
+        with needing_install("A DataFrame"):
+            from bsm.report.frames import table
 
         return table(self, kind)
 
     def windows(self, windows: float | Iterable[tuple[float, float]]) -> "DataFrame":
         """The summary's figures for each window of this many seconds, or ``(start_s, end_s)``."""
-        from bsm.report.frames import window_table
+        with needing_install("A DataFrame"):
+            from bsm.report.frames import window_table
 
         return window_table(self, windows)
 

@@ -9,20 +9,26 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import hydra
-from hydra.conf import HydraConf
-from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException, InstantiationException
-from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
-
 from bsm import released, shorthands
 from bsm.checks import at_least, one_of
 from bsm.cpus import let_idle_threads_sleep, threads_are_set, usable_cpus
 from bsm.datasets.location import data_root
 from bsm.errors import InputError
+from bsm.installs import needing_install
+
+try:
+    with needing_install("Training"):
+        import hydra
+        from hydra.conf import HydraConf
+        from hydra.core.hydra_config import HydraConfig
+        from hydra.core.override_parser.overrides_parser import OverridesParser
+        from hydra.errors import HydraException, InstantiationException
+        from hydra.types import RunMode
+        from omegaconf import DictConfig, OmegaConf
+        from omegaconf.errors import OmegaConfBaseException
+except InputError as refusal:
+    print(refusal, file=sys.stderr)
+    sys.exit(2)
 
 if TYPE_CHECKING:
     from bsm.runs.run import Method

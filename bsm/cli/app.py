@@ -17,6 +17,7 @@ from bsm.cli.score import score
 from bsm.cli.simulate import simulate
 from bsm.cpus import let_idle_threads_sleep
 from bsm.errors import InputError
+from bsm.installs import needing_install
 
 app = typer.Typer(
     help="Find beats and rhythms in ECG recordings. A research tool, not a medical device.",
@@ -36,7 +37,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="bsm")
+        with needing_install("This command"):
+            app(prog_name="bsm")
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)

@@ -8,15 +8,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from bsm.analysis.corrections import correct
 from bsm.analysis.parts import shifted
 from bsm.analysis.summary import as_sinus
 from bsm.batches import fill_batches
-from bsm.cpus import threads_are_set
+from bsm.cpus import keep_freed_memory, threads_to_use
 from bsm.errors import InputError, InputWarning
+from bsm.inference.annotator import MOST_THREADS, Annotator
 from bsm.inference.channels import channel_judge
+from bsm.inference.runtime import needs_torch
 from bsm.io.cache import digest
 from bsm.io.corrections import ENDING, read_corrections, state_of, stored_bytes
 from bsm.io.moments import Moment, part_of
@@ -26,9 +28,6 @@ from bsm.io.start_times import without_date
 from bsm.io.stored import load, read_summary
 from bsm.recording import Annotation, Correction, Recording, StartTime, Summary
 from bsm.report.batch import is_our_page, link_back
-
-if TYPE_CHECKING:
-    from bsm.inference.annotator import Annotator
 
 # Short files are gathered until they add up to this, and go through the networks together.
 _BATCH_S = 3600
@@ -133,26 +132,23 @@ class Opened(NamedTuple):
 
 
 @cache
-def _annotator(model: Path | None, device: str, n_processes: int) -> "Annotator":
-    # Imported only now, so that a refusal does not wait for torch. The import makes many
-    # objects that live for ever, which the garbage collector would keep going through.
+def _annotator(model: Path | None, device: str, n_processes: int) -> Annotator:
+    keep_freed_memory()
+    # Whole chunks side by side use the cores better than each small operation split among them.
+    n_cpus = max(threads_to_use() // n_processes, 1)
+    n_threads = min(n_cpus, MOST_THREADS)
+    # Imports make many objects that live for ever, which the collector would keep going through.
     gc.disable()
     try:
-        import torch
-
-        from bsm.inference.annotator import Annotator
-        from bsm.nets.devices import keep_freed_memory, limit_threads
+        annotator = Annotator(model, device, n_threads)
     finally:
         gc.freeze()
         gc.enable()
-    keep_freed_memory()
-    if not threads_are_set():
-        limit_threads()
-    # Whole chunks side by side use the cores better than each small operation split among them.
-    n_cpus = max(torch.get_num_threads() // n_processes, 1)
-    n_threads = min(n_cpus, 4)
-    torch.set_num_threads(n_cpus // n_threads)
-    return Annotator(model, device, n_threads)
+    if needs_torch(model, device):
+        from bsm.nets.devices import limit_threads
+
+        limit_threads(n_cpus // n_threads)
+    return annotator
 
 
 @dataclass(frozen=True)
@@ -173,7 +169,7 @@ class Worker:
             if opened := [item for item in batch if isinstance(item, Opened)]:
                 yield from self._annotate(opened)
 
-    def annotator(self) -> "Annotator":
+    def annotator(self) -> Annotator:
         return _annotator(self.options.model, self.options.device, self.n_processes)
 
     def _open_or_correct(self, job: Job) -> Opened | Result:

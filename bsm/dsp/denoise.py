@@ -4,7 +4,6 @@ import warnings
 from functools import cache
 
 import numpy as np
-import pywt
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bsm.recording import FloatArray
@@ -20,6 +19,8 @@ def denoise_db4(signal: FloatArray, fs: float) -> FloatArray:
     details (over 45 Hz, the band edge nearest to the papers' 50 Hz). It is not shift-invariant,
     so run it on a whole recording.
     """
+    import pywt  # The shipped model does without it.
+
     levels = round(np.log2(fs / 2 / _BASELINE_HZ))
     with warnings.catch_warnings():
         # Ten seconds are too short for nine clean levels; the papers use nine all the same.

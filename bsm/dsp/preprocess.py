@@ -14,6 +14,10 @@ from bsm.recording import BoolArray, FloatArray, IntArray
 FS = 360
 """The rate of every network, in Hz."""
 
+HOP = 10
+"""Samples from one column of a map to the next: 36 columns a second."""
+COLUMNS_PER_S = FS / HOP
+
 LIMIT = 6.0
 """Prepared signals are clipped here, so that an electrode pop cannot swamp a network."""
 

@@ -7,40 +7,39 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import torch
 from numpy.typing import ArrayLike
 
 from bsm.analysis.summary import as_sinus, with_warning
 from bsm.batches import fill_batches
-from bsm.dsp.preprocess import FS, HELD_S, Prepared, filter_lead, prepare
+from bsm.cpus import threads_to_use
+from bsm.dsp.preprocess import COLUMNS_PER_S, FS, HELD_S, HOP, Prepared, filter_lead, prepare
 from bsm.dsp.spans import true_spans
 from bsm.errors import InputError
 from bsm.inference import seconds
 from bsm.inference.findings import Evidence, Findings
-from bsm.inference.mapping import as_recording
-from bsm.inference.model import Model
-from bsm.inference.rules import conclusions as rules
-from bsm.inference.rules import evidence as windows
+from bsm.inference.runtime import About, Runtime, needs_torch, open_runtime
+from bsm.installs import needing_install
 from bsm.io.leads import USUAL_LEADS
+from bsm.io.reading import as_recording
 from bsm.labels import NO_BEAT
-from bsm.maps.build import COLUMNS_PER_S
-from bsm.maps.fuse import map_leads
-from bsm.nets.beat.base import HOP
-from bsm.nets.beat.folded import for_scoring
-from bsm.nets.catalog import blueprint
-from bsm.nets.devices import choose_device
 from bsm.recording import Annotation, FloatArray, Recording, Strip, Waves
+
+if TYPE_CHECKING:
+    from bsm.inference.model import Model
 
 CHUNK_S = 1800.0
 
 BFLOAT16_AFTER_S = 2 * 3600.0
-"""Longer recordings are mapped in bfloat16 where that is fast. Shorter ones have little to gain."""
+"""torch maps longer recordings in bfloat16 where that is fast. Shorter ones have little to gain."""
+
+MOST_THREADS = 4
+"""Each holds a chunk in memory."""
 
 # Covers the reach of the gain control and of the rhythm networks. A whole number of cells.
-_MARGIN_S = 6 * windows.CELL_S
+_MARGIN_S = 30.0
 _SEAM_S = 0.05
 _NO_RHYTHM_NETWORK = "This model has no rhythm network, so readable stretches are all OTHER."
 
@@ -48,15 +47,19 @@ _NO_RHYTHM_NETWORK = "This model has no rhythm network, so readable stretches ar
 class Decoder(NamedTuple):
     """How a model's networks are run, and how what they say becomes an annotation."""
 
-    gather: Callable[[Model, Sequence[Sequence[Prepared]]], list[Evidence]]
-    conclude: Callable[[Model, Recording, Findings, str], Annotation]
+    gather: Callable[[Any, Sequence[Sequence[Prepared]]], list[Evidence]]
+    conclude: Callable[[About, Recording, Findings], Annotation]
     cell_s: float
     """The time that has one rhythm."""
     most_leads: int | None
 
 
-_BY_SECOND = Decoder(seconds.gather_evidence, seconds.conclude, 1.0, None)
-_BY_WINDOW = Decoder(windows.gather_evidence, rules.conclude, windows.CELL_S, 1)
+def _decoder(about: About) -> Decoder:
+    if about.reads_waves:
+        return Decoder(seconds.gather_evidence, seconds.conclude, 1.0, None)
+    from bsm.inference.rules import conclusions, evidence  # These need torch.
+
+    return Decoder(evidence.gather_evidence, conclusions.conclude, evidence.CELL_S, 1)
 
 
 @dataclass(frozen=True)
@@ -85,27 +88,23 @@ class Annotator:
     """A model on a device, loaded once for any number of recordings."""
 
     def __init__(
-        self, model: Model | str | Path | None = None, device: str = "auto", n_threads: int = 1
+        self, model: "Model | str | Path | None" = None, device: str = "auto", n_threads: int = 1
     ) -> None:
-        self._n_threads = n_threads
-        self.model = model if isinstance(model, Model) else Model.load(model)
-        if NO_BEAT not in self.model.beat.rows:
+        self._n_threads, self._runtime = n_threads, open_runtime(model, device)
+        about = self._runtime.about
+        if NO_BEAT not in about.rows:
             raise InputError(f"{model}: a recipe=paper network cannot find beats. Use a fast run.")
-        self.model_id = self.model.id
-        self.decoder = _BY_SECOND if self.model.reads_waves else _BY_WINDOW
-        further_s = HELD_S if self.model.denoise == "bandpass_held" else 0
-        if self.model.rhythm is not None:
-            further_s = max(further_s, blueprint(self.model.rhythm)["settings"].get("context_s", 0))
-        self._margin_s = _MARGIN_S + further_s
-        self.model.to(choose_device(device))
+        self.model_id, self.decoder = about.id, _decoder(about)
+        further_s = HELD_S if about.denoise == "bandpass_held" else 0
+        self._margin_s = _MARGIN_S + max(further_s, about.context_s)
 
     @cached_property
-    def _float32(self) -> Model:
-        return replace(self.model, beat=for_scoring(self.model.beat))
+    def model(self) -> "Model":
+        """Its networks in torch, which ONNX Runtime does not use."""
+        with needing_install("Annotator.model"):
+            from bsm.inference.model import Model
 
-    @cached_property
-    def _bfloat16(self) -> Model:
-        return replace(self.model, beat=for_scoring(self.model.beat, True))
+        return getattr(self._runtime, "model", None) or Model.load()
 
     def annotate(
         self, recordings: Sequence[Recording], chunk_s: float = CHUNK_S
@@ -124,8 +123,9 @@ class Annotator:
         return replace(recording, other_leads=recording.leads[1 : self.decoder.most_leads])
 
     def _conclude(self, recording: Recording, findings: Findings) -> Annotation:
-        found = self.decoder.conclude(self.model, recording, findings, self.model_id)
-        return with_warning(found, _NO_RHYTHM_NETWORK) if self.model.rhythm is None else found
+        about = self._runtime.about
+        found = self.decoder.conclude(about, recording, findings)
+        return found if about.rhythm_labels else with_warning(found, _NO_RHYTHM_NETWORK)
 
     def _findings(self, chunks: Sequence[_Chunk], batch_s: float) -> Iterator[Findings]:
         """Each chunk's findings in order. Few batches are read ahead, which bounds the memory."""
@@ -133,44 +133,42 @@ class Annotator:
             pending: deque[Future[list[Findings]]] = deque()
             for batch in _batches(chunks, batch_s):
                 signals = [[lead.signal[c.samples] for lead in c.recording.leads] for c in batch]
-                model = self._bfloat16 if batch[0].bfloat16 else self._float32
-                pending.append(pool.submit(self._run_batch, model, batch, signals))
+                exact = self._runtime
+                runtime = exact.for_long_recordings() if batch[0].bfloat16 else exact
+                pending.append(pool.submit(self._run_batch, runtime, batch, signals))
                 if len(pending) > self._n_threads:
                     yield from pending.popleft().result()
             for future in pending:
                 yield from future.result()
 
     def _run_batch(
-        self, model: Model, chunks: Sequence[_Chunk], signals: Sequence[Sequence[FloatArray]]
+        self, runtime: Runtime, chunks: Sequence[_Chunk], signals: Sequence[Sequence[FloatArray]]
     ) -> list[Findings]:
         stretches = [
-            [prepare(signal, chunk.recording.fs, self.model.denoise) for signal in leads]
+            [prepare(signal, chunk.recording.fs, runtime.about.denoise) for signal in leads]
             for chunk, leads in zip(chunks, signals, strict=True)
         ]
-        try:
-            evidence, cell_s = self.decoder.gather(model, stretches), self.decoder.cell_s
-            return [_own_part(*both, cell_s) for both in zip(chunks, evidence, strict=True)]
-        except torch.OutOfMemoryError as error:
-            raise MemoryError(str(error)) from None
+        evidence, cell_s = self.decoder.gather(runtime, stretches), self.decoder.cell_s
+        return [_own_part(*both, cell_s) for both in zip(chunks, evidence, strict=True)]
 
     def strip(self, recording: Recording, start_s: float, end_s: float) -> Strip:
         """The filtered ECG and the map between two times, for display."""
         span = _Chunk(recording, start_s, end_s, self._margin_s).samples
-        offset_s, denoise = span.start / recording.fs, self.model.denoise
+        offset_s, denoise = span.start / recording.fs, self._runtime.about.denoise
         raws = [lead.signal[span] for lead in self.usable(recording).leads]
         signals = [
             np.where(dead, np.nan, signal)
             for signal, dead in (filter_lead(raw, recording.fs, denoise) for raw in raws)
         ]
         prepared = [prepare(raw, recording.fs, denoise) for raw in raws]
-        scores = next(map_leads(self._float32.beat, [prepared], self.model.fusing)).fused()
+        scores = seconds.map_stretches(self._runtime, [prepared])[0].fused
         first, last = (round((time_s - offset_s) * COLUMNS_PER_S) for time_s in (start_s, end_s))
         return Strip(
             offset_s + first / COLUMNS_PER_S,
             signals[0][first * HOP : last * HOP],
             FS,
-            scores[:, first:last].cpu().numpy(),
-            self.model.beat.rows,
+            scores[:, first:last],
+            self._runtime.about.rows,
             COLUMNS_PER_S,
             tuple(signal[first * HOP : last * HOP] for signal in signals[1:]),
         )
@@ -226,7 +224,9 @@ def _join(parts: Sequence[Findings]) -> Findings:
 
 @cache
 def _shipped(device: str) -> Annotator:
-    return Annotator(None, device)
+    # torch spreads each operation over the cores by itself.
+    n_threads = 1 if needs_torch(None, device) else min(threads_to_use(), MOST_THREADS)
+    return Annotator(None, device, n_threads)
 
 
 def annotate(

@@ -1,7 +1,11 @@
-"""Write a model's networks as ONNX, with free batch and time axes."""
+"""Write a model's networks as ONNX, with free batch and time axes.
+
+``python -m bsm.inference.export`` remakes the shipped graphs from the shipped weights.
+"""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -16,7 +20,11 @@ import bsm
 from bsm.dsp.preprocess import FS
 from bsm.errors import InputError
 from bsm.inference.model import Model
+from bsm.inference.onnx_runtime import FOLDER, GRAPHS
 from bsm.io.atomic import atomic_path
+from bsm.labels import DETAILS
+from bsm.maps.beats import read_beats_in_rhythm
+from bsm.maps.fuse import fuse_leads
 from bsm.nets import beat_table
 from bsm.nets.beat.base import HOP, BeatNetwork
 from bsm.nets.beat.folded import for_scoring
@@ -38,7 +46,7 @@ Shape = list[str | int]
 
 _OPSET = 18
 # The exporter takes a size of 1 for fixed, also one that it works out, such as a count of seconds.
-_EXAMPLE_SIZES = {"batch": 2, "samples": 101, "columns": 108, "beats": 17, "leads": 3}
+_EXAMPLE_SIZES = {"batch": 2, "samples": 101, "columns": 108, "beats": 17, "leads": 3, "seconds": 5}
 _EXPORTABLE = ("one_pass", "context", "rhythm", "map_cnn", LEAD_CONTEXT, PER_SECOND)
 
 
@@ -69,12 +77,25 @@ class _OneLead(nn.Module):
         return F.pad(widened, (0, beat_table.LEAD_WIDTH - beat_table.ATRIA.start - 1)).unsqueeze(2)
 
 
-def export_model(source: str | Path | None, folder: Path) -> list[Path]:
+class _Function(nn.Module):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__()
+        self.function = function
+
+    def forward(self, *inputs: Tensor) -> Any:
+        return self.function(*inputs)
+
+
+def export_model(
+    source: str | Path | None, folder: Path, only: Collection[str] | None = None
+) -> list[Path]:
     """Write ``beat.onnx``, and ``context.onnx`` and ``rhythm.onnx`` if the model has them.
 
-    A context network for several leads also gives ``context_leads.onnx``.
+    A context network for several leads also gives ``context_leads.onnx``, with ``fuse.onnx`` and
+    ``table.onnx`` for the steps between the networks.
 
-    ``source`` is a run folder or a weights file; ``None`` is the shipped weights.
+    ``source`` is a run folder or a weights file; ``None`` is the shipped weights. ``only``
+    names the stems of the files to write.
     """
     model = Model.load(source)
     for stage, network in model.networks().items():
@@ -87,6 +108,7 @@ def export_model(source: str | Path | None, folder: Path) -> list[Path]:
     files = {
         folder / f"{name}.onnx": _described(graph, name, model)
         for name, graph in _graphs(model).items()
+        if only is None or name in only
     }
     try:
         for path, content in files.items():
@@ -104,36 +126,62 @@ def _graphs(model: Model) -> dict[str, onnx.ModelProto]:
         # Joining two graphs is far quicker than exporting the network again.
         leads = graphs["context_leads"] = graphs["context"]
         plain: Shape = ["batch", "beats", beat_table.WAVE.stop]
-        widen = _trace(_OneLead(), "table", plain, ["batch", "beats", 1, beat_table.LEAD_WIDTH])
+        widen = _trace(
+            _OneLead(), {"table": plain}, {"scores": ["batch", "beats", 1, beat_table.LEAD_WIDTH]}
+        )
         graphs["context"] = onnx.compose.merge_models(
             onnx.compose.add_prefix(widen, "one_lead/", rename_inputs=False),
             onnx.compose.add_prefix(leads, "leads/", rename_outputs=False),
             [("one_lead/scores", "leads/table")],
         )
+        graphs |= _steps_between(model)
     return graphs
+
+
+def _steps_between(model: Model) -> dict[str, onnx.ModelProto]:
+    rows, n_details = model.beat.rows, len(_labels(model, "rhythm") if model.rhythm else DETAILS)
+    maps: Shape = ["leads", len(rows), "columns"]
+    each: Shape = ["leads", "columns"]
+    return {
+        "fuse": _trace(
+            _Function(lambda own, dead: fuse_leads(own, dead > 0, rows, model.fusing)),
+            {"maps": maps, "dead": each},
+            {"marked": maps, "weights": each, "fused": maps[1:]},
+        ),
+        "table": _trace(
+            _Function(partial(read_beats_in_rhythm, rows=rows)),
+            {"maps": maps, "weights": each}
+            | {"signals": ["leads", "samples"], "seconds": ["seconds", n_details]},
+            {"table": ["beats", "leads", beat_table.LEAD_WIDTH]},
+        ),
+    }
 
 
 def _graph(model: Model, stage: str) -> onnx.ModelProto:
     n_labels = len(_labels(model, stage))
     if stage == "beat":
         to_map = _SignalToMap(model.beat)
-        return _trace(to_map, "signal", ["batch", "samples"], ["batch", n_labels, "columns"])
+        return _trace(
+            to_map, {"signal": ["batch", "samples"]}, {"scores": ["batch", n_labels, "columns"]}
+        )
     network = model.networks()[stage]
     module = nn.Sequential(network, nn.Softmax(-1))
     if reads_image(network):
         steps = ["seconds"] if model.reads_waves else []
         image: Shape = ["batch", "columns", len(model.beat.rows)]
-        return _trace(module, "map", image, ["batch", *steps, n_labels])
+        return _trace(module, {"map": image}, {"scores": ["batch", *steps, n_labels]})
     table: Shape = ["batch", "beats", beat_table.WAVE.stop]
     if model.reads_waves and stage == "context":
         module.insert(0, nn.Flatten(2))
         table = ["batch", "beats", "leads", beat_table.LEAD_WIDTH]
     steps = ["beats"] if stage == "context" else []
-    return _trace(module, "table", table, ["batch", *steps, n_labels])
+    return _trace(module, {"table": table}, {"scores": ["batch", *steps, n_labels]})
 
 
 def _labels(model: Model, stage: str) -> Sequence[str]:
-    return model.beat.rows if stage == "beat" else blueprint(model.networks()[stage])["labels"]
+    if stage in ("context", "rhythm"):
+        return blueprint(model.networks()[stage])["labels"]
+    return model.beat.rows
 
 
 def _described(graph: onnx.ModelProto, name: str, model: Model) -> bytes:
@@ -153,22 +201,24 @@ def _described(graph: onnx.ModelProto, name: str, model: Model) -> bytes:
     return graph.SerializeToString()
 
 
-def _trace(module: nn.Module, name: str, shape: Shape, scores_shape: Shape) -> onnx.ModelProto:
-    """A graph from the input ``name`` to ``scores``."""
-    example = torch.zeros(
-        [size if isinstance(size, int) else _EXAMPLE_SIZES[size] for size in shape]
+def _trace(
+    module: nn.Module, inputs: dict[str, Shape], outputs: dict[str, Shape]
+) -> onnx.ModelProto:
+    examples = tuple(
+        torch.zeros([size if isinstance(size, int) else _EXAMPLE_SIZES[size] for size in shape])
+        for shape in inputs.values()
     )
-    free = {axis: Dim.DYNAMIC for axis, size in enumerate(shape) if isinstance(size, str)}
+    free = torch.export.ShapesCollection()
+    for example, shape in zip(examples, inputs.values(), strict=True):
+        free[example] = {i: Dim.DYNAMIC for i, size in enumerate(shape) if isinstance(size, str)}
     # Noting where each step came from is slow.
     with patch.object(torch.fx.config, "do_not_emit_stack_traces", True, create=True):
         with _Rewriting():
-            traced = torch.export.export(
-                module.eval(), (example,), dynamic_shapes=(free,), strict=False
-            )
+            traced = torch.export.export(module.eval(), examples, dynamic_shapes=free, strict=False)
         program = torch.onnx.export(
             traced,
-            input_names=[name],
-            output_names=["scores"],
+            input_names=list(inputs),
+            output_names=list(outputs),
             opset_version=_OPSET,
             dynamo=True,
             optimize=False,
@@ -183,7 +233,8 @@ def _trace(module: nn.Module, name: str, shape: Shape, scores_shape: Shape) -> o
         del part.metadata_props[:]  # The exporter's notes, which can show the user's paths.
     # These shapes hold only for sizes like the example's, and a runtime would rely on them.
     del proto.graph.value_info[:]
-    for end, sizes in ((proto.graph.input[0], shape), (proto.graph.output[0], scores_shape)):
+    for end in (*proto.graph.input, *proto.graph.output):
+        sizes = (inputs | outputs)[end.name]
         end.CopyFrom(onnx.helper.make_tensor_value_info(end.name, onnx.TensorProto.FLOAT, sizes))
     return proto
 
@@ -208,3 +259,7 @@ _REWRITES: dict[Any, Callable[..., Any]] = {
     # A clamp fails between a float and an int.
     Tensor.clamp: lambda x, *limits, **named: x.clamp(*map(float, limits), **named),
 }
+
+
+if __name__ == "__main__":
+    print("Wrote", *export_model(None, FOLDER, GRAPHS))

@@ -4,18 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import torch
-from torch import Tensor, nn
 
 from bsm.dsp.spans import Span
+from bsm.inference.runtime import Runtime
 from bsm.labels import BEAT_CLASSES
 from bsm.nets import beat_table as columns
-from bsm.nets.batching import score_windows
-from bsm.nets.beat_sequence import CONTEXT_BEATS
+from bsm.nets.beat_table import CONTEXT_BEATS
 from bsm.recording import BoolArray, FloatArray, Seconds, Waves
 
 _CONTEXT_MARGIN = 16
 _SAME_BEAT_S = 0.09
+_NO_SCORES = np.empty((0, len(BEAT_CLASSES) + 1), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,23 +57,24 @@ class Findings:
         return beat_s[first], scores[first]
 
 
-def type_beats(context: nn.Module | None, tables: Sequence[Tensor]) -> list[Tensor]:
+def type_beats(runtime: Runtime, tables: Sequence[FloatArray]) -> list[FloatArray]:
     """``(candidates, 6)`` probabilities for each table; the map's own if there is no context."""
-    if context is None:
-        strengths = [table[:, columns.STRENGTH, None] for table in tables]
+    if not runtime.about.has_context:
+        firsts = [table if table.ndim == 2 else table[:, 0] for table in tables]
+        strengths = [table[:, columns.STRENGTH, None] for table in firsts]
         return [
-            torch.cat([table[:, columns.CLASSES] * strength, 1 - strength], 1)
-            for table, strength in zip(tables, strengths, strict=True)
+            np.hstack([table[:, columns.CLASSES] * strength, 1 - strength])
+            for table, strength in zip(firsts, strengths, strict=True)
         ]
     windows, kept = [], []
     for index, table in enumerate(tables):
         n_beats, hop = len(table), CONTEXT_BEATS - 2 * _CONTEXT_MARGIN
         hop = CONTEXT_BEATS if n_beats <= CONTEXT_BEATS else hop
-        for start in range(0, max(n_beats, 1), hop):
+        for start in range(0, n_beats, hop):
             first = max(min(start - _CONTEXT_MARGIN, n_beats - CONTEXT_BEATS), 0)
             windows.append(table[first : first + CONTEXT_BEATS])
             kept.append((index, slice(start - first, min(start + hop, n_beats) - first)))
-    parts: list[list[Tensor]] = [[] for _ in tables]
-    for (index, middle), scores in zip(kept, score_windows(context, windows), strict=True):
+    parts: list[list[FloatArray]] = [[_NO_SCORES] for _ in tables]
+    for (index, middle), scores in zip(kept, runtime.score_beats(windows), strict=True):
         parts[index].append(scores[middle])
-    return [torch.cat(own) for own in parts]
+    return [np.concatenate(own) for own in parts]

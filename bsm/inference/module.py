@@ -13,8 +13,8 @@ from bsm.dsp.preprocess import DENOISERS, FS, LIMIT, prepare
 from bsm.dsp.resample import resample
 from bsm.errors import InputError
 from bsm.inference.model import Model
-from bsm.labels import DETAILS, UNREADABLE
-from bsm.maps.fuse import fuse, lead_weights, mark_dead
+from bsm.labels import DETAILS
+from bsm.maps.fuse import fuse, fuse_leads
 from bsm.maps.seconds import whole_seconds
 from bsm.nets.beat.base import HOP
 from bsm.nets.catalog import blueprint
@@ -58,10 +58,9 @@ class Pretrained(nn.Module):
         padded = F.pad(signals.to(weight), (radius, rest + radius))
         features = self.beat.column_features(padded)[:, : dead.shape[1]]
         maps = self.beat.scores(features)
-        maps = mark_dead(maps, self.rows, dead) if UNREADABLE in self.rows else maps
-        features, maps = (own.unflatten(0, leads.shape[:2]) for own in (features, maps))
-        weights = lead_weights(maps, self.rows, self.fusing)
-        features, scores = fuse(features.mT, weights).mT, fuse(maps, weights)
+        features, maps, dead = (own.unflatten(0, leads.shape[:2]) for own in (features, maps, dead))
+        _, weights, scores = fuse_leads(maps, dead, self.rows, self.fusing)
+        features = fuse(features.mT, weights).mT
         seconds = whole_seconds(scores).to(weight.dtype)
         return Output(features, scores, None if self.rhythm is None else self.rhythm(seconds))
 

@@ -1,97 +1,123 @@
 """The decoder for a model that labels every second of a map with wave rows, in several leads."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from bsm.analysis.summary import annotation, readable_beats
-from bsm.dsp.preprocess import Prepared
+from bsm.dsp.preprocess import COLUMNS_PER_S, HOP, Prepared
 from bsm.dsp.spans import joined_spans
 from bsm.inference.episodes import find_episodes
 from bsm.inference.findings import Evidence, Findings, type_beats
-from bsm.inference.model import Model
+from bsm.inference.runtime import About, Runtime
 from bsm.inference.waves import read_waves
 from bsm.labels import DETAILS, QUALITY, UNREADABLE
-from bsm.maps.beats import add_rhythm
-from bsm.maps.fuse import map_leads
-from bsm.maps.seconds import score_seconds, whole_seconds
 from bsm.nets import beat_table as columns
-from bsm.nets.rhythm.per_second import COLUMNS
-from bsm.recording import Annotation, Episode, FloatArray, Recording, Seconds
+from bsm.recording import Annotation, BoolArray, Episode, FloatArray, Recording, Seconds
+
+_COLUMNS = round(COLUMNS_PER_S)
 
 
-@torch.inference_mode()
-def gather_evidence(model: Model, stretches: Sequence[Sequence[Prepared]]) -> list[Evidence]:
+class Mapped(NamedTuple):
+    """A stretch's ``(rows, columns)`` map of all leads, and the arrays of each lead."""
+
+    fused: FloatArray
+    maps: FloatArray
+    weights: FloatArray
+    signals: FloatArray
+    dead: BoolArray
+
+
+def map_stretches(runtime: Runtime, stretches: Sequence[Sequence[Prepared]]) -> list[Mapped]:
+    each = iter(runtime.build_maps([lead.signal for leads in stretches for lead in leads]))
+    return [fused(runtime, np.stack([next(each) for _ in leads]), leads) for leads in stretches]
+
+
+def fused(runtime: Runtime, maps: FloatArray, leads: Sequence[Prepared]) -> Mapped:
+    """``maps`` is ``(leads, rows, columns)``."""
+    signals = np.stack([lead.signal for lead in leads])
+    dead = np.stack([lead.dead[::HOP] for lead in leads])
+    if len(leads) == 1 and not dead.any():
+        return Mapped(maps[0], maps, np.ones(dead.shape, np.float32), signals, dead)
+    maps, weights, together = runtime.fuse(maps, dead)
+    return Mapped(together, maps, weights, signals, dead)
+
+
+def gather_evidence(runtime: Runtime, stretches: Sequence[Sequence[Prepared]]) -> list[Evidence]:
     """The evidence for each stretch's leads. It does not depend on the rest of the batch."""
-    rows, fused, tables, missing, waves = model.beat.rows, [], [], [], []
-    for leads in map_leads(model.beat, stretches, model.fusing):
-        fused.append(whole_seconds(leads.fused()))
-        tables.append(leads.beat_table())
-        missing.append(leads.dead.all(0).numpy())
-        waves.append(read_waves(leads))
-    if model.rhythm is None:
-        seconds = [_readability(scores[:, rows.index(UNREADABLE)]) for scores in fused]
-    else:
-        with _precision_of(model):
-            seconds = score_seconds(model.rhythm, fused)
-        for table, scores in zip(tables, seconds, strict=True):
-            add_rhythm(table, scores)
-    beat_scores: dict[int, Tensor] = {}
-    for n_leads in {len(leads) for leads in stretches}:
-        alike = {i: table.flatten(1) for i, table in enumerate(tables) if table.shape[1] == n_leads}
-        with _precision_of(model):
-            typed = type_beats(model.context, [*alike.values()])
-        beat_scores.update(zip(alike, typed, strict=True))
+    mapped, rows = map_stretches(runtime, stretches), runtime.about.rows
     return [
-        Evidence(
-            table[:, 0, columns.TIME].cpu().double().numpy(),
-            beat_scores[i].cpu().numpy(),
-            missing[i],
-            seconds[i].cpu().numpy(),
-            waves=waves[i],
-            quality=_quality(fused[i], rows),
+        replace(
+            evidence,
+            waves=read_waves(own.maps, rows, own.weights, own.signals, own.dead),
+            quality=_by_second(own.fused, rows, QUALITY).clip(0, 1),
         )
-        for i, table in enumerate(tables)
+        for own, evidence in zip(mapped, read_maps(runtime, mapped), strict=True)
     ]
 
 
-def conclude(model: Model, recording: Recording, findings: Findings, model_id: str) -> Annotation:
-    network: Any = model.rhythm
-    change_cost = 1.0 if network is None else float(network.change_cost)
+def read_maps(runtime: Runtime, mapped: Sequence[Mapped]) -> list[Evidence]:
+    """The scores of each stretch's seconds, and then of its beats."""
+    if runtime.about.rhythm_labels:
+        seconds = given = runtime.score_seconds([_whole_seconds(own.fused).T for own in mapped])
+    else:
+        rows = runtime.about.rows
+        seconds = [_readability(_by_second(own.fused, rows, UNREADABLE)) for own in mapped]
+        given = list(map(np.zeros_like, seconds))
+    tables = [
+        runtime.beat_table(own.maps, own.weights, own.signals, scores)
+        for own, scores in zip(mapped, given, strict=True)
+    ]
+    beat_scores: dict[int, FloatArray] = {}
+    for n_leads in {len(own.maps) for own in mapped}:
+        alike = {i: table for i, table in enumerate(tables) if table.shape[1] == n_leads}
+        beat_scores.update(zip(alike, type_beats(runtime, [*alike.values()]), strict=True))
+    return [
+        Evidence(table[:, 0, columns.TIME].astype(float), beat_scores[i], own.dead.all(0), scores)
+        for i, (own, table, scores) in enumerate(zip(mapped, tables, seconds, strict=True))
+    ]
+
+
+def decode(
+    about: About, findings: Findings, duration_s: float
+) -> tuple[FloatArray, FloatArray, tuple[Episode, ...]]:
+    """The beats' times and class scores, and the episodes that agree with them."""
     beat_s, scores = findings.beats()
     missing = joined_spans(findings.unreadable)
     rhythms = find_episodes(
-        findings.cell_scores,
-        change_cost,
-        beat_s,
-        scores,
-        missing,
-        recording.duration_s,
-        model.decoding,
+        findings.cell_scores, about.change_cost, beat_s, scores, missing, duration_s, about.decoding
     )
-    if network is None:
-        rhythms = _without_names(rhythms)
+    return beat_s, scores, rhythms if about.rhythm_labels else _without_names(rhythms)
+
+
+def conclude(about: About, recording: Recording, findings: Findings) -> Annotation:
+    beat_s, scores, rhythms = decode(about, findings, recording.duration_s)
     beat_s, scores = readable_beats(recording, beat_s, scores, rhythms)
     by_detail = findings.cell_scores
     if n_unknown := len(DETAILS) - by_detail.shape[1]:
         by_detail = np.pad(by_detail, ((0, 0), (0, n_unknown)))
     return annotation(
-        *(recording, beat_s, scores, rhythms, model_id),
+        *(recording, beat_s, scores, rhythms, about.id),
         waves=findings.waves,
         seconds=Seconds(by_detail, findings.quality),
-        legacy_events=model.decoding is None,
+        legacy_events=about.decoding is None,
     )
 
 
-def _quality(scores: Tensor, rows: Sequence[str]) -> FloatArray:
-    """The mean of that row in each second of a ``(columns, rows)`` map."""
-    if QUALITY not in rows:
-        return np.full(len(scores) // COLUMNS, np.nan, np.float32)
-    return scores[:, rows.index(QUALITY)].reshape(-1, COLUMNS).mean(1).clamp(0, 1).cpu().numpy()
+def _whole_seconds(scores: FloatArray) -> FloatArray:
+    """``(rows, columns)``, cut or padded to the nearest second."""
+    n_columns = _COLUMNS * max(round(scores.shape[1] / _COLUMNS), 1)
+    if n_columns <= scores.shape[1]:
+        return scores[:, :n_columns]
+    return np.pad(scores, ((0, 0), (0, n_columns - scores.shape[1])))
+
+
+def _by_second(scores: FloatArray, rows: Sequence[str], row: str) -> FloatArray:
+    """The row's mean in each second, or NaN if the map has no such row."""
+    own = scores[rows.index(row)] if row in rows else np.full_like(scores[0], np.nan)
+    return _whole_seconds(own[None]).reshape(-1, _COLUMNS).mean(1)
 
 
 def _without_names(rhythms: Sequence[Episode]) -> tuple[Episode, ...]:
@@ -101,17 +127,8 @@ def _without_names(rhythms: Sequence[Episode]) -> tuple[Episode, ...]:
     return tuple(sorted(unnamed + noise, key=lambda episode: episode.start_s))
 
 
-def _precision_of(model: Model) -> AbstractContextManager[object]:
-    """The later networks use bfloat16 where the beat network does."""
-    weight = model.beat.head.weight
-    if weight.dtype != torch.bfloat16:
-        return nullcontext()
-    return torch.autocast(weight.device.type, weight.dtype)
-
-
-def _readability(noise: Tensor) -> Tensor:
+def _readability(noise: FloatArray) -> FloatArray:
     """With no rhythm network, a second is noise by the map's own row, or else readable."""
-    scores = noise.new_zeros(len(noise) // COLUMNS, len(DETAILS))
-    scores[:, DETAILS.index("noise")] = noise.reshape(-1, COLUMNS).mean(1)
-    scores[:, 0] = 1 - scores.sum(1)
+    scores = np.zeros((len(noise), len(DETAILS)), np.float32)
+    scores[:, DETAILS.index("noise")], scores[:, 0] = noise, 1 - noise
     return scores

@@ -1,15 +1,14 @@
 """Read the onset, peak and end of each wave from the map's extent rows, between its columns."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bsm.dsp.preprocess import FS
+from bsm.dsp.preprocess import COLUMNS_PER_S, FS
 from bsm.dsp.spans import true_spans
 from bsm.labels import P_EXTENT, QRS_EXTENT, T_EXTENT
-from bsm.maps.build import COLUMNS_PER_S
-from bsm.maps.fuse import LeadMaps
-from bsm.recording import FloatArray, Waves
+from bsm.recording import BoolArray, FloatArray, Waves
 
 
 class _Reading(NamedTuple):
@@ -34,16 +33,16 @@ _LEAST_WEIGHT = 0.25
 _ACROSS = np.linspace(0, 1, 25, dtype=np.float32)
 
 
-def read_waves(leads: LeadMaps) -> Waves:
-    """With several leads, a wave has the earliest onset and the latest end among them."""
-    if QRS_EXTENT not in leads.rows:
+def read_waves(
+    maps: FloatArray, rows: Sequence[str], weights: FloatArray, signals: FloatArray, dead: BoolArray
+) -> Waves:
+    """Each array has the leads first. A wave has the earliest onset and latest end among them."""
+    if QRS_EXTENT not in rows:
         return Waves()
-    rows = leads.maps[:, [leads.rows.index(own.row) for own in _READINGS]].cpu().numpy()
-    rows = np.where(leads.dead.numpy()[:, None], np.nan, rows)
-    weights = leads.weights.cpu().numpy()
-    trusted, signals = weights >= _LEAST_WEIGHT * weights.max(0), leads.signals.cpu().numpy()
+    extents = np.where(dead[:, None], np.nan, maps[:, [rows.index(own.row) for own in _READINGS]])
+    trusted = weights >= _LEAST_WEIGHT * weights.max(0)
     kinds = []
-    for reading, own_rows in zip(_READINGS, rows.swapaxes(0, 1), strict=True):
+    for reading, own_rows in zip(_READINGS, extents.swapaxes(0, 1), strict=True):
         each = [_edges(row, reading) for row in own_rows]
         lead, edges = np.repeat(np.arange(len(each)), list(map(len, each))), np.concatenate(each)
         kept = np.flatnonzero(trusted[lead, edges.mean(1).astype(int)])

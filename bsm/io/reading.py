@@ -21,7 +21,7 @@ from bsm.io.formats.bids import table_header
 from bsm.io.formats.exports import exported_recordings
 from bsm.io.formats.parquet import has_lists
 from bsm.io.kinds import kind_of
-from bsm.io.leads import Judge, Leads, Wanted
+from bsm.io.leads import TWELVE_LEADS, Judge, Leads, Wanted
 from bsm.io.outputs import output_name
 from bsm.io.problems import warn
 from bsm.io.sources import find_recordings, main_file, source_files
@@ -32,7 +32,7 @@ from bsm.io.wfdb.header import is_header, read_header
 from bsm.io.wfdb.record import read_wfdb
 from bsm.recording import Recording
 
-__all__ = ["count_parts", "find_recordings", "read", "source_files"]
+__all__ = ["as_recording", "count_parts", "find_recordings", "read", "source_files"]
 
 
 def read(
@@ -80,6 +80,25 @@ def read(
         for own in recording.leads
     )
     return replace(first, other_leads=tuple(others))
+
+
+def as_recording(recording: Recording | ArrayLike, fs: float | None, n_leads: int = 1) -> Recording:
+    """Of a 2-D array, the best ``n_leads`` are used."""
+    if isinstance(recording, str | os.PathLike):
+        return read(recording, fs=fs)
+    if not isinstance(recording, Recording):
+        whole = read(recording, fs=fs, leads="all")
+        if 1 < n_leads < len(whole.leads) != len(TWELVE_LEADS):
+            warn(
+                f"array: only {n_leads} of its {len(whole.leads)} leads are used. "
+                "Choose them with bsm.read(array, fs=..., leads=...)."
+            )
+        return replace(whole, other_leads=whole.other_leads[: n_leads - 1])
+    if fs is not None and fs != recording.fs:
+        raise InputError(
+            f"{recording.name}: it has its own rate. To change that, pass fs to bsm.read."
+        )
+    return recording
 
 
 def count_parts(path: Path, depth: int = 0) -> int:

@@ -6,18 +6,19 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from bsm.dsp.preprocess import FS
+from bsm.dsp.preprocess import FS, HOP
 from bsm.labels import BEAT_CLASS, BEAT_CLASSES, P_WAVE, UNREADABLE, VF
 from bsm.nets import beat_table as columns
-from bsm.nets.beat.base import HOP
 
 # Two beats are at least 7 columns (194 ms) apart.
 _REFRACTORY_COLUMNS = 6
 _NEARBY_COLUMNS = FS // HOP
+_WAVE_REACH = columns.WAVE_BEFORE, columns.WAVE_SAMPLES - columns.WAVE_BEFORE - 1
+_N_RHYTHMS = columns.RHYTHM.stop - columns.RHYTHM.start
 
 
 def class_scores(scores: Tensor, rows: Sequence[str]) -> Tensor:
-    """Sum a ``(rows, columns)`` map into ``(5, columns)``, a row for each AAMI class."""
+    """Sum a ``(..., rows, columns)`` map into ``(..., 5, columns)``, a row for each AAMI class."""
     member = [[float(BEAT_CLASS.get(row) == name) for row in rows] for name in BEAT_CLASSES]
     return torch.tensor(member, device=scores.device) @ scores.float()
 
@@ -25,8 +26,16 @@ def class_scores(scores: Tensor, rows: Sequence[str]) -> Tensor:
 def unreadable_scores(scores: Tensor, rows: Sequence[str]) -> Tensor:
     """The map's "unreadable" row, averaged over a second on either side."""
     if UNREADABLE not in rows:
-        return scores.new_zeros(scores.shape[1], dtype=torch.float32)
-    return _nearby_mean(scores[rows.index(UNREADABLE)].float())
+        return torch.zeros_like(scores[..., 0, :], dtype=torch.float32)
+    return nearby_mean(scores[..., rows.index(UNREADABLE), :], _NEARBY_COLUMNS)
+
+
+def nearby_mean(values: Tensor, radius: int) -> Tensor:
+    """Along the last axis, with zeros beyond its ends."""
+    # A long running sum needs float64. Apple's GPUs have none, and are a little less exact.
+    exact = values.float() if values.device.type == "mps" else values.double()
+    sums = F.pad(exact, (radius + 1, radius)).cumsum(-1)
+    return (sums[..., 2 * radius + 1 :] - sums[..., : -2 * radius - 1]).float() / (2 * radius + 1)
 
 
 def find_peaks(beat: Tensor, threshold: float) -> Tensor:
@@ -34,15 +43,18 @@ def find_peaks(beat: Tensor, threshold: float) -> Tensor:
     padded = F.pad(beat, (1, 1))
     mass = padded[:-2] + beat + padded[2:]
     peaks = torch.nonzero(mass > threshold)[:, 0]
-    around = F.pad(mass, (_REFRACTORY_COLUMNS,) * 2).unfold(0, 2 * _REFRACTORY_COLUMNS + 1, 1)
     # argmax takes the first of equal values, so a flat top gives one peak.
-    peaks = peaks[around[peaks].argmax(1) == _REFRACTORY_COLUMNS]
+    tops = _around(mass, peaks, _REFRACTORY_COLUMNS, _REFRACTORY_COLUMNS).argmax(1)
+    peaks = peaks[tops == _REFRACTORY_COLUMNS]
     return peaks[_strength(beat, peaks) > threshold]
 
 
-def _around(values: Tensor, peaks: Tensor) -> Tensor:
-    """The five columns centred on each peak: ``(..., peaks, 5)``."""
-    return F.pad(values, (2, 2)).unfold(-1, 5, 1)[..., peaks, :]
+def _around(values: Tensor, at: Tensor, before: int = 2, after: int = 2, step: int = 1) -> Tensor:
+    """The values around each place on the last axis: ``(..., places, before + 1 + after)``."""
+    places = at.unsqueeze(-1) + step * torch.arange(before + 1 + after, device=values.device)
+    padded = F.pad(values, (step * before, step * after))
+    taken = padded.gather(-1, places.flatten(-2).expand(*values.shape[:-1], -1))
+    return taken.reshape(*values.shape[:-1], *places.shape[-2:])
 
 
 def _strength(beat: Tensor, peaks: Tensor) -> Tensor:
@@ -54,34 +66,31 @@ def _strength(beat: Tensor, peaks: Tensor) -> Tensor:
 def _positions(beat: Tensor, peaks: Tensor, n_samples: int) -> Tensor:
     # The target is a trapezoid around the R peak, whose centroid falls between the columns.
     around, offsets = _around(beat, peaks), torch.arange(-2.0, 3.0, device=beat.device)
-    shifts = around @ offsets / around.sum(-1).clamp(min=1e-6)
-    return (HOP * (peaks + shifts)).clamp(0, n_samples - 1)
-
-
-def _nearby_mean(values: Tensor) -> Tensor:
-    padded = F.pad(values, (_NEARBY_COLUMNS,) * 2)
-    return padded.unfold(0, 2 * _NEARBY_COLUMNS + 1, 1).mean(1)
+    shifts = (around * offsets).sum(-1) / around.sum(-1).clamp(min=1e-6)
+    return (HOP * (peaks + shifts)).clamp(min=0).minimum(beat.new_full((), n_samples - 1))
 
 
 def tabulate(classes: Tensor, unreadable: Tensor, signal: Tensor, peaks: Tensor) -> Tensor:
-    """The beat table (see ``bsm.nets.beat_table``) of the given peaks of a map."""
-    beat = classes.sum(0)
+    """The beat table (see ``bsm.nets.beat_table``) of the given peaks of a map.
+
+    With a first axis of leads, each lead gets its own table of the same peaks.
+    """
+    beat = classes.sum(-2)
     mass = _around(beat, peaks).sum(-1).clamp(min=1e-6)
-    position = _positions(beat, peaks, len(signal))
+    position = _positions(beat, peaks, signal.shape[-1])
     strength = _strength(beat, peaks).clamp(min=1e-3)
-    claimed = torch.zeros_like(beat).index_copy_(0, peaks, (strength >= columns.CONFIDENT).float())
-    doubt = beat * (1 - F.max_pool1d(claimed[None], 5, 1, 2)[0])
-    steps = torch.arange(columns.WAVE_SAMPLES, device=beat.device) - columns.WAVE_BEFORE
-    margin = columns.WAVE_SAMPLES * columns.WAVE_STEP
-    at = position.round().long()[:, None] + columns.WAVE_STEP * steps + margin
-    scalars = [
-        position / FS,
-        strength,
-        *(_around(classes, peaks).sum(-1) / mass),
-        unreadable[peaks],
-        (_NEARBY_COLUMNS * _nearby_mean(doubt)[peaks]).tanh(),
+    at, confident = peaks.expand_as(strength), (strength >= columns.CONFIDENT).float()
+    claimed = torch.zeros_like(beat).scatter(-1, at, confident)[..., None, None, :]
+    # The 1-D pooling would export for one length alone.
+    doubt = beat * (1 - F.max_pool2d(claimed, (1, 5), 1, (0, 2)).flatten(-3))
+    parts = [
+        torch.stack([position / FS, strength], -1),
+        (_around(classes, peaks).sum(-1) / mass.unsqueeze(-2)).mT,
+        unreadable.gather(-1, at).unsqueeze(-1),
+        (_NEARBY_COLUMNS * nearby_mean(doubt, _NEARBY_COLUMNS).gather(-1, at)).tanh().unsqueeze(-1),
+        _around(signal, position.round().long(), *_WAVE_REACH, columns.WAVE_STEP),
     ]
-    return torch.cat([torch.stack(scalars, 1), F.pad(signal, (margin, margin))[at]], 1)
+    return torch.cat(parts, -1)
 
 
 def read_beats(
@@ -98,25 +107,35 @@ def read_lead_beats(maps: Tensor, weights: Tensor, rows: Sequence[str], signals:
 
     ``maps`` is ``(leads, rows, columns)``, with wave rows, and ``signals`` is ``(leads, samples)``.
     """
-    classes = torch.stack([class_scores(scores, rows) for scores in maps])
+    classes, signals = class_scores(maps, rows), signals.to(maps.device)
     beat = (classes.sum(1) * weights).sum(0)
     peaks = find_peaks(beat, columns.CANDIDATE)
-    table = beat.new_zeros(len(peaks), len(maps), columns.LEAD_WIDTH)
-    for lead, (scores, signal) in enumerate(zip(maps, signals.to(maps.device), strict=True)):
-        own = tabulate(classes[lead], unreadable_scores(scores, rows), signal, peaks)
-        # Sixteen columns, or 440 ms, up to each beat.
-        waves = scores[rows.index(P_WAVE) : rows.index(VF) + 1].float()
-        waves = F.pad(waves, (15, 0)).unfold(1, 16, 1)[:, peaks]
-        p_wave, ectopic_p = waves[0].unflatten(1, (8, 2)), waves[1, :, 1:].unflatten(1, (3, 5))
-        parts = [weights[lead, peaks, None], own[:, columns.STRENGTH, None], p_wave.mean(2)]
-        parts += [ectopic_p.amax(2), waves[2:].mean(2).T]
-        table[:, lead, : columns.RHYTHM.start] = torch.cat([own, *parts], 1)
-    table[..., columns.TIME] = _positions(beat, peaks, signals.shape[1])[:, None] / FS
-    table[..., columns.STRENGTH] = _strength(beat, peaks).clamp(min=1e-3)[:, None]
-    return table
+    own = tabulate(classes, unreadable_scores(maps, rows), signals, peaks)
+    time_s, strength = _positions(beat, peaks, signals.shape[1]) / FS, _strength(beat, peaks)
+    # Sixteen columns, or 440 ms, up to each beat.
+    waves = _around(maps[:, rows.index(P_WAVE) : rows.index(VF) + 1].float(), peaks, 15, 0)
+    parts = [
+        torch.stack([time_s, strength.clamp(min=1e-3)], -1).expand(own.shape[0], -1, -1),
+        own[..., columns.CLASSES.start :],
+        _around(weights, peaks, 0, 0),
+        own[..., columns.STRENGTH, None],
+        waves[:, 0].unflatten(-1, (8, 2)).mean(-1),
+        waves[:, 1, :, 1:].unflatten(-1, (3, 5)).amax(-1),
+        waves[:, 2:].mean(-1).mT,
+    ]
+    return F.pad(torch.cat(parts, -1).transpose(0, 1), (0, _N_RHYTHMS)).contiguous()
 
 
 def add_rhythm(table: Tensor, seconds: Tensor) -> None:
     """Write each beat's row of ``(seconds, DETAILS)`` scores into a table of several leads."""
-    at = table[:, 0, columns.TIME].long().clamp(max=len(seconds) - 1)
-    table[..., columns.RHYTHM] = seconds.to(table)[at, None, : table[..., columns.RHYTHM].shape[2]]
+    at = table[:, 0, columns.TIME].long().clamp(max=seconds.shape[0] - 1)
+    table[..., columns.RHYTHM] = seconds.to(table)[at, None, :_N_RHYTHMS]
+
+
+def read_beats_in_rhythm(
+    maps: Tensor, weights: Tensor, signals: Tensor, seconds: Tensor, *, rows: Sequence[str]
+) -> Tensor:
+    """``read_lead_beats``, then ``add_rhythm``: all that the context network reads."""
+    table = read_lead_beats(maps, weights, rows, signals)
+    add_rhythm(table, seconds)
+    return table

@@ -7,10 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from bsm.dsp.preprocess import FS
-from bsm.nets.beat.base import HOP, BeatNetwork
-
-COLUMNS_PER_S = FS / HOP
+from bsm.dsp.preprocess import COLUMNS_PER_S, FS, HOP
+from bsm.nets.beat.base import BeatNetwork
 
 MAP_CHUNK_S = 312
 """For annotating: half an hour and its margins are six such chunks."""

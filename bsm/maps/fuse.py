@@ -6,13 +6,12 @@ from functools import cached_property
 
 import torch
 from torch import Tensor
-from torch.nn import functional as F
 
-from bsm.dsp.preprocess import Prepared
+from bsm.dsp.preprocess import HOP, Prepared
 from bsm.labels import NO_BEAT, NOT_ECG_ROW, UNREADABLE, VF
-from bsm.maps.beats import read_lead_beats
+from bsm.maps.beats import nearby_mean, read_lead_beats
 from bsm.maps.build import MAP_CHUNK_S, build_maps
-from bsm.nets.beat.base import HOP, BeatNetwork
+from bsm.nets.beat.base import BeatNetwork
 
 
 @dataclass(frozen=True)
@@ -69,6 +68,15 @@ def map_leads(
         yield LeadMaps(mark_dead(maps, network.rows, dead), own_signals, dead, network.rows, fusing)
 
 
+def fuse_leads(
+    maps: Tensor, dead: Tensor, rows: Sequence[str], fusing: Fusing
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The leads' maps with their dead columns marked, their weights, and the fused map."""
+    maps = mark_dead(maps, rows, dead) if UNREADABLE in rows else maps
+    weights = lead_weights(maps, rows, fusing)
+    return maps, weights, fuse(maps, weights)
+
+
 def mark_dead(scores: Tensor, rows: Sequence[str], dead: Tensor) -> Tensor:
     """A ``(..., rows, columns)`` map that says "unreadable" in the ``dead`` columns."""
     unreadable = torch.tensor([float(row == UNREADABLE) for row in rows], device=scores.device)
@@ -82,25 +90,18 @@ def lead_weights(maps: Tensor, rows: Sequence[str], fusing: Fusing = USUAL_FUSIN
     fallen off, is buried in noise or is not ECG drops out.
     """
     maps = maps.movedim(-2, 1)
-    if len(maps) == 1:
+    if maps.shape[0] == 1:
         return torch.ones_like(maps[:, 0])
     noise, beat = maps[:, rows.index(UNREADABLE)], maps[:, : rows.index(NO_BEAT)].sum(1)
     if NOT_ECG_ROW in rows:
         noise = noise.maximum(maps[:, rows.index(NOT_ECG_ROW)])
     signs = beat + maps[:, rows.index(VF)] / 10
     sure = beat.square() + fusing.vf_sureness * maps[:, rows.index(VF)].square() / 10
-    sureness = _nearby(sure, fusing.radius) / (_nearby(signs, fusing.radius) + 2e-3)
-    readable = 1 - _nearby(noise, fusing.noise_radius)
+    sureness = nearby_mean(sure, fusing.radius) / (nearby_mean(signs, fusing.radius) + 2e-3)
+    readable = 1 - nearby_mean(noise, fusing.noise_radius)
     weights = (sureness.clamp(max=1) ** fusing.sharpness + 1e-3) * readable.square() + 1e-6
     return weights / weights.sum(0)
 
 
 def fuse(maps: Tensor, weights: Tensor) -> Tensor:
-    return maps[0] if len(maps) == 1 else (maps * weights.unsqueeze(-2)).sum(0)
-
-
-def _nearby(values: Tensor, radius: int) -> Tensor:
-    # A long running sum needs float64. Apple's GPUs have none, and are a little less exact.
-    exact = values if values.device.type == "mps" else values.double()
-    sums = F.pad(exact, (radius + 1, radius)).cumsum(-1)
-    return (sums[..., 2 * radius + 1 :] - sums[..., : -2 * radius - 1]).float() / (2 * radius + 1)
+    return maps[0] if maps.shape[0] == 1 else (maps * weights.unsqueeze(-2)).sum(0)

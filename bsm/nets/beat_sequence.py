@@ -16,9 +16,6 @@ from bsm.nets.beat_features import (
     describe_timing,
 )
 
-CONTEXT_BEATS = 160
-"""A beat is judged within a window of this many: about two minutes."""
-
 
 def masked_mean(x: Tensor, present: Tensor) -> Tensor:
     return (x * present).sum(1, keepdim=True) / present.sum(1, keepdim=True).clamp(min=1)

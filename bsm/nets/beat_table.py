@@ -23,6 +23,8 @@ CONFIDENT = 0.5
 """A peak this strong is a beat, as far as the map alone can tell."""
 CANDIDATE = 0.15
 """A weaker peak is left to the context network, and does not count in its neighbours' timing."""
+CONTEXT_BEATS = 160
+"""A beat is judged within a window of this many: about two minutes."""
 
 # A table of several leads has these further columns, and holds each lead's row side by side. Its
 # TIME, STRENGTH and RHYTHM are those of all the leads together.

@@ -1,8 +1,6 @@
 """Choose a device, and fit the process to it."""
 
-import ctypes
 import os
-import platform
 import warnings
 from functools import cache
 
@@ -100,15 +98,3 @@ def limit_threads(at_most: int | None = None) -> None:
 def _first_threads() -> int:
     """The number before any limit, since the next job of a sweep may be allowed more."""
     return torch.get_num_threads()
-
-
-def keep_freed_memory() -> None:
-    """Stop glibc from handing each freed tensor back to the system, only to fault it in again.
-
-    It changes the whole process, so only the entry points call it.
-    """
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3
-        libc = ctypes.CDLL(None)
-        libc.mallopt(trim_threshold, 256 << 20)
-        libc.mallopt(mmap_threshold, 32 << 20)

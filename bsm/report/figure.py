@@ -15,8 +15,8 @@ from bsm.analysis.intervals import marked_waves
 from bsm.dsp.preprocess import FS, filter_lead
 from bsm.errors import InputError
 from bsm.inference.annotator import annotate
-from bsm.inference.mapping import as_recording
 from bsm.io.leads import USUAL_LEADS
+from bsm.io.reading import as_recording
 from bsm.recording import Annotation, FloatArray, Recording, Strip
 from bsm.report.captions import episode_name
 from bsm.report.excerpts import ROW_S

@@ -15,8 +15,8 @@ from pytorch_lightning.plugins.environments import LightningEnvironment, SLURMEn
 from pytorch_lightning.utilities import rank_zero_only
 from torch import distributed
 
+from bsm.cpus import keep_freed_memory
 from bsm.errors import InputError, InputWarning
-from bsm.nets.devices import keep_freed_memory
 from bsm.runs.record import record_outcome
 from bsm.runs.run import Method, Run
 from bsm.training.fit import StageTrainer

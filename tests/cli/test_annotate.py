@@ -158,8 +158,8 @@ def test_jobs_give_the_same_files(tmp_path):
         (["--help"], ["torch", "numpy"]),
         (["annotate", "missing.csv"], ["torch"]),
         (
-            ["annotate", "a.csv"],
-            ["pytorch_lightning", "hydra", "torchvision", "wfdb", "matplotlib", "uvicorn"],
+            ["annotate", "a.csv", "--device", "cpu"],
+            ["torch", "scipy", "pandas", "wfdb", "matplotlib", "uvicorn"],
         ),
     ],
 )

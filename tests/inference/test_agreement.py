@@ -10,21 +10,20 @@ from hypothesis import strategies as st
 from bsm.analysis.events import find_pauses
 from bsm.inference.decoding import Decoding
 from bsm.inference.findings import Findings
-from bsm.inference.model import Model
+from bsm.inference.runtime import About
 from bsm.inference.seconds import conclude
 from bsm.labels import DETAILS
-from bsm.nets.rhythm.per_second import SecondNetwork
 from bsm.recording import Episode, Recording
 
 FS = 1000
 
 
 def decoded(seconds, beat_s, types, missing=(), decoding=Decoding()):  # noqa: B008
-    model = Model("", None, rhythm=SecondNetwork(), decoding=decoding)
+    about = About("", "", (), rhythm_labels=DETAILS, decoding=decoding)
     findings = Findings(
         np.array(beat_s, float), np.pad(types, ((0, 0), (0, 1))), list(missing), seconds, None
     )
-    return conclude(model, Recording(np.zeros(len(seconds) * FS), FS), findings, "")
+    return conclude(about, Recording(np.zeros(len(seconds) * FS), FS), findings)
 
 
 def rhythm(*runs, score=0.99):

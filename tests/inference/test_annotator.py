@@ -199,9 +199,9 @@ def test_chunks_threads_and_company_change_no_beat(real_data):
 )
 def test_bfloat16_changes_hardly_a_beat(real_data, monkeypatch):
     (record,) = load_mitdb(real_data("mitdb"), ["223"])
-    exact = bsm.annotate(record.recording).beats
+    exact = bsm.annotate(record.recording, model=SHIPPED).beats
     monkeypatch.setattr("bsm.inference.annotator.BFLOAT16_AFTER_S", 0)
-    both = compare_beats(record.id, exact, bsm.annotate(record.recording).beats, FS)
+    both = compare_beats(record.id, exact, bsm.annotate(record.recording, model=SHIPPED).beats, FS)
     assert np.mean(both.truth == both.predicted) > 0.995
 
 

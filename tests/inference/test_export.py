@@ -190,12 +190,21 @@ def test_the_shipped_networks_score_as_in_torch_at_any_length_and_count_of_leads
     sessions = {path.stem: onnxruntime.InferenceSession(path) for path in paths}
     for path in paths:
         onnx.checker.check_model(path, full_check=True)
+    maps, each = ["leads", 21, "columns"], ["leads", "columns"]
     assert {
         name: [(end.name, end.shape) for end in session.get_inputs() + session.get_outputs()]
         for name, session in sessions.items()
     } == {
         "beat": [("signal", ["batch", "samples"]), ("scores", ["batch", 21, "columns"])],
         "context": [("table", ["batch", "beats", 73]), ("scores", ["batch", "beats", 6])],
+        "fuse": [
+            *[("maps", maps), ("dead", each)],
+            *[("marked", maps), ("weights", each), ("fused", maps[1:])],
+        ],
+        "table": [
+            *[("maps", maps), ("weights", each), ("signals", ["leads", "samples"])],
+            *[("seconds", ["seconds", 16]), ("table", ["beats", "leads", 104])],
+        ],
         "rhythm": [("map", ["batch", "columns", 21]), ("scores", ["batch", "seconds", 16])],
         "context_leads": [
             ("table", ["batch", "beats", "leads", 104]),

@@ -7,7 +7,7 @@ import torch
 import bsm
 from bsm.datasets.synthetic.simulator import simulate_record
 from bsm.dsp.preprocess import prepare
-from bsm.inference.model import Model
+from bsm.inference.runtime import open_runtime
 from bsm.inference.seconds import gather_evidence
 from tests.released.test_format_1 import FILES
 
@@ -34,9 +34,9 @@ def test_several_leads_with_a_gap_give_the_scores_that_annotating_has():
     batch = ecg(range(6), 20).view(2, 3, -1)
     batch[0, :, 1000:2000] = batch[1, 0] = torch.nan
     found = bsm.pretrained()(batch, 250).rhythm.softmax(-1).detach()
-    model = Model.load()
-    leads = [[prepare(lead, 250, model.denoise) for lead in own] for own in batch.numpy()]
-    expected = np.stack([own.cell_scores for own in gather_evidence(model, leads)])
+    runtime = open_runtime(None, "cpu")
+    leads = [[prepare(lead, 250, runtime.about.denoise) for lead in own] for own in batch.numpy()]
+    expected = np.stack([own.cell_scores for own in gather_evidence(runtime, leads)])
     np.testing.assert_allclose(found, expected, atol=1e-3)
 
 

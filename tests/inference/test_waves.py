@@ -11,7 +11,7 @@ from bsm.evaluation.waves import MARKS, mark_errors_ms
 from bsm.inference.annotator import Annotator
 from bsm.inference.waves import read_waves
 from bsm.labels import BEAT_CLASSES, FURTHER_ROWS, WAVE_ROWS
-from bsm.maps.fuse import USUAL_FUSING, LeadMaps
+from bsm.maps.fuse import lead_weights
 
 ROWS = (*BEAT_CLASSES, "none", "noise", *WAVE_ROWS, *FURTHER_ROWS)
 
@@ -27,7 +27,8 @@ def p_waves(*leads, top=1.0, noisy=(), dead=slice(0)):
         corners = 360 * np.array([start_s, (2 * start_s + end_s) / 3, end_s])
         signals[lead] = torch.tensor(np.interp(np.arange(720), corners, [0, -1, 0]))
     mask[:, dead] = True
-    return read_waves(LeadMaps(maps, signals, mask, ROWS, USUAL_FUSING)).p
+    weights = lead_weights(maps, ROWS).numpy()
+    return read_waves(maps.numpy(), ROWS, weights, signals.numpy(), mask.numpy()).p
 
 
 @given(st.floats(0.2, 1.5), st.floats(0.09, 0.2))

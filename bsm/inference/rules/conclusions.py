@@ -9,12 +9,11 @@ from bsm.analysis.summary import annotation, nearest_samples, readable_beats, se
 from bsm.dsp.spans import Span, inside, joined_spans
 from bsm.evaluation.episodes import spans_of
 from bsm.inference.findings import Findings
-from bsm.inference.model import Model
 from bsm.inference.rules.episodes import as_rhythms, cover, smooth
 from bsm.inference.rules.evidence import CELL_S
 from bsm.inference.rules.tachycardia import paroxysms
+from bsm.inference.runtime import About
 from bsm.labels import BEAT_CLASSES, NO_BEAT, RHYTHMS
-from bsm.nets.catalog import blueprint
 from bsm.recording import Annotation, BoolArray, Episode, FloatArray, Recording
 
 _N, _S, _NO_BEAT = map((*BEAT_CLASSES, NO_BEAT).index, ("N", "S", NO_BEAT))
@@ -30,9 +29,8 @@ _LONG_ENOUGH_FOR_S = 20.0
 _S_AGAINST_AF = 15.0
 
 
-def conclude(model: Model, recording: Recording, findings: Findings, model_id: str) -> Annotation:
-    rhythm_labels = [] if model.rhythm is None else blueprint(model.rhythm)["labels"]
-    duration_s, fs = recording.duration_s, recording.fs
+def conclude(about: About, recording: Recording, findings: Findings) -> Annotation:
+    rhythm_labels, duration_s, fs = about.rhythm_labels, recording.duration_s, recording.fs
     beat_s, scores = findings.beats()
     noise = joined_spans(findings.unreadable, _SHORTEST_READABLE_S)
     silences = _silences(beat_s[~inside(beat_s, noise)], noise, duration_s)
@@ -47,7 +45,7 @@ def conclude(model: Model, recording: Recording, findings: Findings, model_id: s
     scores = _in_rhythm_context(scores, beat_s, unbroken, rhythms)
     rhythm = _main_rhythm(rhythms, verdict, duration_s)
     return annotation(
-        recording, times_s, scores, rhythms, model_id, rhythm=rhythm, legacy_events=True
+        recording, times_s, scores, rhythms, about.id, rhythm=rhythm, legacy_events=True
     )
 
 

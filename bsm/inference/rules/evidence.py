@@ -8,8 +8,8 @@ from torch import Tensor, nn
 
 from bsm.dsp.preprocess import Prepared
 from bsm.inference.findings import Evidence, type_beats
-from bsm.inference.model import Model
 from bsm.inference.rules.readability import unreadable_columns
+from bsm.inference.torch_runtime import TorchRuntime
 from bsm.maps.beats import class_scores, find_peaks, tabulate, unreadable_scores
 from bsm.maps.build import COLUMNS_PER_S, MAP_CHUNK_S, build_maps, keep_columns_at
 from bsm.nets import beat_table as columns
@@ -28,10 +28,14 @@ _TABLE_WINDOW_S = 15.0
 _IMAGE_WINDOW_S = 10.0
 
 
-@torch.inference_mode()
-def gather_evidence(model: Model, leads: Sequence[Sequence[Prepared]]) -> list[Evidence]:
+def gather_evidence(runtime: TorchRuntime, leads: Sequence[Sequence[Prepared]]) -> list[Evidence]:
     """The evidence for each stretch's one lead. It does not depend on the rest of the batch."""
-    rows, stretches = model.beat.rows, [stretch for (stretch,) in leads]
+    with runtime.running():
+        return _gather(runtime, [stretch for (stretch,) in leads])
+
+
+def _gather(runtime: TorchRuntime, stretches: Sequence[Prepared]) -> list[Evidence]:
+    model, rows = runtime.folded, runtime.about.rows
     signals = [torch.from_numpy(stretch.signal) for stretch in stretches]
     as_image = model.rhythm is not None and reads_image(model.rhythm)
     tables, unreadable, rhythm_inputs = [], [], []
@@ -49,11 +53,11 @@ def gather_evidence(model: Model, leads: Sequence[Sequence[Prepared]]) -> list[E
             rhythm_inputs.append(keep_columns_at(scores, peaks[confident]).T)
         else:
             rhythm_inputs.append(scores.T)
-    beat_scores = type_beats(model.context, tables)
+    beat_scores = type_beats(runtime, [table.cpu().numpy() for table in tables])
     durations_s = [stretch.duration_s for stretch in stretches]
     rhythms = _read_rhythms(model.rhythm, rhythm_inputs, durations_s)
     return [
-        Evidence(table[:, columns.TIME].cpu().double().numpy(), scores.cpu().numpy(), mask, *rhythm)
+        Evidence(table[:, columns.TIME].cpu().double().numpy(), scores, mask, *rhythm)
         for table, scores, mask, rhythm in zip(
             tables, beat_scores, unreadable, rhythms, strict=True
         )

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bsm.errors import InputError, InputWarning
+from bsm.installs import install_command
 from bsm.io import limits
 from bsm.io.leads import Channel, Wanted, choose_leads, open_leads
 from bsm.recording import Recording, Samples, StartTime
@@ -46,8 +47,7 @@ def library(name: str, path: Path, kind: str) -> Any:
         return importlib.import_module(name)
     except ImportError:
         raise InputError(
-            f"{path}: reading {kind} needs the formats extra. "
-            "In the project's folder, run: pip install '.[formats]'"
+            f"{path}: reading {kind} needs the formats extra. {install_command('formats')}"
         ) from None
 
 

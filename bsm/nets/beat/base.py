@@ -6,10 +6,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from bsm.dsp.preprocess import HOP
 from bsm.labels import FREE_ROWS, FURTHER_ROWS, QUALITY, WAVE_ROWS
-
-HOP = 10
-"""Samples from one column of a map to the next: 36 columns a second."""
 
 
 class BeatNetwork(nn.Module, ABC):

@@ -15,7 +15,7 @@ from bsm.labels import NO_BEAT
 from bsm.maps.beats import read_beats
 from bsm.nets import beat_table as columns
 from bsm.nets.beat.base import BeatNetwork
-from bsm.nets.beat_sequence import CONTEXT_BEATS
+from bsm.nets.beat_table import CONTEXT_BEATS
 from bsm.training.beat.strips import lead_shares, rarity, rows_of
 from bsm.training.context.module import LABELS
 from bsm.training.leads import Lead, augment_record, mixed_excerpts, shows_its_beats, usual_leads
