@@ -37,6 +37,8 @@ def serve(file: Path, part: int, options: Options, port: int) -> None:
     """Until Ctrl-C. A recording is annotated first, unless its results are current."""
     if file.is_dir():
         raise InputError(f"{file}: is a folder. Review one recording at a time.")
+    if file.name.endswith((ENDING, *(own.name for own in output_paths(Path(), "")))):
+        raise InputError(f"{file}: is a result. Give its recording, with --out {file.parent}.")
     jobs, protected = plan_jobs(find_recordings([file]), options)
     if part > len(jobs):
         raise InputError(f"{file}: has no part {part}. Choose from 1 to {len(jobs)}.")
@@ -52,8 +54,10 @@ def serve(file: Path, part: int, options: Options, port: int) -> None:
         cause = os.strerror(error.errno or 0)
         raise InputError(f"--port {port}: {cause}. Choose another, or leave it out.") from None
     with listener, _only_review(job, out):
-        paths = output_paths(out, job.name)
-        if not run_jobs([job], worker, 1, bool(edited_tables(paths, stored_keys(job, options)))):
+        paths, stored = output_paths(out, job.name), stored_keys(job, options)
+        if stored and stored.get("fingerprint") != job.fingerprint:
+            warn(f"{file}: is annotated anew, as its options, model, release or file have changed.")
+        if not run_jobs([job], worker, 1, bool(edited_tables(paths, stored))):
             raise typer.Exit(2)
         recording = worker.annotator().usable(opened.recording)
         strip = partial(worker.annotator().strip, recording)

@@ -19,6 +19,7 @@ SHORT_NAMES = {
     **{"flutter": "AFL", "ectopic_atrial": "EAR", "junctional": "JR", "idioventricular": "IVR"},
     **{"wenckebach": "Mobitz I", "av_block": "AV block", "asystole": "Asystole", "paced": "Paced"},
     **{"bigeminy": "Bigeminy", "trigeminy": "Trigeminy"},
+    **{"pause": "Pause", "couplet": "Couplet", "run": "V run"},
 }
 """For a stretch too short for its full name."""
 
@@ -68,7 +69,7 @@ def corrections_in_words(count: int) -> str:
 def clock(
     time_s: float, start_time: str | None, with_seconds: bool = True, duration_s: float = 0
 ) -> str:
-    """The time of day, or else the time since the start.
+    """The time of day, or else the time since the start, as ``clock`` in drawing.js spells them.
 
     The day comes first, unless it is the first of a recording that is no longer than a day.
     """
@@ -76,7 +77,9 @@ def clock(
     days, day_s = divmod(int(start.day_s + time_s if start else time_s), 86400)
     text = f"{day_s // 3600:02}:{day_s // 60 % 60:02}:{day_s % 60:02}"[: 8 if with_seconds else 5]
     if start is None:
-        return f"{days} d {text}" if days else text
+        if duration_s < 3600:
+            return f"{day_s // 60}:{day_s % 60:02}"
+        return f"{int(time_s // 3600)}{text[2:]}" if duration_s < 60 * 3600 else f"{days} d {text}"
     if not days and duration_s <= 86400:
         return text
     if start.day is None:

@@ -1,5 +1,6 @@
 """The moments that a Holter reader looks at first."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from bsm.evaluation.episodes import spans_of
 from bsm.recording import Annotation, Episode
 from bsm.report.captions import duration
+from bsm.report.kinds import RHYTHMS_OF_RUNS
 
 
 class Extreme(NamedTuple):
@@ -34,7 +36,11 @@ def find_extremes(annotation: Annotation) -> list[Extreme]:
     if runs := [event for event in annotation.events if event.label == "run"]:
         for caption, key in (("Longest V run", n_beats), ("Fastest V run", bpm)):
             run = max(runs, key=key)
-            add(caption, run, f"{n_beats(run):,} beats at {bpm(run):.0f} bpm")
+            add(
+                caption,
+                _as_listed(run, annotation.rhythms),
+                f"{n_beats(run):,} beats at {bpm(run):.0f} bpm",
+            )
     or_flutter = " or flutter" if any(e.detail == "flutter" for e in annotation.rhythms) else ""
     af = [Episode(*span, "") for span in spans_of(annotation.rhythms, ["AFIB"])]
     for caption, episodes in (
@@ -45,3 +51,14 @@ def find_extremes(annotation: Annotation) -> list[Extreme]:
             longest = max(episodes, key=lambda episode: episode.duration_s)
             add(caption, longest, duration(longest.duration_s))
     return extremes
+
+
+def _as_listed(run: Episode, rhythms: Sequence[Episode]) -> Episode:
+    """The rhythm that the page lists for this run, whose times are whole seconds; else the run."""
+    same = (
+        e
+        for e in rhythms
+        if e.detail in RHYTHMS_OF_RUNS and e.start_s < run.end_s and run.start_s < e.end_s
+        if max(abs(e.start_s - run.start_s), abs(e.end_s - run.end_s)) <= 1
+    )
+    return next(same, run)

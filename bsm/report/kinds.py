@@ -8,8 +8,10 @@ from bsm.labels import DETAILS, EVENTS, RHYTHMS
 from bsm.recording import Annotation, Episode
 from bsm.report.captions import episode_name
 
+RHYTHMS_OF_RUNS = ("vt", "idioventricular")
+
 _PATTERNS = ("bigeminy", "trigeminy")
-_SAME_AS = {"run": ("vt", "idioventricular")} | {name: (name,) for name in _PATTERNS}
+_SAME_AS = {"run": RHYTHMS_OF_RUNS} | {name: (name,) for name in _PATTERNS}
 
 
 @dataclass(frozen=True)

@@ -51,12 +51,8 @@ class Review:
         recording: Recording,
         path: Path,
     ) -> None:
-        self.name, self._strip, self._recording, self._path = (
-            name,
-            lru_cache(8)(strip),
-            recording,
-            path,
-        )
+        self.name, self._recording, self._path = name, recording, path
+        self._strip = lru_cache(8)(strip)
         self._lock, self._earlier = threading.RLock(), list[tuple[bytes | None, int]]()
         self._model = correct(annotation, [])
         shown = from_its_start(self._model)
@@ -80,6 +76,7 @@ class Review:
             state, can_undo = self.current(), bool(self._earlier)
         families = self._shapes.families(state.shown.beats)
         more = {"revision": state.revision, "canUndo": can_undo, "reach": REACH_S}
+        more["firstS"] = state.annotation.summary.start_s
         return review_page(self.name, state.annotation, self._recording, families, self._gain, more)
 
     def clip(self, start_s: float, end_s: float) -> dict[str, Any]:
@@ -153,6 +150,8 @@ class Review:
         return State(file, [*corrections], annotation, from_its_start(annotation))
 
     def _save(self, state: State) -> None:
+        # Working out the figures takes long enough for an editor to have saved meanwhile.
+        self._unchanged_since(self._state.revision)
         try:
             if state.file is None:
                 self._path.unlink()

@@ -1,6 +1,6 @@
 import pytest
 
-from bsm.report.captions import duration, percent
+from bsm.report.captions import clock, duration, percent
 
 
 @pytest.mark.parametrize(
@@ -17,6 +17,13 @@ from bsm.report.captions import duration, percent
 )
 def test_a_duration_has_its_two_largest_units(time_s, text):
     assert duration(time_s) == text
+
+
+@pytest.mark.parametrize(
+    ("duration_s", "text"), [(1800, "25:41"), (86400, "0:25:41"), (3 * 86400, "0 d 00:25:41")]
+)
+def test_a_time_from_the_start_has_the_units_that_the_recording_needs(duration_s, text):
+    assert clock(1541.7, None, duration_s=duration_s) == text
 
 
 @pytest.mark.parametrize(

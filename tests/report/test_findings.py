@@ -14,6 +14,8 @@ from bsm.report.excerpts import choose_spans, holds, view_of
 from bsm.report.page import write_report
 
 ENDS_S = (("sinus", 100), ("vt", 101), ("sinus", 700), ("vf", 797), ("af", 2400))
+ALL_IN_SIGHT = """() => [...document.querySelectorAll("#summary .scroll")]
+    .every((part) => part.scrollWidth <= part.clientWidth)"""
 
 
 @pytest.fixture(scope="module")
@@ -50,14 +52,14 @@ def test_the_gravest_finding_leads_the_batch_row_the_page_and_the_viewer(grave, 
     assert page.inner_text("#strip-title") == expected[0]
     assert "Ventricular run" not in page.inner_text(".tables")
 
+    page.select_option("#kind", "Pause")
     page.select_option("#gain", label="5 mm/mV")
     page.select_option("#speed", "50")
-    page.select_option("#kind", "Pause")
     page.click("#later")
     drawn = page.inner_html("#strip")
     page.click("text=All recordings")
     page.go_back()
-    assert (page.inner_text("#scale"), page.input_value("#kind")) == ("50 mm/s · 5 mm/mV", "all")
+    assert (page.inner_text("#scale"), page.input_value("#kind")) == ("50 mm/s · 5 mm/mV", "Pause")
     assert page.inner_html("#strip") == drawn
 
 
@@ -74,9 +76,14 @@ def test_vf_is_held_whole_and_a_gap_is_announced(grave, visit):
 def test_a_short_vt_and_a_pause_have_their_own_names_and_times_on_any_screen(grave, visit):
     page = visit(grave / "b.html")
     page.set_viewport_size({"width": 1024, "height": 700})
-    assert page.locator(".tables > section").first.evaluate("e => e.scrollWidth <= e.clientWidth")
+    assert page.evaluate(ALL_IN_SIGHT)
     page.locator("#extremes tr", has_text="Longest pause").locator("button").click()
     assert page.inner_text("#strip-facts").startswith("4:59 to 5:02 · 3 s")
+    assert page.locator("#extremes tr", has_text="Longest pause").inner_text().endswith("\t4:59")
+    page.keyboard.press("Tab")
+    assert page.evaluate("document.activeElement.id") == "earlier"
+    page.locator("#extremes tr", has_text="Fastest V run").locator("button").click()
+    assert page.inner_text("#strip-facts") == "1:40 to 1:41 · 1 s · score 0.90"
     page.set_viewport_size({"width": 390, "height": 700})
     page.click("[data-finding=vt]")
     assert "VT?" in page.locator("#strip .band text").all_text_contents()
@@ -84,8 +91,11 @@ def test_a_short_vt_and_a_pause_have_their_own_names_and_times_on_any_screen(gra
     box = page.locator('#strip .beat[data-label="V"]').first.bounding_box()
     assert 0 < box["x"] < 380
     assert 0 < box["y"] < 690
+    assert page.evaluate(ALL_IN_SIGHT)
 
-    page.pdf()
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    titles = page.locator("#printed figure h2:first-child").all_text_contents()
+    assert [title.split()[1] for title in titles[:3]] == ["ventricular", "fibrillation", "of"]
     spans = page.locator("#printed .row").evaluate_all("rows => rows.map(r => r.dataset.start)")
     assert len(spans) == len({*spans}) > 3
     assert not re.search("runs off", page.text_content("#printed"))

@@ -1,14 +1,13 @@
 """Clock times, the hourly table, extremes, variability, families and leads, in a real browser."""
 
 import re
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import bsm
-from bsm.datasets.synthetic.simulator import simulate_record
-from bsm.inference.annotator import Annotator
+from bsm.analysis.summary import analyse
 from bsm.recording import Beats, Recording
 from bsm.report.captions import clock
 from bsm.report.families import find_families
@@ -16,14 +15,17 @@ from bsm.report.page import write_report
 
 
 @pytest.fixture(scope="module")
-def night(tmp_path_factory):
-    signal = simulate_record(3, 300, rhythms=["N", "N", "AFIB", "B", "VT", "N"]).recording.signal
-    recording = bsm.read(
-        np.c_[signal, -0.5 * signal], fs=360, leads="all", start="2025-03-04T23:58"
-    )
-    annotator, path = Annotator(device="cpu"), tmp_path_factory.mktemp("night") / "night.html"
-    (found,) = annotator.annotate([recording])
-    write_report(path, "night", found, partial(annotator.strip, recording), recording)
+def night(simulated, tmp_path_factory):
+    case = simulated(300, ["N", "N", "AFIB", "B", "VT", "N"])
+    recording = bsm.read(np.c_[case.signal, -0.5 * case.signal], fs=360, leads="all")
+    case.summarised(leads=("II", "V1"), start_time="2025-03-04T23:58:00")
+
+    def strip(start_s, end_s):
+        own = case.strip(start_s, end_s)
+        return replace(own, other_signals=(-0.5 * own.signal,))
+
+    found, path = analyse(case.annotation), tmp_path_factory.mktemp("night") / "night.html"
+    write_report(path, "night", found, strip, recording)
     return found, path
 
 

@@ -205,7 +205,7 @@ def test_next_to_no_ecg_still_gives_a_page(made_up, opened, signal, beat_s, noti
     assert notice in page.text_content("#strip")
     assert page.locator("#strip .beat").count() == len(beat_s)
     assert ("Too few beats" in page.inner_text(".tiles")) == (len(beat_s) < 2)
-    page.pdf()
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert not re.search(r"\bNaN|\bnan\b|undefined|None\b(?! found)", page.inner_html("main"))
 
 

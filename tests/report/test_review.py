@@ -61,7 +61,12 @@ def server(tmp_path_factory):
     np.save(path := folder / f"{NAME}.npy", signal)
     scores = np.eye(5)[classes] * 0.9
     scores[UPWARD[7], 2] = 0.5
-    recording, rhythms = bsm.read(path, fs=FS), (Episode(0, DAY_S, "SB", 0.9, "sinus"),)
+    recording = bsm.read(path, fs=FS)
+    rhythms = (
+        Episode(0, 86_000, "SB", 0.9, "sinus"),
+        Episode(86_000, 86_200, "AFIB", 0.4, "af", sure=False),
+        Episode(86_200, DAY_S, "AFIB", 0.5, "flutter", sure=False),
+    )
     options = Options(folder, (), float(FS), TINY_MODEL, False, "auto")
     (job,), protected = plan_jobs([path], options)
     found = annotation(recording, BEAT_S, scores, rhythms, "reference")
@@ -129,8 +134,12 @@ def test_changes_made_with_the_keyboard_outlast_a_kill_and_are_in_every_output(s
     page.goto(server.address)
     press()
     assert page.inner_text("h1") == NAME
-    page.locator("#tour").press("V")
-    press("Escape", "j")
+    # An episode that is confirmed goes to the end of the list, but the steps go on from its place.
+    press("j", "m", "A", "Escape", "r")
+    assert page.inner_text("#strip-title") == "Atrial fibrillation"
+    press("j")
+    assert page.inner_text("#strip-title") == "Atrial flutter (possible)"
+    press("u", "t", "V", "Escape", "j")
     assert page.inner_text("#strip-title") == "V beat 1 of 60"
     assert page.inner_text("#selected") == "V beat at 3:33:00.50, score 0.50"
     press("Shift+S")
@@ -140,11 +149,12 @@ def test_changes_made_with_the_keyboard_outlast_a_kill_and_are_in_every_output(s
     with server.corrections.open("a") as file:
         file.write("0.5,,beat,Q")
     press("g", *"20:00:00", "Enter", "ArrowRight", "Delete")
-    press("g", *"3600", "Enter", "ArrowRight", "Shift+ArrowRight")
+    press("g", *"3595", "Enter", "PageDown", "ArrowRight", "Shift+ArrowRight", "Shift+V")
+    assert "choose one beat" in page.inner_text("#status")
     assert page.inner_text("#selected") == "Calipers: 1800 ms, or 33 a minute"
     press(".", "x")
     assert "Unreadable" in page.text_content("#strip")
-    press("Escape", "ArrowRight", "f")
+    press("Escape", "ArrowLeft", "f")
     assert page.locator('#strip .beat[data-label="F"]').count() == 1
     press("u")
     assert page.locator('#strip .beat[data-label="F"]').count() == 0
@@ -168,7 +178,9 @@ def test_changes_made_with_the_keyboard_outlast_a_kill_and_are_in_every_output(s
     assert [(e.start_s, e.end_s, e.detail) for e in found.rhythms] == [
         (0, 3600.5, "sinus"),
         (3600.5, 3602.32, "noise"),
-        (3602.32, DAY_S, "sinus"),
+        (3602.32, 86_000, "sinus"),
+        (86_000, 86_200, "af"),
+        (86_200, DAY_S, "flutter"),
     ]
     assert [(e.label, e.start_s) for e in found.events] == [("pause", 71998.7)]
     page.goto((server.folder / f"{NAME}.html").as_uri())

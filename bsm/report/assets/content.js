@@ -1,6 +1,7 @@
 // What page.py packed. Times are seconds from the start; a view or a span is [start, end].
 
 const byId = (id) => document.getElementById(id);
+const narrow = matchMedia("screen and (max-width: 780px)");
 // A review unpacks these again after each correction.
 let content, kinds, clips, episodes, rhythms;
 

@@ -85,17 +85,20 @@ function buildList(onEpisode) {
     list.children[to % PAGE_SIZE].focus({ preventScroll: true });
   });
 
+  /** Lift any filter that hides it. */
+  function include(episode) {
+    if (listed.includes(episode)) return;
+    if (chosenKind() !== episode.kind) kindMenu.value = "all";
+    if (!episode.view) heldOnly.checked = false;
+    refilter();
+  }
+
   function point(episode) {
     chosen = episode;
-    if (episode && !listed.includes(episode)) {
-      if (chosenKind() !== episode.kind) kindMenu.value = "all";
-      if (!episode.view) heldOnly.checked = false;
-      refilter();
-    }
-    const itsPage = episode ? Math.floor(listed.indexOf(episode) / PAGE_SIZE) : page;
+    const itsPage = listed.includes(episode) ? Math.floor(listed.indexOf(episode) / PAGE_SIZE) : page;
     if (itsPage === page) markChosen();
     else turnTo(itsPage);
   }
 
-  return { refill, point, items: () => listed };
+  return { refill, include, point, items: () => listed };
 }

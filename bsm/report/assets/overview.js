@@ -1,6 +1,8 @@
 // The heart-rate trend above the timeline, which has a lane for each kind of episode.
 
-const CHART = { width: 1240, left: 215, right: 1216, top: 8, bottom: 138, lanes: 150, lane: 19 };
+const WIDE_CHART = { width: 1240, left: 215, right: 1216, mostTicks: 13 };
+const NARROW_CHART = { width: 360, left: 76, right: 342, mostTicks: 5 };
+const CHART = { top: 8, bottom: 138, lanes: 150, lane: 19 };
 const MAX_MARKS = 200;
 const N_BARS = 260;
 const REACH = 4;
@@ -11,7 +13,10 @@ const laneTop = (kind) => CHART.lanes + kinds.indexOf(kind) * CHART.lane;
 
 /** Draw it, and return a function that points at the chosen episode and view. */
 function drawOverview(onEpisode, onView) {
-  const svg = byId("overview");
+  Object.assign(CHART, narrow.matches ? NARROW_CHART : WIDE_CHART);
+  // A copy has nothing of an earlier drawing, nor its listeners.
+  const svg = byId("overview").cloneNode();
+  byId("overview").replaceWith(svg);
   svg.setAttribute("viewBox", `0 0 ${CHART.width} ${lanesEnd() + 20}`);
   kinds.forEach((kind) => drawLane(svg, kind));
   drawTimeAxis(svg);
@@ -90,7 +95,8 @@ function markOf(start, end, top, height, narrowest = 2) {
 function drawLane(svg, kind) {
   const [top, height] = [laneTop(kind) + 2, CHART.lane - 4];
   const lane = draw(svg, "g", { class: "lane", "data-label": kind.label });
-  draw(lane, "text", { class: "end name", x: CHART.left - 10, y: top + 11.5 }, kind.name);
+  const name = narrow.matches ? kind.short : kind.name;
+  draw(lane, "text", { class: "end name", x: CHART.left - 10, y: top + 11.5 }, name);
   draw(lane, "path", { class: "ground", d: markOf(0, duration, top, height) });
   if (kind.episodes.length <= MAX_MARKS) {
     draw(lane, "path", {
@@ -120,8 +126,8 @@ function drawLane(svg, kind) {
 function drawTimeAxis(svg) {
   const hours = [1, 2, 3, 6, 12, 24, 48, 96].map((n) => n * 3600);
   const steps = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, ...hours];
-  const step =
-    steps.find((own) => duration / own <= 13) ?? Math.ceil(duration / 13 / 86400) * 86400;
+  const leastStep = duration / CHART.mostTicks;
+  const step = steps.find((own) => own >= leastStep) ?? Math.ceil(leastStep / 86400) * 86400;
   const first = content.start ? (step - (content.start.seconds % step)) % step : 0;
   for (let time = first; time <= duration; time += step) {
     const x = timeX(time);
@@ -140,8 +146,8 @@ function drawTrend(svg) {
   const { lines, dots } = content.trend;
   const { left, right, top, bottom } = CHART;
   const middle = (top + bottom) / 2;
-  draw(svg, "text", { class: "end name", x: left - 48, y: middle - 3 }, "Heart rate");
-  draw(svg, "text", { class: "end", x: left - 48, y: middle + 12 }, "bpm");
+  if (!narrow.matches) draw(svg, "text", { class: "end name", x: left - 44, y: middle - 3 }, "Heart rate");
+  draw(svg, "text", { class: "end", x: left - 44, y: middle + 12 }, "bpm");
   const key = [];
   if (lines.length) {
     // One beat found twice must not flatten the rest; its dot stays at the upper edge.
@@ -185,7 +191,7 @@ function drawTrend(svg) {
 }
 
 function drawDots(svg, dots, y) {
-  const r = dots.length > 300 ? 1.4 : 2.8;
+  const r = (dots.length > 300 ? 1.4 : 2.8) * (narrow.matches ? 0.6 : 1);
   const square = `m${-r} ${-r}h${2 * r}v${2 * r}h${-2 * r}z`;
   const shapes = {
     N: `m${-r} 0a${r} ${r} 0 0 0 ${2 * r} 0a${r} ${r} 0 0 0 ${-2 * r} 0`,

@@ -1,20 +1,20 @@
 // The strips that stand for the recording on paper.
 
-/** The one on screen, the longest of each kind and the extremes. Any stretch is printed once. */
+/** The one on screen, the findings, each kind's longest and the extremes. Any stretch is printed once. */
 function printedStrips() {
   if (content.shownWhole) return [{ view: WHOLE, name: "Whole recording" }];
+  const moments = Array.from({ length: content.nPrinted + content.nFindings }, (_, at) => ofMoment(at));
+  const findings = moments.slice(content.nPrinted);
   const longest = kinds.map(longestOf).filter(({ view }) => view).map((episode) => {
     const [start, end] = episode.view;
     // One row from within a long episode says enough.
-    const view = lengthOf(episode) > end - start ? [start + rowS, end] : episode.view;
-    return { episode, view, name: `${episode.kind.name}, the longest` };
+    const view = lengthOf(episode) > rowS ? [start + rowS, Math.min(start + 2 * rowS, end)] : episode.view;
+    return { episode, view, name: `${nameOf(episode)}, the longest` };
   });
   // The longest of each kind is there already.
-  const moments = content.moments
-    .slice(0, content.nPrinted)
-    .filter(({ name }) => !name.startsWith("Longest"));
+  const extremes = moments.slice(0, content.nPrinted).filter(({ name }) => !name.startsWith("Longest"));
   const strips = [];
-  for (const strip of [shown, ...longest, ...moments].filter(({ view }) => view && heldClip(view))) {
+  for (const strip of [shown, ...findings, ...longest, ...extremes].filter(({ view }) => view && heldClip(view))) {
     const mark = markOn(strip) ?? { start: strip.view[0], end: strip.view[1] };
     const [start, end] = [Math.max(mark.start, strip.view[0]), Math.min(mark.end, strip.view[1])];
     const same = strips.find(({ view }) => view[0] <= start && end <= view[1]);

@@ -8,9 +8,8 @@ const CLIPS_KEPT = 40;
 let fetched = [];
 // The calipers reach from the anchor, if there is one, to the cursor.
 let [cursor, anchor] = [undefined, undefined];
-// The beats to step through. They stay as listed, so that a change does not lose the place.
-let tour = { times: [], at: -1 };
-let lastListed = -1;
+// The beats or episodes to step through. They stay as listed, so that a change does not lose the place.
+let tour = { stops: [], at: -1 };
 
 function say(text, isError = false) {
   status.textContent = text;
@@ -34,7 +33,9 @@ let nWaiting = 0;
 function inTurn(action) {
   strip.ariaBusy = ++nWaiting > 0;
   queue = queue
+    .then(() => drawn)
     .then(action)
+    .then(() => drawn)
     .catch((error) => say(error.message, true))
     .finally(() => (strip.ariaBusy = --nWaiting > 0));
 }
@@ -65,14 +66,23 @@ async function refresh(response) {
   viewer.before(...parts.slice(0, at));
   viewer.after(...parts.slice(at + 1));
   document.querySelector("header").replaceWith(page.querySelector("header"));
-  if (document.activeElement === document.body) strip.focus({ preventScroll: true });
   unpack(page);
   fetched = [];
   drawFigures();
   fillTours();
+  if (document.activeElement.matches("body, :disabled")) strip.focus({ preventScroll: true });
   const episode = shown.episode && episodes.find((own) => keyOf(own) === keyOf(shown.episode));
-  await show(episode ? { ...ofEpisode(episode), view: shown.view } : { view: shown.view, name: "ECG" });
+  const name = markOn(shown) ? "ECG" : shown.name;
+  await show({ name, ...(episode && ofEpisode(episode)), view: shown.view });
 }
+
+// On coming back from another tab or an editor, a clip tells whether anything has changed.
+addEventListener("focus", () =>
+  inTurn(async () => {
+    const { revision } = await (await ask("/clip", { start_s: 0, end_s: 1 })).json();
+    if (revision !== content.revision || !strip.children.length) await refresh(await ask("/"));
+  }),
+);
 
 // The cursor and the calipers
 
@@ -89,8 +99,9 @@ function selectionText() {
   const [start, end] = selection();
   if (end - start >= 4) return `Stretch from ${describe({ start, end })}`;
   if (end > start) return `Calipers: ${Math.round(1000 * (end - start))} ms, or ${Math.round(60 / (end - start))} a minute`;
-  const [, label, score] = beatNear(cursor) ?? [];
-  const place = `${clock(cursor)}${(cursor % 1).toFixed(2).slice(1)}`;
+  const [time, label, score] = beatNear(cursor) ?? [cursor];
+  const hundredths = Math.round(100 * time);
+  const place = `${clock(hundredths / 100)}.${two(hundredths % 100)}`;
   return label ? `${label} beat at ${place}, score ${score.toFixed(2)}` : `No beat at ${place}. A class adds one.`;
 }
 
@@ -161,7 +172,11 @@ strip.addEventListener("drawn", drawSelection);
 strip.addEventListener("chosen", ({ detail }) => {
   const mark = markOn(detail);
   [anchor, cursor] = [mark?.end > mark?.start ? mark.end : undefined, mark?.start];
-  if (detail.episode) lastListed = list.items().indexOf(detail.episode);
+  // An episode that was picked, and not stepped to, is where the steps go on from.
+  if (detail.episode && !detail.isStep) {
+    byId("tour").value = "";
+    tour = { stops: list.items(), at: list.items().indexOf(detail.episode) };
+  }
 });
 
 // Changes
@@ -172,15 +187,18 @@ async function change(kind, label, family = false) {
   // A selection that was paged away from must not change unseen.
   const [first, last] = filled(shown.view);
   if (end < first || start > last) throw new Error("What is chosen is not on screen. Choose again.");
+  // Shift may still be down from choosing the stretch.
+  if (family && end > start) throw new Error("For a family, choose one beat. For this stretch, leave out Shift and Family.");
   if (kind === "rhythm" && start === end)
     throw new Error("Choose a stretch first: drag along the ECG, or hold Shift and press ← or →.");
   // A stretch from beat to beat takes in both, though their times are rounded.
   const slack = kind === "beat" && end > start ? 0.01 : 0;
-  const [start_s, end_s] = family ? [cursor, cursor] : [Math.max(start - slack, 0), end + slack];
+  const [start_s, end_s] = [Math.max(start - slack, 0), end + slack];
   const row = { start_s, end_s, kind, label, family, revision: content.revision };
   await refresh(await ask("/corrections", {}, row));
   const what = family ? "the family" : kind === "rhythm" ? "the stretch" : end > start ? "the beats" : "the beat";
-  say(label === "none" ? `Saved: deleted ${what}.` : `Saved: ${label} for ${what}.`);
+  const name = kind === "beat" ? label : label === "noise" ? "Unreadable" : byId("detail").selectedOptions[0].text;
+  say(label === "none" ? `Saved: deleted ${what}.` : `Saved: ${name} for ${what}.`);
 }
 
 async function undo() {
@@ -204,29 +222,34 @@ function fillTours() {
   byId("undo").disabled = !content.canUndo;
 }
 
+const startOver = () => (tour.at = -1);
+
 async function startTour() {
   const query = Object.fromEntries(new URLSearchParams(byId("tour").value));
-  const beats = query.label ? await (await ask("/beats", query)).json() : [];
+  if (!query.label) return (tour = { stops: list.items(), at: -1 });
+  const beats = await (await ask("/beats", query)).json();
   if (byId("order").value === "doubt") beats.sort((a, b) => a[1] - b[1]);
-  [tour, lastListed] = [{ times: beats.map(([time]) => time), at: -1, label: query.label }, -1];
+  tour = { stops: beats.map(([time]) => time), at: -1, label: query.label };
 }
+
+/** The episode as it now is, with an end moved perhaps, unless it was corrected away. */
+const nowOf = ({ kind, start, end }) =>
+  episodes.find((own) => own.kind.name === kind.name && (own.start === start || own.end === end));
 
 async function stepTour(direction) {
-  if (!byId("tour").value) {
-    const at = list.items().indexOf(shown.episode);
-    // An episode that was corrected away has left its place to the next.
-    const next = list.items()[lastListed < 0 ? 0 : at < 0 ? lastListed + Math.min(direction, 0) : at + direction];
-    return next ? choose(ofEpisode(next)) : say("There are no more episodes this way.");
-  }
-  const at = tour.at + direction;
-  if (tour.times[at] === undefined) return say("There are no more beats this way.");
+  if (tour.at < 0) await startTour();
+  const { stops, label } = tour;
+  let at = tour.at + direction;
+  while (!label && at in stops && !nowOf(stops[at])) at += direction;
+  if (!(at in stops)) return say(`There are no more ${label ? "beats" : "episodes"} this way.`);
   [tour.at, anchor] = [at, undefined];
-  await moveTo(tour.times[at], `${tour.label} beat ${count(at + 1)} of ${count(tour.times.length)}`);
+  if (label) await moveTo(stops[at], `${label} beat ${count(at + 1)} of ${count(stops.length)}`);
+  else await choose({ ...ofEpisode(nowOf(stops[at])), isStep: true });
 }
 
-/** Seconds from the start, or a time as the page spells it, with the days as in "1 d 03:00". */
+/** Seconds from the start of the file, or a time as the page spells it, with the days as in "1 d 03:00". */
 function parseTime(text) {
-  if (/^\d+([.,]\d+)?\s*s?$/.test(text)) return parseFloat(text.replace(",", "."));
+  if (/^\d+([.,]\d+)?\s*s?$/.test(text)) return parseFloat(text.replace(",", ".")) - content.firstS;
   const [, days = 0, ...cells] = text.match(/^(?:(\d+)\s*d\s*)?(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?$/) ?? [];
   const [large, small, seconds] = cells.map((cell) => cell && Number(cell));
   const isMinutes = !content.start && duration < 3600 && seconds === undefined;
@@ -235,15 +258,20 @@ function parseTime(text) {
   return 86400 * days + (content.start ? (time - offset + 86400) % 86400 : time);
 }
 
+byId("go").addEventListener("focus", ({ target }) => target.select());
 byId("go").addEventListener("keydown", ({ key, target }) => {
   if (key === "Escape") strip.focus();
   if (key !== "Enter") return;
   const time = parseTime(target.value.trim());
-  if (!(time <= duration)) return say(`Give a time from ${clock(0)} to ${clock(duration)}, or seconds.`, true);
+  target.select();
+  if (!(0 <= time && time <= duration)) return say(`Give a time from ${clock(0)} to ${clock(duration)}, or seconds.`, true);
   [target.value, anchor] = ["", undefined];
   say("");
   strip.focus({ preventScroll: true });
-  inTurn(() => moveTo(time, `ECG at ${clock(time)}`));
+  inTurn(async () => {
+    await moveTo(time, `ECG at ${clock(time)}`);
+    await moveTo(beatNear(time)?.[0] ?? time);
+  });
 });
 
 const relabel = (label) => (shift) => change("beat", label, shift || byId("family").checked);
@@ -266,26 +294,29 @@ const ACTIONS = {
   escape: () => (([cursor, anchor] = []), drawSelection()),
 };
 
+const act = (key, { shiftKey }) => inTurn(() => (say(""), ACTIONS[key](shiftKey)));
+const FIELDS = { g: "go", t: "tour", m: "detail" };
+
 document.addEventListener("keydown", (event) => {
   const held = event.ctrlKey || event.metaKey;
   const key = held ? { z: "u" }[event.key] : event.key.toLowerCase();
   if (event.altKey || event.target.matches("select, #go")) return;
-  if (key !== "g" && !Object.hasOwn(ACTIONS, key)) return;
+  if (!Object.hasOwn({ ...ACTIONS, ...FIELDS }, key)) return;
   event.preventDefault();
-  if (key === "g") byId("go").focus();
+  if (key in FIELDS) byId(FIELDS[key]).focus();
   // A key that is held down moves on, but changes nothing twice.
   else if (!event.repeat || (!nWaiting && /^(arrow|page|[jk.,]$)/.test(key)))
-    inTurn(() => ACTIONS[key](event.shiftKey));
+    act(key, event);
 });
 document.addEventListener("click", (event) => {
   const { key, tour: family } = event.target.closest("button")?.dataset ?? {};
-  if (key) inTurn(() => ACTIONS[key](event.shiftKey));
+  if (key) act(key, event);
   if (family) {
     byId("tour").value = family;
-    inTurn(startTour);
+    inTurn(startOver);
   }
 });
-for (const id of ["tour", "order"]) byId(id).addEventListener("change", () => inTurn(startTour));
+for (const id of ["tour", "kind", "order"]) byId(id).addEventListener("change", () => inTurn(startOver));
 // A menu that was used with the pointer gives the keys back. The arrow keys may go on through it.
 for (const menu of byId("viewer").querySelectorAll("select")) {
   let byPointer = false;

@@ -223,7 +223,7 @@ function drawMap({ svg, clip, start, end, x, paper }) {
       class: "end",
       x: GUTTER - 1.2,
       y: y + 0.75 * height,
-      "font-size": Math.min(height, symbol.length > 6 ? 1.9 : 2.5),
+      "font-size": Math.min(height, symbol.length > 6 ? 1.75 : 2.5),
     };
     draw(group, "text", place, symbol);
     draw(group, "path", { class: "ground", d: cells(x(start), x(end)) });

@@ -3,10 +3,11 @@
 const ZOOMS = [0.25, 0.5, 1, 2, 4];
 const WHOLE = [0, duration];
 const MENUS = ["gain", "speed", "kind", "order"];
-const narrow = matchMedia("screen and (max-width: 780px)");
 
 // There is no `view` for an episode whose ECG the page lacks, and no `episode` for a plain time.
 let shown = {};
+// Settles once `shown` is on screen, which in a review takes a request.
+let drawn;
 let pointAt;
 
 const scale = () => ({
@@ -40,8 +41,9 @@ function filled(view) {
   return view[1] - view[0] < rowLength ? viewIn(clipOf(view), view[0], rowLength) : view;
 }
 
-async function show(wanted, notice = "") {
-  shown = wanted;
+const show = (wanted, notice = "") => (drawn = drawShown((shown = wanted), notice));
+
+async function drawShown(wanted, notice) {
   const { episode, name } = wanted;
   const view = wanted.view && filled(wanted.view);
   list.point(episode);
@@ -68,6 +70,7 @@ function reveal(time) {
 }
 
 async function choose(wanted) {
+  if (wanted.episode) list.include(wanted.episode);
   byId("strip").dispatchEvent(new CustomEvent("chosen", { detail: wanted }));
   await show(wanted);
   if (shown === wanted) reveal(markOn(wanted)?.start ?? wanted.view[0]);
@@ -92,6 +95,7 @@ function step(direction) {
 
 function keepInAddress() {
   const kept = new URLSearchParams(MENUS.map((id) => [id, byId(id).value]));
+  if (!byId("held").checked) kept.set("held", "no");
   if (shown.view) kept.set("view", shown.view.join("_"));
   if (shown.episode) kept.set("episode", keyOf(shown.episode));
   if (shown.moment !== undefined) kept.set("moment", shown.moment);
@@ -104,6 +108,7 @@ function showAddress() {
   for (const id of MENUS) {
     if ([...byId(id).options].some(({ value }) => value === kept.get(id))) byId(id).value = kept.get(id);
   }
+  byId("held").checked = !kept.has("held");
   list.refill();
   const episode = episodes.find((own) => keyOf(own) === kept.get("episode"));
   const named = ofMoment(kept.get("moment")) ?? (episode && ofEpisode(episode));
@@ -127,8 +132,8 @@ function drawFigures() {
 for (const factor of ZOOMS) add(byId("gain"), "option", { value: factor }, gainText(factor));
 byId("gain").value = 1;
 for (const id of ["gain", "speed"]) byId(id).addEventListener("change", () => show(shown));
-for (const id of ["kind", "order"]) byId(id).addEventListener("change", keepInAddress);
-narrow.addEventListener("change", () => show(shown));
+for (const id of ["kind", "order", "held"]) byId(id).addEventListener("change", keepInAddress);
+narrow.addEventListener("change", () => (drawFigures(), show(shown)));
 addEventListener("hashchange", showAddress);
 for (const [id, direction] of [
   ["earlier", -1],
@@ -146,4 +151,6 @@ document.addEventListener("click", ({ target }) => {
   const { longest, moment } = target.closest("button")?.dataset ?? {};
   if (longest) choose(ofEpisode(longestOf(kinds[longest])));
   if (moment) choose(ofMoment(moment));
+  // As after a link, the tab key goes on from what is shown.
+  if (longest || moment) byId("strip-title").focus({ preventScroll: true });
 });
