@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -172,9 +173,8 @@ class MapScores:
                 peaks = nearest_columns(inside, shown.scores)
                 shown = replace(shown, scores=keep_columns_at(shown.scores, peaks))
             title = f"{label}: {example.record} from {example.window.start_s:.0f} s"
-            log_figure(
-                self.workspace.trainer.loggers, f"maps/{label}", draw_map(shown, title=title)
-            )
+            draw = partial(draw_map, shown, title=title)
+            log_figure(self.workspace.trainer.loggers, f"maps/{label}", draw)
 
     def _show_patients(self, networks: Sequence[BeatNetwork], probed: Probed) -> None:
         """Each network's map of the same strips, from several patients."""
@@ -188,5 +188,5 @@ class MapScores:
             title: [map_signal(network, signal) for signal in strips.values()]
             for title, network in reversed(list(zip(titles, networks, strict=False)))
         }
-        figure = draw_patients(list(strips), maps)
-        log_figure(self.workspace.trainer.loggers, "maps/patients", figure)
+        draw = partial(draw_patients, list(strips), maps)
+        log_figure(self.workspace.trainer.loggers, "maps/patients", draw)

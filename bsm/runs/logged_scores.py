@@ -1,6 +1,7 @@
 """Send figures and a run's final scores to its Lightning loggers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -18,11 +19,11 @@ _HEADLINES = (
 )
 
 
-def log_figure(loggers: Sequence[Logger], tag: str, figure: Figure) -> None:
-    """Lightning has no one call for pictures, so only TensorBoard gets them."""
+def log_figure(loggers: Sequence[Logger], tag: str, draw: Callable[[], Figure]) -> None:
+    """Lightning has no one call for pictures, so they are drawn for TensorBoard alone."""
     for logger in loggers:
         if isinstance(logger, TensorBoardLogger):
-            logger.experiment.add_figure(tag, figure, 0, close=False)
+            logger.experiment.add_figure(tag, draw(), 0, close=False)
 
 
 def _typed(override: str) -> tuple[str, str | float]:
@@ -50,8 +51,8 @@ def log_final_scores(loggers: Sequence[Logger], metrics: dict[str, Any]) -> None
     settings = {name: metrics[name] for name in _HYPERPARAMETERS if metrics.get(name) is not None}
     settings = dict(map(_typed, metrics["overrides"])) | settings
     for section, entry in tasks.items():
-        figure = confusion_figure(entry["confusion"], entry["labels"])
-        log_figure(loggers, f"{section}/confusion", figure)
+        draw = partial(confusion_figure, entry["confusion"], entry["labels"])
+        log_figure(loggers, f"{section}/confusion", draw)
     for logger in loggers:
         if isinstance(logger, TensorBoardLogger):
             logger.log_metrics(scores, 0)

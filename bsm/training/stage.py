@@ -4,6 +4,7 @@ import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import pytorch_lightning as pl
@@ -93,8 +94,8 @@ class StageModule(pl.LightningModule):
 
     def on_train_end(self) -> None:
         if self.val_confusion.update_called and self.trainer.is_global_zero:
-            figure = confusion_figure(self.val_confusion.compute().cpu(), self.labels)
-            log_figure(self.trainer.loggers, f"{self.name}/val_confusion", figure)
+            draw = partial(confusion_figure, self.val_confusion.compute().cpu(), self.labels)
+            log_figure(self.trainer.loggers, f"{self.name}/val_confusion", draw)
 
     def configure_optimizers(self) -> Any:
         options = {"lr": self.learning_rate, "weight_decay": self.weight_decay}
