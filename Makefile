@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 SOURCE := $(shell find bsm -type f -not -name '*.pyc')
 
-.PHONY: demo test lint
+.PHONY: demo test test-all lint
 
 demo: .venv/core
 	$(BIN)/python -m bsm.train +experiment=demo
@@ -11,8 +11,9 @@ demo: .venv/core
 	$(BIN)/bsm annotate runs/demo/ecg.csv --out runs/demo --report
 	@echo "Open runs/demo/ecg.html in a browser."
 
-test: .venv/extras .venv/lite/installed
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
+test: WHICH := -m "not slow"
+test test-all: .venv/extras .venv/lite/installed
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal $(WHICH)
 
 lint: .venv/extras
 	$(BIN)/ruff check .

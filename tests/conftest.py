@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,11 @@ from tests.datasets.mirror import offline
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Else the collector keeps going through all that the imports have made."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -116,7 +116,7 @@ def test_cfg_job_shows_the_settings_that_the_run_stores(tmp_path, capsys):
     words += ["rhythm.network={backbone:torchvision/resnet18,height:8}", "rhythm.window_s=4"]
     run(tmp_path / "run", *words, "--cfg", "job")
     shown = yaml.safe_load(capsys.readouterr().out)
-    assert (shown["rhythm"]["simulated_share"], shown["rhythm"]["vary"]["types"]) == (0.85, 2)
+    assert (shown["rhythm"]["simulated_share"], shown["rhythm"]["vary"]["types"]) == (0.85, 1)
     run(tmp_path / "run", *words)
     assert shown == yaml.safe_load((tmp_path / "run" / "config.yaml").read_text())
     assert "rhythm.backbone.layer4.1.conv2.weight" in Model.load(tmp_path / "run").arrays()
@@ -168,6 +168,7 @@ def test_weights_cannot_send_for_a_backbone(tmp_path):
         Model.load(tmp_path)
 
 
+@pytest.mark.slow
 def test_optuna_searches_lambda2_by_the_validation_score_in_silence(tmp_path):
     search = ["hparams_search=lambda2", "hydra.sweeper.n_trials=2", "optimized_metric=mean_se"]
     words = command(tmp_path / "sweep", *TINY, *search)

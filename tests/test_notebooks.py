@@ -29,6 +29,7 @@ def test_a_notebook_is_stored_without_output(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_a_notebook_runs_without_data_or_warnings_and_draws(name, tmp_path, monkeypatch):
     for variable in ("BSM_DATA", "IPYTHONDIR"):
         monkeypatch.setenv(variable, str(tmp_path / variable))

@@ -260,6 +260,7 @@ def test_the_paper_recipe_runs_end_to_end(tmp_path):
         bsm.annotate(np.zeros(999), 360, model=tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_the_original_bsm_runs_end_to_end_through_vgg16(tmp_path):
     data = [
         "task.data=simulated:0-1:4",
@@ -353,7 +354,7 @@ def test_own_records_train_both_stages_and_a_csv_reuses_the_beat_network(tmp_pat
     assert set(first["splits"][0]["train"]) <= set(second["splits"][0]["train"])
 
 
-@pytest.mark.parametrize("recipe", ["fast", "beat_table"])
+@pytest.mark.parametrize("recipe", [pytest.param("fast", marks=pytest.mark.slow), "beat_table"])
 def test_the_release_recipe_makes_a_model_that_annotates(tmp_path, recipe):
     few = "{epochs:1,steps_per_epoch:2,batch_size:2}"
     stored = run(

@@ -10,7 +10,7 @@ import pytest
 from tests.tiny_runs import TINY, command, metrics, run, same_result
 
 
-@pytest.mark.parametrize("stage", ["beat", "rhythm"])
+@pytest.mark.parametrize("stage", ["beat", pytest.param("rhythm", marks=pytest.mark.slow)])
 def test_a_killed_run_resumes_to_the_same_result(tmp_path, stage):
     longer = [*TINY, f"{stage}.schedule={{epochs:8,steps_per_epoch:6,patience:8}}"]
     killed = tmp_path / "killed"
@@ -26,6 +26,7 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path, stage):
     assert same_result(killed, tmp_path / "whole")
 
 
+@pytest.mark.slow
 def test_two_processes_in_a_multirun_score_as_one_does(finished, tmp_path):
     """A rate too small to move a float32 weight gives both runs the same rhythm network."""
     frozen = [*TINY, f"beat.from_run={finished}", "rhythm.schedule.learning_rate=1e-30"]
@@ -51,6 +52,7 @@ def test_two_processes_train_both_stages_into_one_folder(finished, tmp_path):
     assert not same_result(tmp_path / "run", finished)
 
 
+@pytest.mark.slow
 def test_the_joblib_launcher_gives_the_same_result(finished, tmp_path):
     launcher = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
     sweep = command(tmp_path / "sweep", "-m", *TINY, "seed=0,1", *launcher)
@@ -58,6 +60,7 @@ def test_the_joblib_launcher_gives_the_same_result(finished, tmp_path):
     assert same_result(tmp_path / "sweep" / "0", finished)
 
 
+@pytest.mark.slow
 def test_a_preempted_job_is_requeued_to_the_same_result_and_a_refusal_comes_back(
     finished, tmp_path
 ):

@@ -73,7 +73,12 @@ def test_a_new_beat_network_maps_the_staged_records_that_are_kept(base, tmp_path
 
 @pytest.mark.parametrize(
     "word",
-    ["staging.rhythms.af=9", "staging.artefact_share=1", "rhythm.copies=2", "method.data_seed=1"],
+    [
+        "staging.rhythms.af=9",
+        "rhythm.copies=2",
+        pytest.param("staging.artefact_share=1", marks=pytest.mark.slow),
+        pytest.param("method.data_seed=1", marks=pytest.mark.slow),
+    ],
 )
 def test_a_changed_corpus_is_not_taken_from_the_cache(base, tmp_path, word):
     ablate(base, tmp_path / "cached", word)

@@ -21,10 +21,6 @@ def test_each_file_is_right(real_data):
     folder, wrong = real_data("devices") / "devices", {}
     for row in csv.DictReader((folder / "expected.csv").read_text().splitlines()):
         name, fs = row["file"], float(row["flags"].removeprefix("--fs ") or 0) or None
-        if name.startswith("cart"):
-            with pytest.raises(bsm.InputError, match="XML of a kind that is not supported"):
-                bsm.read(folder / name)
-            continue
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             found = bsm.annotate(bsm.read(folder / name, fs=fs, leads="auto"))

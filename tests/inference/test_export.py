@@ -184,6 +184,7 @@ def test_a_missing_extra_is_named(monkeypatch, package):
         __import__("bsm.inference.export")
 
 
+@pytest.mark.slow
 def test_the_shipped_networks_score_as_in_torch_at_any_length_and_count_of_leads(tmp_path):
     """One test, since exporting takes far longer than all of the comparisons."""
     model, paths = Model.load(), export_model(None, tmp_path)

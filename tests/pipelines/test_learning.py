@@ -46,13 +46,15 @@ def test_annotating_with_the_run_follows_its_rhythm_cnn(folder, tmp_path, bias, 
 
 
 def test_an_annotation_depends_on_neither_the_batch_nor_the_chunks(folder):
-    recordings = [simulate_record(s, s).recording for s in (1, 8, 9, 30, 35, 400)]
+    """So short a run barely sees some patients' beats, which then come and go by rounding."""
+    recordings = [simulate_record(101, s).recording for s in (1, 8, 9, 30, 35, 400)]
     annotator = Annotator(folder, "cpu")
     for recording, found in zip(recordings, annotator.annotate(recordings, 100), strict=True):
         (alone,) = annotator.annotate([recording])
         assert [e.label for e in found.rhythms] == [e.label for e in alone.rhythms]
         scores = [e.score for e in alone.rhythms]
         assert [e.score for e in found.rhythms] == pytest.approx(scores, abs=0.01)
+    assert len(found.beats) == len(alone.beats) > 400
 
 
 def test_a_network_that_learned_from_aligned_maps_is_given_them(folder, tmp_path):
