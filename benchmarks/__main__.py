@@ -10,6 +10,7 @@ NAMES = (
     "maps",
     "cwt",
     "annotate",
+    "stream",
     "runtimes",
     "fdm",
     "omp",

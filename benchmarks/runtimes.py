@@ -1,17 +1,15 @@
-"""The shipped beat network on one thread: torch as we run it, against ONNX Runtime and int8."""
+"""The shipped beat network on one thread: ONNX Runtime as we run it, against torch and int8."""
 
 import logging
+import shutil
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-import onnxruntime
 import torch
 from onnxruntime import quantization
-from torch import Tensor
-from torch.utils.flop_counter import FlopCounterMode
 
 from benchmarks.timing import best_time
 from bsm.datasets.location import data_root
@@ -21,62 +19,44 @@ from bsm.dsp.preprocess import FS, prepare
 from bsm.evaluation.matching import compare_beats
 from bsm.evaluation.predictions import concatenate
 from bsm.evaluation.scores import beat_scores
+from bsm.inference import onnx_runtime
 from bsm.inference.annotator import Annotator
-from bsm.inference.export import export_model
-from bsm.inference.model import Model
-from bsm.maps.build import build_maps
-from bsm.nets.beat.folded import for_scoring
+from bsm.inference.runtime import Runtime, open_runtime
+from bsm.inference.weights import SHIPPED
+from bsm.recording import FloatArray
 
-Mapper = Callable[[Tensor], Tensor]
-"""A prepared signal to its map."""
-
-CHUNK_S = 300
+PIECE_S = 300
 
 
 class Calibration(quantization.CalibrationDataReader):
-    def __init__(self, signals: Sequence[Tensor]) -> None:
-        self.inputs = iter({"signal": signal[None, : 20 * FS].numpy()} for signal in signals)
+    def __init__(self, signals: Sequence[FloatArray]) -> None:
+        self.inputs = iter({"signal": signal[None, : 20 * FS]} for signal in signals)
 
-    def get_next(self) -> dict[str, np.ndarray] | None:
+    def get_next(self) -> dict[str, FloatArray] | None:
         return next(self.inputs, None)
 
 
-def onnx_mapper(path: Path) -> Mapper:
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    session = onnxruntime.InferenceSession(path, options)
-    return lambda x: torch.from_numpy(session.run(None, {"signal": x[None].numpy()})[0][0])
-
-
-def mappers(model: Model, signals: Sequence[Tensor]) -> dict[str, Mapper]:
-    exact, bfloat16 = for_scoring(model.beat), for_scoring(model.beat, bfloat16=True)
+def in_int8(signals: Sequence[FloatArray]) -> Runtime:
+    """The shipped graphs, with the beat network's convolutions quantised."""
     with tempfile.TemporaryDirectory() as name:
-        # The other networks would take longer to export than the timings do.
-        Model(model.denoise, model.beat).save(Path(name) / "weights.safetensors")
-        (plain,), int8 = export_model(name, Path(name)), Path(name) / "int8.onnx"
+        folder = shutil.copytree(onnx_runtime.FOLDER, Path(name) / "graphs")
         logging.disable(logging.WARNING)
         quantization.quantize_static(
-            plain,
-            int8,
+            onnx_runtime.FOLDER / "beat.onnx",
+            folder / "beat.onnx",
             Calibration(signals),
             op_types_to_quantize=["Conv", "Relu"],
             per_channel=True,
             activation_type=quantization.QuantType.QUInt8,
         )
-        return {
-            "float32": lambda signal: build_maps(exact, [signal], CHUNK_S)[0],
-            "bfloat16": lambda signal: build_maps(bfloat16, [signal], CHUNK_S)[0],
-            "onnx_float32": onnx_mapper(plain),
-            "onnx_int8": onnx_mapper(int8),
-        }
+        with patch.object(onnx_runtime, "FOLDER", folder):
+            return onnx_runtime.OnnxRuntime()
 
 
-def beat_figures(mapper: Mapper, records: Sequence[Record]) -> np.ndarray:
-    """QRS Se and +P, V F1 and S F1 of the whole annotator, with its maps built by ``mapper``."""
-    with patch(
-        "bsm.inference.evidence.build_maps", lambda _, signals, __: list(map(mapper, signals))
-    ):
-        found = Annotator(device="cpu").annotate([record.recording for record in records])
+def beat_figures(runtime: Runtime, records: Sequence[Record]) -> np.ndarray:
+    """QRS Se and +P, V F1 and S F1 of the whole annotator."""
+    with patch("bsm.inference.annotator.open_runtime", lambda *_: runtime):
+        found = Annotator().annotate([record.recording for record in records])
     tables = [
         compare_beats(record.id, record.beats, annotation.beats, FS, unscored=record.flutter)
         for record, annotation in zip(records, found, strict=True)
@@ -86,44 +66,27 @@ def beat_figures(mapper: Mapper, records: Sequence[Record]) -> np.ndarray:
     return np.array([gross[key] for key in ("qrs_se", "qrs_ppv", "V_f1", "S_f1")])
 
 
-def share_of_peak(model: Model, hour_s: float) -> dict[str, float]:
-    """The useful arithmetic of mapping an hour in ``hour_s``, against a large matrix product's."""
-    network = for_scoring(model.beat, bfloat16=True)
-    with FlopCounterMode(display=False) as counter:
-        build_maps(network, [torch.zeros(CHUNK_S * FS)], CHUNK_S)
-    operations = counter.get_total_flops() * 3600 / CHUNK_S
-    matrix = torch.randn(1536, 1536).to(network.head.weight.dtype)
-    product_s, _ = best_time(lambda: matrix @ matrix, repeats=10)
-    network_rate, peak_rate = operations / hour_s / 1e9, 2 * len(matrix) ** 3 / product_s / 1e9
-    return {
-        "network_gflops": network_rate,
-        "matmul_gflops": peak_rate,
-        "share_of_peak": network_rate / peak_rate,
-    }
-
-
-def measure(turns: int = 10) -> dict[str, object]:
-    """``ratio`` sets bfloat16 against ONNX Runtime's float32."""
+def measure(turns: int = 5) -> dict[str, object]:
+    """``ratio`` is how many times as fast ONNX Runtime maps as torch."""
     torch.set_num_threads(1)
-    model, records = Model.load(), load_mitdb(data_root())
+    records, in_torch = load_mitdb(data_root()), open_runtime(SHIPPED, "cpu")
     hour = [
-        torch.from_numpy(prepare(record.recording.signal[: CHUNK_S * FS], FS, model.denoise).signal)
-        for record in records[:: len(records) * CHUNK_S // 3600]
+        prepare(record.recording.signal[: PIECE_S * FS], FS, in_torch.about.denoise).signal
+        for record in records[:: len(records) * PIECE_S // 3600]
     ]
-    forms = mappers(model, hour)
+    runtimes = {"torch": in_torch, "onnx": onnx_runtime.OnnxRuntime(), "onnx_int8": in_int8(hour)}
 
-    def time_hour(mapper: Mapper) -> float:
-        return best_time(lambda: list(map(mapper, hour)), 1)[0]
+    def time_hour(runtime: Runtime) -> float:
+        return best_time(lambda: runtime.build_maps(hour), 1)[0]
 
-    times = [[time_hour(mapper) for mapper in forms.values()] for _ in range(turns)]
-    hour_s = dict(zip(forms, np.min(times, axis=0).tolist(), strict=True))
-    figures = {name: beat_figures(mapper, records) for name, mapper in forms.items()}
-    changes = {name: float(np.abs(own - figures["float32"]).max()) for name, own in figures.items()}
-    if changes["onnx_float32"] > 0.02:
-        raise SystemExit(f"ONNX Runtime moves a score by {changes['onnx_float32']:.2f} points.")
+    times = [list(map(time_hour, runtimes.values())) for _ in range(turns)]
+    hour_s = dict(zip(runtimes, np.min(times, axis=0).tolist(), strict=True))
+    figures = {name: beat_figures(runtime, records) for name, runtime in runtimes.items()}
+    changes = {name: float(np.abs(own - figures["torch"]).max()) for name, own in figures.items()}
+    if changes["onnx"] > 0.02:
+        raise SystemExit(f"ONNX Runtime moves a score by {changes['onnx']:.2f} points.")
     return {
         "hour_s": hour_s,
         "largest_score_change": changes,
-        **share_of_peak(model, hour_s["bfloat16"]),
-        "ratio": hour_s["onnx_float32"] / hour_s["bfloat16"],
+        "ratio": hour_s["torch"] / hour_s["onnx"],
     }

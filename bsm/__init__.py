@@ -23,6 +23,7 @@ __all__ = [
     "InputWarning",
     "Record",
     "Recording",
+    "Stream",
     "Summary",
     "annotate",
     "beat_score_map",
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from bsm.inference.annotator import annotate
     from bsm.inference.mapping import beat_score_map
     from bsm.inference.module import pretrained
+    from bsm.inference.stream import Stream
     from bsm.io.reading import read
     from bsm.io.stored import load
     from bsm.maps.build import BeatScoreMap
@@ -51,6 +53,7 @@ _MODULES = {
     "annotate": "inference.annotator",
     "beat_score_map": "inference.mapping",
     "pretrained": "inference.module",
+    "Stream": "inference.stream",
     "draw_map": "maps.draw",
     "BeatScoreMap": "maps.build",
     "Record": "datasets.record",

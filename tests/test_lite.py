@@ -49,6 +49,12 @@ def test_it_is_small_and_annotates_and_reports_as_the_full_install_does(lite):
     assert "</html>" in light.with_name("ecg.html").read_text()
 
 
+def test_it_streams(lite):
+    done = lite("-m", "bsm", "stream", "--fs", "360", input=(lite.folder / "ecg.csv").read_text())
+    assert done.stdout.count('"type": "beat"') > 50, done.stderr
+    assert (lite.folder / "annotations/stream.summary.json").exists()
+
+
 IN_PYTHON = """
 import bsm, bsm.cli.serving
 from bsm.installs import install_command

@@ -15,6 +15,7 @@ from bsm.cli.results import results
 from bsm.cli.review import review
 from bsm.cli.score import score
 from bsm.cli.simulate import simulate
+from bsm.cli.stream import stream
 from bsm.cpus import let_idle_threads_sleep
 from bsm.errors import InputError
 from bsm.installs import needing_install
@@ -27,7 +28,7 @@ app = typer.Typer(
 )
 
 
-for command in (annotate, review, score, results, download, export, simulate):
+for command in (annotate, review, stream, score, results, download, export, simulate):
     app.command()(command)
 
 
@@ -52,8 +53,8 @@ def run() -> None:
         if isinstance(status, int) and "torch" in sys.modules:
             # Output that cannot be written is left to Python's own exit, which reports it.
             with suppress(OSError, ValueError):
-                for stream in filter(None, (sys.stdout, sys.stderr)):
-                    stream.flush()
+                for output in filter(None, (sys.stdout, sys.stderr)):
+                    output.flush()
                 os._exit(status)
 
     # The first to register is the last to run, so threads have ended and libraries have cleaned up.

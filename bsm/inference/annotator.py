@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from bsm.inference.model import Model
 
 CHUNK_S = 1800.0
+"""Twice this for a model with wide margins, since those are worked out twice."""
 
 BFLOAT16_AFTER_S = 2 * 3600.0
 """torch maps longer recordings in bfloat16 where that is fast. Shorter ones have little to gain."""
@@ -97,6 +98,7 @@ class Annotator:
         self.model_id, self.decoder = about.id, _decoder(about)
         further_s = HELD_S if about.denoise == "bandpass_held" else 0
         self._margin_s = _MARGIN_S + max(further_s, about.context_s)
+        self._chunk_s = 2 * CHUNK_S if further_s else CHUNK_S
 
     @cached_property
     def model(self) -> "Model":
@@ -107,10 +109,10 @@ class Annotator:
         return getattr(self._runtime, "model", None) or Model.load()
 
     def annotate(
-        self, recordings: Sequence[Recording], chunk_s: float = CHUNK_S
+        self, recordings: Sequence[Recording], chunk_s: float | None = None
     ) -> list[Annotation]:
         """Memory grows with ``chunk_s``, a multiple of 5 s, and hardly with the recordings."""
-        recordings = [self.usable(recording) for recording in recordings]
+        recordings, chunk_s = list(map(self.usable, recordings)), chunk_s or self._chunk_s
         chunks = [_chunks(recording, chunk_s, self._margin_s) for recording in recordings]
         parts = deque(self._findings([chunk for own in chunks for chunk in own], chunk_s))
         return [

@@ -5,7 +5,7 @@
 
 import json
 from collections.abc import Callable, Collection, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -14,13 +14,13 @@ import torch
 from torch import Tensor, nn
 from torch.export import Dim
 from torch.nn import functional as F
-from torch.overrides import TorchFunctionMode
 
 import bsm
 from bsm.dsp.preprocess import FS
 from bsm.errors import InputError
 from bsm.inference.model import Model
 from bsm.inference.onnx_runtime import FOLDER, GRAPHS
+from bsm.inference.rewrites import Rewriting
 from bsm.io.atomic import atomic_path
 from bsm.labels import DETAILS
 from bsm.maps.beats import read_beats_in_rhythm
@@ -104,11 +104,11 @@ def export_model(
                 f"{source}: its {stage} network is {name}, which cannot be exported. "
                 "Use a run with the networks of recipe=fast."
             )
+    made: Callable[[str], onnx.ModelProto] = cache(lambda name: _graph(model, name, made))
     # All before any is written, so that an interruption leaves no mix of two models.
     files = {
-        folder / f"{name}.onnx": _described(graph, name, model)
-        for name, graph in _graphs(model).items()
-        if only is None or name in only
+        folder / f"{name}.onnx": _described(made(name), name, model)
+        for name in only or _names(model)
     }
     try:
         for path, content in files.items():
@@ -119,67 +119,57 @@ def export_model(
     return list(files)
 
 
-def _graphs(model: Model) -> dict[str, onnx.ModelProto]:
-    """Each file's graph, by the file's stem."""
-    graphs = {stage: _graph(model, stage) for stage in model.networks()}
-    if model.reads_waves and model.context:
-        # Joining two graphs is far quicker than exporting the network again.
-        leads = graphs["context_leads"] = graphs["context"]
-        plain: Shape = ["batch", "beats", beat_table.WAVE.stop]
-        widen = _trace(
-            _OneLead(), {"table": plain}, {"scores": ["batch", "beats", 1, beat_table.LEAD_WIDTH]}
-        )
-        graphs["context"] = onnx.compose.merge_models(
-            onnx.compose.add_prefix(widen, "one_lead/", rename_inputs=False),
-            onnx.compose.add_prefix(leads, "leads/", rename_outputs=False),
-            [("one_lead/scores", "leads/table")],
-        )
-        graphs |= _steps_between(model)
-    return graphs
+def _names(model: Model) -> list[str]:
+    further = ["context_leads", "fuse", "table"] if model.reads_waves and model.context else []
+    return [*model.networks(), *further]
 
 
-def _steps_between(model: Model) -> dict[str, onnx.ModelProto]:
-    rows, n_details = model.beat.rows, len(_labels(model, "rhythm") if model.rhythm else DETAILS)
+def _graph(model: Model, name: str, made: Callable[[str], onnx.ModelProto]) -> onnx.ModelProto:
+    """``made`` gives another of the model's graphs."""
+    rows, n_labels = model.beat.rows, len(_labels(model, name))
     maps: Shape = ["leads", len(rows), "columns"]
     each: Shape = ["leads", "columns"]
-    return {
-        "fuse": _trace(
-            _Function(lambda own, dead: fuse_leads(own, dead > 0, rows, model.fusing)),
-            {"maps": maps, "dead": each},
-            {"marked": maps, "weights": each, "fused": maps[1:]},
-        ),
-        "table": _trace(
-            _Function(partial(read_beats_in_rhythm, rows=rows)),
-            {"maps": maps, "weights": each}
-            | {"signals": ["leads", "samples"], "seconds": ["seconds", n_details]},
-            {"table": ["beats", "leads", beat_table.LEAD_WIDTH]},
-        ),
-    }
+    plain: Shape = ["batch", "beats", beat_table.WAVE.stop]
+    leads: Shape = ["beats", "leads", beat_table.LEAD_WIDTH]
 
+    def scoring(module: nn.Module, reads: str, shape: Shape, *steps: str) -> onnx.ModelProto:
+        scores: Shape = ["batch", *steps, n_labels]
+        return _trace(nn.Sequential(module, nn.Softmax(-1)), {reads: shape}, {"scores": scores})
 
-def _graph(model: Model, stage: str) -> onnx.ModelProto:
-    n_labels = len(_labels(model, stage))
-    if stage == "beat":
-        to_map = _SignalToMap(model.beat)
-        return _trace(
-            to_map, {"signal": ["batch", "samples"]}, {"scores": ["batch", n_labels, "columns"]}
-        )
-    network = model.networks()[stage]
-    module = nn.Sequential(network, nn.Softmax(-1))
-    if reads_image(network):
+    match name:
+        case "beat":
+            inputs: dict[str, Shape] = {"signal": ["batch", "samples"]}
+            return _trace(_SignalToMap(model.beat), inputs, {"scores": ["batch", *maps[1:]]})
+        case "fuse":
+            fuse = _Function(lambda own, dead: fuse_leads(own, dead > 0, rows, model.fusing))
+            outputs = {"marked": maps, "weights": each, "fused": maps[1:]}
+            return _trace(fuse, {"maps": maps, "dead": each}, outputs)
+        case "table":
+            n_details = len(_labels(model, "rhythm") if model.rhythm else DETAILS)
+            inputs = {"maps": maps, "weights": each, "signals": ["leads", "samples"]}
+            inputs["seconds"] = ["seconds", n_details]
+            tabulate = _Function(partial(read_beats_in_rhythm, rows=rows))
+            return _trace(tabulate, inputs, {"table": leads})
+        case "context_leads":
+            network = nn.Sequential(nn.Flatten(2), model.networks()["context"])
+            return scoring(network, "table", ["batch", *leads], "beats")
+        case "context" if model.reads_waves:
+            # Joining two graphs is far quicker than exporting the network again.
+            one: Shape = ["batch", "beats", 1, beat_table.LEAD_WIDTH]
+            widen = _trace(_OneLead(), {"table": plain}, {"scores": one})
+            return onnx.compose.merge_models(
+                onnx.compose.add_prefix(widen, "one_lead/", rename_inputs=False),
+                onnx.compose.add_prefix(made("context_leads"), "leads/", rename_outputs=False),
+                [("one_lead/scores", "leads/table")],
+            )
+    if reads_image(stage := model.networks()[name]):
         steps = ["seconds"] if model.reads_waves else []
-        image: Shape = ["batch", "columns", len(model.beat.rows)]
-        return _trace(module, {"map": image}, {"scores": ["batch", *steps, n_labels]})
-    table: Shape = ["batch", "beats", beat_table.WAVE.stop]
-    if model.reads_waves and stage == "context":
-        module.insert(0, nn.Flatten(2))
-        table = ["batch", "beats", "leads", beat_table.LEAD_WIDTH]
-    steps = ["beats"] if stage == "context" else []
-    return _trace(module, {"table": table}, {"scores": ["batch", *steps, n_labels]})
+        return scoring(stage, "map", ["batch", "columns", len(rows)], *steps)
+    return scoring(stage, "table", plain, *(["beats"] if name == "context" else []))
 
 
-def _labels(model: Model, stage: str) -> Sequence[str]:
-    if stage in ("context", "rhythm"):
+def _labels(model: Model, name: str) -> Sequence[str]:
+    if (stage := name.removesuffix("_leads")) in ("context", "rhythm"):
         return blueprint(model.networks()[stage])["labels"]
     return model.beat.rows
 
@@ -190,7 +180,7 @@ def _described(graph: onnx.ModelProto, name: str, model: Model) -> bytes:
         "version": bsm.__version__,
         "model": model.id,
         "network": name,
-        "labels": _labels(model, name.removesuffix("_leads")),
+        "labels": _labels(model, name),
         "preprocessing": {"fs": FS, "denoise": model.denoise},
         "aligned": model.aligned,
         "hop": HOP,
@@ -213,7 +203,7 @@ def _trace(
         free[example] = {i: Dim.DYNAMIC for i, size in enumerate(shape) if isinstance(size, str)}
     # Noting where each step came from is slow.
     with patch.object(torch.fx.config, "do_not_emit_stack_traces", True, create=True):
-        with _Rewriting():
+        with Rewriting():
             traced = torch.export.export(module.eval(), examples, dynamic_shapes=free, strict=False)
         program = torch.onnx.export(
             traced,
@@ -237,28 +227,6 @@ def _trace(
         sizes = (inputs | outputs)[end.name]
         end.CopyFrom(onnx.helper.make_tensor_value_info(end.name, onnx.TensorProto.FLOAT, sizes))
     return proto
-
-
-class _Rewriting(TorchFunctionMode):
-    """Swaps what does not export for the same values by other means."""
-
-    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        return _REWRITES.get(func, func)(*args, **(kwargs or {}))
-
-
-def _so_far(x: Tensor, dim: int, hidden: float) -> Tensor:
-    """For each place along ``dim``, a new last axis with the values up to it, then ``hidden``."""
-    places = torch.arange(x.shape[dim])
-    seen = torch.where(places <= places[:, None], x.transpose(dim, -1).unsqueeze(-2), hidden)
-    return seen.transpose(dim % x.ndim, -2)
-
-
-_REWRITES: dict[Any, Callable[..., Any]] = {
-    Tensor.cummax: lambda x, dim: _so_far(x, dim, -torch.inf).max(-1),
-    Tensor.cummin: lambda x, dim: _so_far(x, dim, torch.inf).min(-1),
-    # A clamp fails between a float and an int.
-    Tensor.clamp: lambda x, *limits, **named: x.clamp(*map(float, limits), **named),
-}
 
 
 if __name__ == "__main__":

@@ -36,6 +36,7 @@ class OnnxRuntime:
             description["id"],
             description["preprocessing"]["denoise"],
             tuple(self._beat["labels"]),
+            self._beat["radius"],
             rhythm_labels=tuple(rhythm["labels"]),
             context_s=rhythm["settings"].get("context_s", 0),
             change_cost=arrays["rhythm.change_cost"].item(),

@@ -24,6 +24,8 @@ class About:
     id: str
     denoise: str
     rows: tuple[str, ...]
+    radius: int
+    """How many samples on either side of a column can change it."""
     reads_waves: bool = True
     has_context: bool = True
     rhythm_labels: tuple[str, ...] = ()

@@ -74,9 +74,10 @@ def read_maps(runtime: Runtime, mapped: Sequence[Mapped]) -> list[Evidence]:
     for n_leads in {len(own.maps) for own in mapped}:
         alike = {i: table for i, table in enumerate(tables) if table.shape[1] == n_leads}
         beat_scores.update(zip(alike, type_beats(runtime, [*alike.values()]), strict=True))
+    missing = [np.logical_and.reduce(own.dead) for own in mapped]
     return [
-        Evidence(table[:, 0, columns.TIME].astype(float), beat_scores[i], own.dead.all(0), scores)
-        for i, (own, table, scores) in enumerate(zip(mapped, tables, seconds, strict=True))
+        Evidence(table[:, 0, columns.TIME].astype(float), beat_scores[i], lost, scores)
+        for i, (lost, table, scores) in enumerate(zip(missing, tables, seconds, strict=True))
     ]
 
 

@@ -28,7 +28,7 @@ def open_torch(model: Model | str | Path | None, device: str) -> "TorchRuntime":
     rhythm = {"labels": (), "settings": {}} if loaded.rhythm is None else blueprint(loaded.rhythm)
     stored: Any = rhythm["settings"]
     about = About(
-        *(loaded.id, loaded.denoise, loaded.beat.rows, loaded.reads_waves),
+        *(loaded.id, loaded.denoise, loaded.beat.rows, loaded.beat.radius, loaded.reads_waves),
         has_context=loaded.context is not None,
         rhythm_labels=tuple(rhythm["labels"]),
         context_s=stored.get("context_s", 0),

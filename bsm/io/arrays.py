@@ -1,5 +1,6 @@
 """Read an array, in memory or in a ``.npy`` file."""
 
+import io
 import math
 import tokenize
 import warnings
@@ -33,16 +34,9 @@ NPY_MAGIC = b"\x93NUMPY"
 
 def read_array(values: ArrayLike, lead: Wanted, fs: float | None) -> Recording:
     """Take leads of a ``(samples,)`` array, or of a 2-D one with leads on the shorter axis."""
-    if hasattr(values, "detach"):  # A tensor, which may need gradients, or be on a GPU.
-        values = values.detach().cpu().double()
-    try:
-        array = np.asanyarray(values)
-    except (ValueError, TypeError, RuntimeError):
-        raise InputError("array: is not a grid of numbers. Pass a 1-D or 2-D array.") from None
+    array = as_numbers("array", values)
     _check("array", array.shape, array.dtype)
-    if np.ma.isMaskedArray(array):
-        array = np.ma.filled(array.astype(np.float64), np.nan)
-    leads = leads_first(np.asarray(array))
+    leads = leads_first(array)
     fs = _rate("array", leads, fs)
     if len(leads) == 1 and isinstance(lead, str) and not lead.isdecimal():
         return Recording(as_floats(leads[0]), fs, lead)
@@ -50,6 +44,42 @@ def read_array(values: ArrayLike, lead: Wanted, fs: float | None) -> Recording:
     return open_leads(
         "array", chosen, lead, lambda i: Recording(as_floats(leads[i]), fs, chosen[i].name)
     )
+
+
+def as_numbers(source: str, values: ArrayLike) -> np.ndarray:
+    """A plain array of real numbers, with NaN where a masked one has none."""
+    if hasattr(values, "detach"):  # A tensor, which may need gradients, or be on a GPU.
+        values = values.detach().cpu().double()
+    try:
+        array = np.asanyarray(values)
+    except (ValueError, TypeError, RuntimeError):
+        raise InputError(f"{source}: is not a grid of numbers. Pass a 1-D or 2-D array.") from None
+    _check_type(source, array.dtype)
+    if np.ma.isMaskedArray(array):
+        array = np.ma.filled(array.astype(np.float64), np.nan)
+    return np.asarray(array)
+
+
+class GrowingArray:
+    """A new ``.npy`` file of ``(samples, leads)``, which is whole after each ``append``."""
+
+    def __init__(self, path: Path, n_leads: int) -> None:
+        path.touch(exist_ok=False)
+        self.path, self._shape = path, (0, n_leads)
+        self.append(np.empty(self._shape))
+
+    def append(self, samples: FloatArray) -> None:
+        n_samples, n_leads = self._shape
+        shape, header = (n_samples + len(samples), n_leads), io.BytesIO()
+        # NumPy leaves room in a header for the first axis to grow.
+        about = {"descr": "<f8", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(header, about)
+        with self.path.open("r+b") as file:
+            file.seek(header.tell() + 8 * n_samples * n_leads)
+            file.write(samples.astype("<f8").tobytes())
+            file.seek(0)
+            file.write(header.getvalue())
+        self._shape = shape
 
 
 def read_npy(path: Path, lead: Wanted, fs: float | None) -> Recording:
@@ -94,12 +124,16 @@ def read_npy_header(path: Path, file: IO[bytes]) -> tuple[tuple[int, ...], bool,
     return shape, fortran, dtype
 
 
-def _check(source: object, shape: tuple[int, ...], dtype: np.dtype) -> None:
+def _check_type(source: object, dtype: np.dtype) -> None:
     if dtype.kind not in "iuf":
         raise InputError(
             f"{source}: holds objects, text or records, not real numbers. "
             "Save the ECG as a plain array of floats or integers."
         )
+
+
+def _check(source: object, shape: tuple[int, ...], dtype: np.dtype) -> None:
+    _check_type(source, dtype)
     if not shape or sum(size > 1 for size in shape) > 2:
         raise InputError(f"{source}: has shape {shape}. Pass one recording, in 1-D or 2-D.")
     if 0 in shape:

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from bsm.dsp.preprocess import FS, HOP
-from bsm.labels import BEAT_CLASS, BEAT_CLASSES, P_WAVE, UNREADABLE, VF
+from bsm.labels import BEAT_CLASS, BEAT_CLASSES, NO_BEAT, P_WAVE, UNREADABLE, VF
 from bsm.nets import beat_table as columns
 
 # Two beats are at least 7 columns (194 ms) apart.
@@ -19,6 +19,8 @@ _N_RHYTHMS = columns.RHYTHM.stop - columns.RHYTHM.start
 
 def class_scores(scores: Tensor, rows: Sequence[str]) -> Tensor:
     """Sum a ``(..., rows, columns)`` map into ``(..., 5, columns)``, a row for each AAMI class."""
+    if tuple(rows[: len(BEAT_CLASSES) + 1]) == (*BEAT_CLASSES, NO_BEAT):
+        return scores[..., : len(BEAT_CLASSES), :].float()
     member = [[float(BEAT_CLASS.get(row) == name) for row in rows] for name in BEAT_CLASSES]
     return torch.tensor(member, device=scores.device) @ scores.float()
 
@@ -128,14 +130,17 @@ def read_lead_beats(maps: Tensor, weights: Tensor, rows: Sequence[str], signals:
 
 def add_rhythm(table: Tensor, seconds: Tensor) -> None:
     """Write each beat's row of ``(seconds, DETAILS)`` scores into a table of several leads."""
-    at = table[:, 0, columns.TIME].long().clamp(max=seconds.shape[0] - 1)
-    table[..., columns.RHYTHM] = seconds.to(table)[at, None, :_N_RHYTHMS]
+    table[..., columns.RHYTHM] = _rhythm_columns(table, seconds)
 
 
 def read_beats_in_rhythm(
     maps: Tensor, weights: Tensor, signals: Tensor, seconds: Tensor, *, rows: Sequence[str]
 ) -> Tensor:
-    """``read_lead_beats``, then ``add_rhythm``: all that the context network reads."""
+    """``read_lead_beats`` with the rhythm added: all that the context network reads."""
     table = read_lead_beats(maps, weights, rows, signals)
-    add_rhythm(table, seconds)
-    return table
+    return torch.cat([table[..., : columns.RHYTHM.start], _rhythm_columns(table, seconds)], -1)
+
+
+def _rhythm_columns(table: Tensor, seconds: Tensor) -> Tensor:
+    at = table[:, 0, columns.TIME].long().clamp(max=seconds.shape[0] - 1)
+    return seconds.to(table)[at, None, :_N_RHYTHMS].expand(-1, table.shape[1], -1)

@@ -80,7 +80,8 @@ def fuse_leads(
 def mark_dead(scores: Tensor, rows: Sequence[str], dead: Tensor) -> Tensor:
     """A ``(..., rows, columns)`` map that says "unreadable" in the ``dead`` columns."""
     unreadable = torch.tensor([float(row == UNREADABLE) for row in rows], device=scores.device)
-    return torch.where(dead.to(scores.device).unsqueeze(-2), unreadable[:, None], scores.float())
+    lost = dead.to(unreadable).unsqueeze(-2)  # In ONNX Runtime, `where` is slower than this.
+    return scores.float() * (1 - lost) + unreadable[:, None] * lost
 
 
 def lead_weights(maps: Tensor, rows: Sequence[str], fusing: Fusing = USUAL_FUSING) -> Tensor:
@@ -89,14 +90,14 @@ def lead_weights(maps: Tensor, rows: Sequence[str], fusing: Fusing = USUAL_FUSIN
     A lead counts by how sure its map is of the beats, or of VF, nearby. So one that has
     fallen off, is buried in noise or is not ECG drops out.
     """
-    maps = maps.movedim(-2, 1)
     if maps.shape[0] == 1:
-        return torch.ones_like(maps[:, 0])
-    noise, beat = maps[:, rows.index(UNREADABLE)], maps[:, : rows.index(NO_BEAT)].sum(1)
+        return torch.ones_like(maps[..., 0, :])
+    noise, vf = (maps[..., rows.index(row), :] for row in (UNREADABLE, VF))
+    beat = maps[..., : rows.index(NO_BEAT), :].sum(-2)
     if NOT_ECG_ROW in rows:
-        noise = noise.maximum(maps[:, rows.index(NOT_ECG_ROW)])
-    signs = beat + maps[:, rows.index(VF)] / 10
-    sure = beat.square() + fusing.vf_sureness * maps[:, rows.index(VF)].square() / 10
+        noise = noise.maximum(maps[..., rows.index(NOT_ECG_ROW), :])
+    signs = beat + vf / 10
+    sure = beat.square() + fusing.vf_sureness * vf.square() / 10
     sureness = nearby_mean(sure, fusing.radius) / (nearby_mean(signs, fusing.radius) + 2e-3)
     readable = 1 - nearby_mean(noise, fusing.noise_radius)
     weights = (sureness.clamp(max=1) ** fusing.sharpness + 1e-3) * readable.square() + 1e-6

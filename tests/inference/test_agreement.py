@@ -19,7 +19,7 @@ FS = 1000
 
 
 def decoded(seconds, beat_s, types, missing=(), decoding=Decoding()):  # noqa: B008
-    about = About("", "", (), rhythm_labels=DETAILS, decoding=decoding)
+    about = About("", "", (), 0, rhythm_labels=DETAILS, decoding=decoding)
     findings = Findings(
         np.array(beat_s, float), np.pad(types, ((0, 0), (0, 1))), list(missing), seconds, None
     )

@@ -49,7 +49,8 @@ from bsm.io.text.timestamps import (
 from bsm.recording import BoolArray, FloatArray, IntArray, Recording, Samples, StartTime
 
 _MAX_UNREADABLE = 0.05
-_MOST_BLANK = 0.08
+MOST_BLANK = 0.08
+"""A larger share of blank lines is spacing, and not missing samples."""
 
 
 class _Choice(NamedTuple):
@@ -63,15 +64,10 @@ class _Choice(NamedTuple):
 def read_text(path: Path, lead: Wanted, fs: float | None) -> Recording:
     """Read the lead into memory. Its rate comes from the times, else the header, else ``fs``."""
     with closing(as_table(path, text_blocks(path))) as blocks:
-        text = next(blocks, "")
-        layout = find_layout(path, text)
-        stated = read_preamble(layout.preamble)
-        text = _below_preamble(text, layout)
-        layout = with_one_kind(path, layout, text, lead)
-        numeric = layout.holding(Content.NUMBER, Content.NOTHING)
-        parsed = [parse_rows(text, layout, numeric)]
-        following, first_text = next(blocks, None), text
-        choice = _choose(path, layout, stated, parsed[0], lead, is_whole=following is None)
+        text, following = next(blocks, ""), next(blocks, None)
+        layout, stated, first_rows, choice = open_table(path, text, lead, following is None)
+        text = first_text = _below_preamble(text, layout)
+        numeric, parsed = list(first_rows.columns), [first_rows]
         # The first column is where a totals row has its label.
         used = {*choice.signals, choice.counter, 0, *choice.times}
         wanted = [at for at in numeric if at in used]
@@ -102,6 +98,18 @@ def read_text(path: Path, lead: Wanted, fs: float | None) -> Recording:
         return Recording(signal, own_fs, choice.signals[at].name, path.name, start_time=start)
 
     return open_leads(path, choice.signals, lead, open_lead)
+
+
+def open_table(
+    path: Path, text: str, lead: Wanted, is_whole: bool
+) -> tuple[Layout, Preamble, Rows, _Choice]:
+    """From the first lines: the layout, what the header states, their rows, and what to read."""
+    layout = find_layout(path, text)
+    stated = read_preamble(layout.preamble)
+    text = _below_preamble(text, layout)
+    layout = with_one_kind(path, layout, text, lead)
+    rows = parse_rows(text, layout, layout.holding(Content.NUMBER, Content.NOTHING))
+    return layout, stated, rows, _choose(path, layout, stated, rows, lead, is_whole)
 
 
 def _start_time(
@@ -295,7 +303,7 @@ def _untimed_rows(path: Path, rows: Rows, leads: list[int]) -> BoolArray:
     keep = _body(rows)
     starts, stops = _short_runs(rows.blank & keep)
     is_spacing = len(starts) <= 3 or _is_even(starts)
-    if not is_spacing and len(starts) > _MOST_BLANK * len(keep):
+    if not is_spacing and len(starts) > MOST_BLANK * len(keep):
         warn(f"{path}: has many blank lines, which were taken for spacing and not for samples.")
         is_spacing = True
     if is_spacing:
