@@ -50,7 +50,7 @@ def test_it_is_small_and_annotates_and_reports_as_the_full_install_does(lite):
 
 
 def test_it_streams(lite):
-    done = lite("-m", "bsm", "stream", "--fs", "360", input=(lite.folder / "ecg.csv").read_text())
+    done = lite("-m", "bsm", "stream", "--fs", "250", input=(lite.folder / "ecg.csv").read_text())
     assert done.stdout.count('"type": "beat"') > 50, done.stderr
     assert (lite.folder / "annotations/stream.summary.json").exists()
 
