@@ -1,5 +1,6 @@
 """The declared versions leave out those that are known to break ``bsm``."""
 
+import re
 import subprocess
 import sys
 import tomllib
@@ -9,7 +10,8 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
 
-PROJECT = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 ALLOWED = {need.name: need.specifier for need in map(Requirement, PROJECT["dependencies"])}
 ALLOWED["python"] = SpecifierSet(PROJECT["requires-python"])
 
@@ -33,3 +35,10 @@ def test_the_installed_typer_and_click_notice_a_missing_argument():
     done = subprocess.run([sys.executable, "-m", "bsm", "simulate"], capture_output=True)
     assert done.returncode == 2
     assert b"Missing argument" in done.stderr
+
+
+def test_the_docker_image_has_a_c_compiler_and_the_extras_that_a_run_can_need():
+    text = (ROOT / "Dockerfile").read_text()
+    assert {"gcc", "libc6-dev"} <= set(re.search(r"apt-get install (.*)", text)[1].split())
+    extras = set(re.search(r"ARG EXTRAS=(.*)", text)[1].split(","))
+    assert {"baselines", "formats"} <= extras <= PROJECT["optional-dependencies"].keys()

@@ -1,3 +1,3 @@
 defaults: [default]
 accelerator: cuda
-batch_factor: 8  # A GPU takes these in hardly more time than the CPU's batches.
+batch_factor: 8  # With the CPU's small batches, a GPU would mostly wait on kernel launches.
