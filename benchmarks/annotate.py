@@ -1,7 +1,7 @@
 """``bsm annotate`` as a whole process on a day of ECG, against other tools' beat detection alone.
 
 The day is the 48 MIT-BIH records end to end. It also times both of their leads, ten days, and
-1,000 files of 30 s.
+one and 1,000 files of 30 s.
 """
 
 import json
@@ -95,6 +95,11 @@ def measure() -> dict[str, object]:
         both = np.column_stack([day, other_day])
         two_s, two_mb = run_annotate(write_record(folder / "two", both), folder / "out")
         ten_s, ten_mb = run_annotate(write_record(folder / "ten", day, 10), folder / "out", 1)
+        short = write_record(folder / "short", day[: FILE_S * FS])
+        short_s, _ = run_annotate(short, folder / "out", 5)
+        torch_s, _ = best_time(
+            lambda: subprocess.check_call([sys.executable, "-c", "import torch"])
+        )
         thousand = {
             kind: many_files(folder / kind, day, write)
             for kind, write in (("wfdb", write_record), ("csv", write_csv))
@@ -107,6 +112,8 @@ def measure() -> dict[str, object]:
         "two_leads_peak_mb": two_mb,
         "ten_days_time_factor": ten_s / day_s,
         "ten_days_memory_factor": ten_mb / day_mb,
+        "short_file_s": short_s,
+        "short_file_to_import_torch": short_s / torch_s,
         "thousand_files": thousand,
     }
     print(json.dumps(ours), "\nTiming the peers; XQRS takes minutes.", flush=True)
