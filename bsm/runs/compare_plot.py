@@ -75,7 +75,7 @@ def _draw_score(axes: Axes, sweep: list[Group], task: str, key: str) -> None:
 
 def _draw_difference(axes: Axes, sweep: list[Group], task: str, key: str) -> None:
     entries = [(group["versus_lambda2_0"] or {}).get(task, {}).get(key) for group in sweep]
-    axes.set_ylabel("Paired difference from λ2 = 0 (points)")
+    axes.set_ylabel("Change from λ2 = 0 (points)")
     if not any(entries):
         _say(axes, "No λ2 = 0 run to compare with")
         return
@@ -92,7 +92,7 @@ def _draw_probe(axes: Axes, sweep: list[Group]) -> None:
     if any(entry and "map" in entry for entry in entries):
         _draw_seeds(axes, [entry and entry.get("map") for entry in entries])
         axes.plot(_column(entries, "mean"), "s:", color=_GREY, label="from the trunk's features")
-        axes.set_ylabel("Patient probe accuracy from the map (%)")
+        axes.set_ylabel("Probe accuracy on the map (%)")
     else:
         _draw_seeds(axes, entries)
     axes.axhline(np.nanmean(_column(entries, "chance")), color=_GREY, ls="--", label="chance")
