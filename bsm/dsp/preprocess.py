@@ -32,7 +32,10 @@ DENOISERS = {
 HELD_S = 120
 """How far off those beats may be."""
 
-_BLOCK = 2 * FS
+GAIN_BLOCK_S = 2
+"""The gain follows the highest peak of each block of this length."""
+
+_BLOCK = GAIN_BLOCK_S * FS
 _NEIGHBOUR_BLOCKS = 10
 _HELD_SHARE, _HELD_QUANTILE, _LEAST_CREST = 0.6, 0.75, 5
 _WITH_DROPOUTS = ("bandpass_dropouts", "bandpass_held")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bsm.analysis.events import unbroken_intervals, without_beats
-from bsm.dsp.preprocess import COLUMNS_PER_S, FS, HELD_S, Prepared, prepare
+from bsm.dsp.preprocess import COLUMNS_PER_S, FS, GAIN_BLOCK_S, HELD_S, Prepared, prepare
 from bsm.dsp.spans import inside, true_spans
 from bsm.errors import InputError
 from bsm.inference import seconds
@@ -31,7 +31,6 @@ _BEAT_LAG_S, _LATEST_BEAT_S = 3.0, 4.7
 _SETTLE_S = 30
 
 _REFRACTORY_S = 0.15
-_GAIN_BLOCK_S = 2
 _COLUMNS = round(COLUMNS_PER_S)
 _LONGEST_GAP_S = 86400
 
@@ -142,7 +141,7 @@ class Stream:
 
     def _step(self) -> tuple[Beats, list[Episode]]:
         # The gain control's blocks and the map's columns keep their places as the window moves.
-        start_s = max(self._now_s - _WINDOW_S, 0) // _GAIN_BLOCK_S * _GAIN_BLOCK_S
+        start_s = max(self._now_s - _WINDOW_S, 0) // GAIN_BLOCK_S * GAIN_BLOCK_S
         first = round(start_s * self.fs)
         raw = np.concatenate(self._pieces, 1)[:, first - self._first_sample :]
         self._maps = self._maps[..., (start_s - self._start_s) * _COLUMNS :]

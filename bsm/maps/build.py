@@ -11,7 +11,7 @@ from bsm.dsp.preprocess import COLUMNS_PER_S, FS, HOP
 from bsm.nets.beat.base import BeatNetwork
 
 MAP_CHUNK_S = 312
-"""For annotating: half an hour and its margins are six such chunks."""
+"""For annotating in torch. About five minutes at a time measured fastest."""
 
 # About what stays in a CPU's cache; a GPU wants far more at once.
 _BATCH_S = {"cpu": 320, "other": 3600}
