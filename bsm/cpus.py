@@ -30,13 +30,21 @@ def threads_to_use() -> int:
 def keep_freed_memory() -> None:
     """Stop glibc from handing each freed array back to the system, only to fault it in again.
 
-    It changes the whole process, so only the entry points call it.
+    What one thread frees, any other may use. This changes the whole process, so only the entry
+    points call it.
     """
     if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3
+        trim_threshold, mmap_threshold, most_arenas = -1, -3, -8
         libc = ctypes.CDLL(None)
         libc.mallopt(trim_threshold, 256 << 20)
         libc.mallopt(mmap_threshold, 32 << 20)
+        libc.mallopt(most_arenas, 1)
+
+
+def return_freed_memory() -> None:
+    """Hand back what glibc kept, before making arrays that are too large to reuse it."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def let_idle_threads_sleep() -> None:

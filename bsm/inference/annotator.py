@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from bsm.analysis.summary import as_sinus, with_warning
 from bsm.batches import fill_batches
-from bsm.cpus import threads_to_use
+from bsm.cpus import return_freed_memory, threads_to_use
 from bsm.dsp.preprocess import COLUMNS_PER_S, FS, HELD_S, HOP, Prepared, filter_lead, prepare
 from bsm.dsp.spans import true_spans
 from bsm.errors import InputError
@@ -213,6 +213,8 @@ def _own_part(chunk: _Chunk, evidence: Evidence, cell_s: float) -> Findings:
 
 
 def _join(parts: Sequence[Findings]) -> Findings:
+    if len(parts) > 1:
+        return_freed_memory()
     return Findings(
         np.concatenate([part.beat_s for part in parts]),
         np.concatenate([part.beat_scores for part in parts]),

@@ -90,6 +90,7 @@ class OnnxRuntime:
 def _open(name: str, model_id: str) -> onnxruntime.InferenceSession:
     options, path = onnxruntime.SessionOptions(), FOLDER / f"{name}.onnx"
     options.intra_op_num_threads, options.log_severity_level = 1, 3
+    options.enable_cpu_mem_arena = False  # Each graph's would keep its peak for ever.
     remedy = f"Install bsm again, or in a clone run: {REMAKE}"
     try:
         session = onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
