@@ -90,8 +90,7 @@ def annotation(
     samples, labels = nearest_samples(recording, times_s), np.array(BEAT_CLASSES)[scores.argmax(1)]
     # As they are stored, so that the files give the very same figures.
     beats = Beats(samples, labels, scores.max(1).clip(max=1), times_s.round(4))
-    for marks_s in waves:  # In place, since a week's marks are its largest arrays.
-        marks_s.round(4, out=marks_s)
+    waves = Waves(*(marks_s.round(4) for marks_s in waves))
     beat_s = samples / recording.fs
     intervals_s = np.diff(beat_s)[unbroken_intervals(beat_s, without_beats(rhythms))]
     facts = Summary(
