@@ -26,7 +26,7 @@ from bsm.datasets.local_copy import find_database, load_copies, log
 from bsm.datasets.record import Record
 from bsm.datasets.wfdb_files import lead_index, read_diagnoses, read_lead
 from bsm.errors import InputError
-from bsm.io.leads import TWELVE_LEADS
+from bsm.io.channels import TWELVE_LEADS
 from bsm.labels import usual_meanings
 from bsm.recording import Recording
 

@@ -115,6 +115,8 @@ class Annotator:
         recordings, chunk_s = list(map(self.usable, recordings)), chunk_s or self._chunk_s
         chunks = [_chunks(recording, chunk_s, self._margin_s) for recording in recordings]
         parts = deque(self._findings([chunk for own in chunks for chunk in own], chunk_s))
+        if len(parts) > len(recordings):
+            return_freed_memory()
         return [
             self._conclude(recording, _join([parts.popleft() for _ in own]))
             for recording, own in zip(recordings, chunks, strict=True)
@@ -213,8 +215,6 @@ def _own_part(chunk: _Chunk, evidence: Evidence, cell_s: float) -> Findings:
 
 
 def _join(parts: Sequence[Findings]) -> Findings:
-    if len(parts) > 1:
-        return_freed_memory()
     return Findings(
         np.concatenate([part.beat_s for part in parts]),
         np.concatenate([part.beat_scores for part in parts]),

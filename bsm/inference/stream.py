@@ -18,7 +18,7 @@ from bsm.inference.findings import Findings
 from bsm.inference.runtime import open_runtime
 from bsm.io import limits
 from bsm.io.arrays import as_numbers
-from bsm.io.leads import TWELVE_LEADS
+from bsm.io.channels import TWELVE_LEADS
 from bsm.labels import BEAT_CLASSES
 from bsm.recording import Beats, Episode, FloatArray
 

@@ -14,19 +14,10 @@ from numpy.typing import ArrayLike
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.channels import TWELVE_LEADS, Channel, Kind, describe
 from bsm.io.intervals import unless_intervals
 from bsm.io.lazy import LazySamples, Piece
-from bsm.io.leads import (
-    TWELVE_LEADS,
-    Channel,
-    Kind,
-    Leads,
-    Wanted,
-    choose_leads,
-    describe,
-    is_counter,
-    open_leads,
-)
+from bsm.io.leads import Leads, Wanted, choose_leads, is_counter, open_leads
 from bsm.recording import FloatArray, Recording
 
 NPY_MAGIC = b"\x93NUMPY"

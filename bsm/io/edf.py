@@ -18,9 +18,10 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.channels import describe, millivolts_per
 from bsm.io.decoding import WESTERN, encoding_of
 from bsm.io.lazy import LazySamples, Piece, Reader, read_in_blocks
-from bsm.io.leads import Wanted, choose_leads, describe, millivolts_per, open_leads
+from bsm.io.leads import Wanted, choose_leads, open_leads
 from bsm.io.problems import warn
 from bsm.io.start_times import later
 from bsm.recording import FloatArray, Recording, StartTime

@@ -15,13 +15,14 @@ from numpy.typing import ArrayLike
 from bsm.errors import InputError
 from bsm.io import limits
 from bsm.io.arrays import read_array, read_npy
+from bsm.io.channels import TWELVE_LEADS
 from bsm.io.edf import read_edf
 from bsm.io.formats.archives import open_archive
 from bsm.io.formats.bids import table_header
 from bsm.io.formats.exports import exported_recordings
 from bsm.io.formats.parquet import has_lists
 from bsm.io.kinds import kind_of
-from bsm.io.leads import TWELVE_LEADS, Judge, Leads, Wanted
+from bsm.io.leads import Judge, Leads, Wanted
 from bsm.io.outputs import output_name
 from bsm.io.problems import warn
 from bsm.io.sources import find_recordings, main_file, source_files

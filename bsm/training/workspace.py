@@ -28,7 +28,8 @@ from bsm.errors import InputError, InputWarning
 from bsm.inference.model import Model
 from bsm.io.atomic import write_text
 from bsm.io.cache import digest
-from bsm.io.leads import TWELVE_LEADS, Leads, Wanted
+from bsm.io.channels import TWELVE_LEADS
+from bsm.io.leads import Leads, Wanted
 from bsm.io.weights import FILE_NAME
 from bsm.nets.beat.base import BeatNetwork
 from bsm.nets.catalog import build_network

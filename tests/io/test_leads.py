@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from bsm.errors import InputError
-from bsm.io.leads import choose_leads, describe, is_counter
+from bsm.io.channels import describe
+from bsm.io.leads import choose_leads, is_counter
 
 
 def choose(names, wanted=None):

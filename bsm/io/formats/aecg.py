@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from bsm.io.channels import describe, lead_name, millivolts_per
 from bsm.io.formats.stretches import Stretch
-from bsm.io.leads import describe, lead_name, millivolts_per
 from bsm.io.start_times import from_compact, seconds_between
 from bsm.io.text.header import seconds_per
 from bsm.recording import FloatArray, StartTime

@@ -8,6 +8,7 @@ from pathlib import Path, PurePath, PurePosixPath
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.channels import ECG_WORD, lead_name
 from bsm.io.companions import all_companions
 from bsm.io.decoding import START_BYTES, decode
 from bsm.io.formats.exports import is_json
@@ -15,7 +16,6 @@ from bsm.io.formats.packed_cells import has_packed_cells
 from bsm.io.formats.tracks import parsing
 from bsm.io.formats.variables import FEWEST_SAMPLES
 from bsm.io.formats.zips import open_zip
-from bsm.io.leads import ECG_WORD, lead_name
 from bsm.io.names import is_documentation, is_hidden, sensor_in_name
 from bsm.io.problems import warn
 from bsm.io.sources import recordings_among

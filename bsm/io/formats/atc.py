@@ -8,8 +8,9 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.channels import TWELVE_LEADS, describe
 from bsm.io.formats.tracks import Track, choose_tracks
-from bsm.io.leads import TWELVE_LEADS, Wanted, describe
+from bsm.io.leads import Wanted
 from bsm.io.problems import warn
 from bsm.io.start_times import from_text
 from bsm.recording import FloatArray, Recording

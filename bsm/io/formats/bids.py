@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from bsm.io import limits
+from bsm.io.channels import millivolts_per
 from bsm.io.companions import companions, peek
 from bsm.io.decoding import decode
 from bsm.io.formats.tracks import parsing
-from bsm.io.leads import millivolts_per
 
 
 def table_header(path: Path) -> str:

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from bsm.io import limits
+from bsm.io.channels import describe, millivolts_per
 from bsm.io.formats.tracks import Track, choose_tracks, library, parsing
-from bsm.io.leads import Wanted, describe, millivolts_per
+from bsm.io.leads import Wanted
 from bsm.recording import FloatArray, Recording
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.channels import describe, lead_name, millivolts_per
 from bsm.io.formats.stretches import Stretch, join_stretches
 from bsm.io.formats.tracks import library, parsing
-from bsm.io.leads import Wanted, describe, lead_name, millivolts_per
+from bsm.io.leads import Wanted
 from bsm.io.start_times import from_compact
 from bsm.recording import Recording
 

@@ -10,12 +10,13 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.channels import Kind, describe, with_type
 from bsm.io.companions import companions, peek
 from bsm.io.formats.hdf5 import check_whole
 from bsm.io.formats.matlab import unpacked_size
 from bsm.io.formats.tracks import Track, choose_tracks, library, parsing
 from bsm.io.lazy import LazySamples, Piece
-from bsm.io.leads import Kind, Wanted, describe, with_type
+from bsm.io.leads import Wanted
 from bsm.io.problems import warn
 from bsm.recording import FloatArray, Recording, Samples, StartTime
 

@@ -11,13 +11,14 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.channels import ECG_WORD, Kind, describe
 from bsm.io.decoding import decode
 from bsm.io.formats.fhir import Observed, fhir_recordings
 from bsm.io.formats.packed_cells import PACKED_CELL, packed_rows
 from bsm.io.formats.stretches import join_stretches
 from bsm.io.formats.tracks import parsing
 from bsm.io.formats.variables import FEWEST_SAMPLES, Key, Variables
-from bsm.io.leads import ECG_WORD, Kind, Wanted, describe
+from bsm.io.leads import Wanted
 from bsm.io.start_times import from_text
 from bsm.io.text.clock_times import clock_seconds, is_clock_time
 from bsm.io.text.header import Role, name_columns

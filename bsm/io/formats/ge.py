@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from bsm.io.channels import cart_lead, millivolts_per
 from bsm.io.formats.stretches import Stretch
-from bsm.io.leads import cart_lead, millivolts_per
 from bsm.io.start_times import from_text
 from bsm.recording import FloatArray, StartTime
 

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from bsm.errors import InputError
+from bsm.io.channels import TWELVE_LEADS, describe
 from bsm.io.formats.tracks import Track, choose_tracks
 from bsm.io.lazy import LazySamples, Piece
-from bsm.io.leads import TWELVE_LEADS, Wanted, describe
+from bsm.io.leads import Wanted
 from bsm.io.problems import warn
 from bsm.recording import FloatArray, Recording, Samples, StartTime
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.channels import TWELVE_LEADS, cart_lead
 from bsm.io.decoding import decode
 from bsm.io.formats.stretches import Stretch
 from bsm.io.formats.tracks import library
-from bsm.io.leads import TWELVE_LEADS, cart_lead
 from bsm.io.start_times import from_text
 from bsm.recording import StartTime
 

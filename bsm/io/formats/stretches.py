@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bsm.io import limits
+from bsm.io.channels import Channel
 from bsm.io.formats.tracks import Track, choose_tracks
 from bsm.io.lazy import LazySamples, Piece, copy_of
-from bsm.io.leads import Channel, Wanted
+from bsm.io.leads import Wanted
 from bsm.io.problems import warn
 from bsm.io.start_times import later
 from bsm.recording import FloatArray, Recording, Samples, StartTime

@@ -11,7 +11,8 @@ from typing import Any
 from bsm.errors import InputError, InputWarning
 from bsm.installs import install_command
 from bsm.io import limits
-from bsm.io.leads import Channel, Wanted, choose_leads, open_leads
+from bsm.io.channels import Channel
+from bsm.io.leads import Wanted, choose_leads, open_leads
 from bsm.recording import Recording, Samples, StartTime
 
 

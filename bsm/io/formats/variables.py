@@ -14,17 +14,10 @@ import numpy as np
 from bsm.errors import InputError
 from bsm.io import limits
 from bsm.io.arrays import as_floats, leads_first
+from bsm.io.channels import TWELVE_LEADS, Kind, describe, millivolts_per
 from bsm.io.formats.tracks import Track, choose_tracks
 from bsm.io.intervals import INTERVALS, intervals_error, unless_intervals
-from bsm.io.leads import (
-    TWELVE_LEADS,
-    Kind,
-    Wanted,
-    describe,
-    has_spikes,
-    is_counter,
-    millivolts_per,
-)
+from bsm.io.leads import Wanted, has_spikes, is_counter
 from bsm.io.start_times import from_text, from_unix_time, stated_start
 from bsm.io.text.header import Column, Role, name_columns, seconds_per
 from bsm.io.text.timestamps import UnusableTimes, place_by_stamps

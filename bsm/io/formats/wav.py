@@ -7,9 +7,10 @@ import soundfile
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.channels import Channel, Kind
 from bsm.io.formats.tracks import Track, choose_tracks, parsing
 from bsm.io.lazy import LazySamples, Piece
-from bsm.io.leads import Channel, Kind, Leads, Wanted
+from bsm.io.leads import Leads, Wanted
 from bsm.io.names import sensor_in_name
 from bsm.recording import FloatArray, Recording, Samples
 

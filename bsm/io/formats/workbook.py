@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from bsm.io import limits
+from bsm.io.channels import Kind, describe
 from bsm.io.formats.tracks import parsing
 from bsm.io.formats.zips import open_zip
-from bsm.io.leads import Kind, describe
 from bsm.io.text.header import read_preamble
 from bsm.io.text.numbers import MISSING, parse_number
 

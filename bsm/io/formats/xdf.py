@@ -11,8 +11,9 @@ from typing import Any
 from bsm.errors import InputError
 from bsm.io import limits
 from bsm.io.arrays import as_floats
+from bsm.io.channels import Kind, describe, millivolts_per, with_type
 from bsm.io.formats.tracks import Track, choose_tracks, library, parsing
-from bsm.io.leads import Kind, Wanted, describe, millivolts_per, with_type
+from bsm.io.leads import Wanted
 from bsm.io.problems import warn
 from bsm.io.start_times import from_text
 from bsm.io.text.timestamps import UnusableTimes, place_by_stamps

@@ -11,7 +11,7 @@ from functools import lru_cache
 from itertools import permutations
 from typing import NamedTuple
 
-from bsm.io.leads import (
+from bsm.io.channels import (
     ECG_WORD,
     LEAD_WORD,
     Channel,

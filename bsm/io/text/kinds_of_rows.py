@@ -7,18 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from bsm.io.leads import (
-    ECG_WORD,
-    Kind,
-    Leads,
-    Wanted,
-    choose_lead,
-    describe,
-    fold,
-    is_counter,
-    millivolts_per,
-    words,
-)
+from bsm.io.channels import ECG_WORD, Kind, describe, fold, millivolts_per, words
+from bsm.io.leads import Leads, Wanted, choose_lead, is_counter
 from bsm.io.text.clock_times import clock_seconds
 from bsm.io.text.header import Role, name_columns
 from bsm.io.text.layout import Content, Layout, split_line

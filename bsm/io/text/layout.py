@@ -12,7 +12,8 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
-from bsm.io.leads import LEAD_WORD, Kind, describe, fold, is_counter, millivolts_per
+from bsm.io.channels import LEAD_WORD, Kind, describe, fold, millivolts_per
+from bsm.io.leads import is_counter
 from bsm.io.problems import warn
 from bsm.io.text.clock_times import is_clock_time
 from bsm.io.text.header import Column, Role, is_unit, name_columns, opensignals_columns, seconds_per

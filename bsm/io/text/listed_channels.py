@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from bsm.io.leads import Kind, fold
+from bsm.io.channels import Kind, fold
 from bsm.io.text.header import Column, Role, name_columns
 
 _COUNT = re.compile(r"\W*(\d{1,3}) channels?\W*")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsm.io.leads import fold
+from bsm.io.channels import fold
 
 WHOLE, POINT, COMMA, POINT_OR_THOUSANDS, COMMA_OR_THOUSANDS, MISSING, TEXT = range(7)
 

@@ -14,20 +14,9 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.channels import TWELVE_LEADS, Channel, Kind, describe, fold
 from bsm.io.intervals import INTERVALS, intervals_error, unless_intervals
-from bsm.io.leads import (
-    TWELVE_LEADS,
-    Channel,
-    Kind,
-    Wanted,
-    choose_leads,
-    describe,
-    fold,
-    has_spikes,
-    is_counter,
-    needs_judging,
-    open_leads,
-)
+from bsm.io.leads import Wanted, choose_leads, has_spikes, is_counter, needs_judging, open_leads
 from bsm.io.names import sensor_in_name
 from bsm.io.problems import warn
 from bsm.io.start_times import from_text, from_unix_time

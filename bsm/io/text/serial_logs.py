@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Generator
 
-from bsm.io.leads import Kind, describe
+from bsm.io.channels import Kind, describe
 from bsm.io.problems import warn
 from bsm.io.text.numbers import TEXT, parse_number
 from bsm.io.text.packets import one_sample_a_row, packet_start

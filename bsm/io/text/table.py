@@ -9,8 +9,8 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.channels import words
 from bsm.io.decoding import encoding_of, read_start
-from bsm.io.leads import words
 from bsm.io.text.layout import COMMENT, Layout, join_decimals, split_line
 from bsm.io.text.numbers import MISSING, TEXT, Numbers, parse_column, parse_number, parse_plain
 from bsm.recording import BoolArray

@@ -8,8 +8,9 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
+from bsm.io.channels import describe
 from bsm.io.lazy import LazySamples, Piece, read_in_blocks
-from bsm.io.leads import Wanted, choose_leads, describe, open_leads
+from bsm.io.leads import Wanted, choose_leads, open_leads
 from bsm.io.wfdb.header import DEFAULT_FRAMES_PER_S, NO_FILE, Header, Signal, existing, read_header
 from bsm.io.wfdb.signal_file import FLAC_FORMATS, StoredSignal, to_millivolts
 from bsm.recording import FloatArray, Recording

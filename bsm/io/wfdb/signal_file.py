@@ -12,7 +12,7 @@ import numpy as np
 
 from bsm.errors import InputError
 from bsm.io import limits
-from bsm.io.leads import millivolts_per
+from bsm.io.channels import millivolts_per
 from bsm.io.problems import warn
 from bsm.io.wfdb.header import Header, Signal, existing
 from bsm.recording import FloatArray, IntArray
