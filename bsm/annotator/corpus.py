@@ -88,7 +88,7 @@ def map_corpus(
     orders += stager.orders(Order("hard", hard, rough_share=2 * rough))
     simulated = [[record] for record in stager.preparation.synthesise(context.simulated, 0, [])]
     parts: list[_Part] = [
-        *_real_parts(stager, own.copies, rough),
+        *_real_parts(stager, own),
         *(([stager.key, order], partial(stager.stage, order)) for order in orders),
         *_plain_parts(simulated),
     ]
@@ -117,7 +117,9 @@ def _plain_parts(records: Sequence[list[Record]]) -> list[_Part]:
     return [([record_digest(own) for leads in some for own in leads], some.copy) for some in groups]
 
 
-def _real_parts(stager: Stager, copies: int, rough_share: float) -> Iterator[_Part]:
+def _real_parts(stager: Stager, settings: RhythmStage) -> Iterator[_Part]:
+    copies, rough, moving = settings.copies, settings.rough_share, settings.moving_share
+
     def with_copies(numbers: list[int]) -> Iterator[list[Record]]:
         for number in numbers:
             leads, rng = stager.records[number], stager.preparation.rng(stager.digests[number])
@@ -127,12 +129,13 @@ def _real_parts(stager: Stager, copies: int, rough_share: float) -> Iterator[_Pa
                 if len(part) > 1 and _is_long(part[0]):
                     mixed.append(mix_leads(part[::-1], rng))
                 yield [
-                    stager.through_device(slowed(own, slower), rng, rough_share) for own in mixed
+                    stager.through_device(slowed(own, slower), rng, rough, moving_share=moving)
+                    for own in mixed
                 ]
 
     durations_s = [leads[0].recording.duration_s for leads in stager.unmarked]
     for numbers in fill_batches(range(len(durations_s)), durations_s.__getitem__, _FILE_S):
-        key = [stager.device_key, copies, rough_share, *(stager.digests[i] for i in numbers)]
+        key = [stager.device_key, copies, rough, moving, *(stager.digests[i] for i in numbers)]
         yield key, partial(with_copies, numbers)
 
 

@@ -25,7 +25,7 @@ from bsm.training.workspace import Fold, Workspace
 # What shapes the corpus or the split, and so is read even of a stage that does not train.
 _DATA_KEYS = {
     "beat": ("data", "val_fraction"),
-    "rhythm": ("copies", "staged", "look_alikes", "paired_share", "rough_share"),
+    "rhythm": ("copies", "staged", "look_alikes", "paired_share", "rough_share", "moving_share"),
     "context": ("simulated", "lead_mixes", "staged"),
 }
 _FOR_WINDOWS = (

@@ -88,6 +88,7 @@ class RhythmStage(RhythmSettings):
     from_run: str | None = None
     look_alikes: float = 0.4
     paired_share: float = 0.25
+    moving_share: float = 0.0
     rough_share: float = 0.2
     wave_spreads: dict[str, float] = _table(p_wave=0, ectopic_p=0, f_waves=0, flutter=0, vf=0)
     hidden_atria_share: float = 0.0

@@ -148,7 +148,12 @@ class Stager:
         return real or scripts.write_script(duration_s, rng, draw_key(settings.rhythms, rng))
 
     def through_device(
-        self, record: Record, rng: np.random.Generator, rough_share: float = 0.0, kind: str = ""
+        self,
+        record: Record,
+        rng: np.random.Generator,
+        rough_share: float = 0.0,
+        kind: str = "",
+        moving_share: float = 0.0,
     ) -> Record:
         """A look-alike, which has a ``kind``, is the harder for having twice the artefacts."""
         own = self.settings
@@ -157,7 +162,8 @@ class Stager:
         # only over sinus rhythm and AF, which timing can tell apart.
         rhythms = {episode.label for episode in taught_rhythms(record)}
         may_move = bool(rhythms) and rhythms <= {"sinus", "af"}
-        is_moving = kind == "moving" or (may_move and rng.random() < own.moving_share)
+        moving_share = max(moving_share, own.moving_share)
+        is_moving = kind == "moving" or (may_move and rng.random() < moving_share)
         noise = self.preparation.noise
         return through_device(record, noise, rng, share, own.artefacts, rough_share, is_moving)
 
