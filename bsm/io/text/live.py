@@ -16,7 +16,8 @@ from bsm.io.problems import warn
 from bsm.io.text.header import Role
 from bsm.io.text.layout import Content
 from bsm.io.text.numbers import TEXT, Numbers, settle_thousands
-from bsm.io.text.reader import MOST_BLANK, open_table
+from bsm.io.text.placing import MOST_BLANK
+from bsm.io.text.reader import open_table
 from bsm.io.text.serial_logs import as_table
 from bsm.io.text.table import Rows, parse_rows
 from bsm.recording import FloatArray

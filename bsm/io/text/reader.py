@@ -1,19 +1,16 @@
-"""Read one lead from delimited text: choose its columns, and find its rate."""
+"""Read the leads of delimited text: give each column its role, and choose among them."""
 
-import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, nullcontext
 from datetime import datetime, time
 from functools import cache
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from bsm.errors import InputError
-from bsm.io import limits
 from bsm.io.channels import TWELVE_LEADS, Channel, Kind, describe, fold
 from bsm.io.intervals import INTERVALS, intervals_error, unless_intervals
 from bsm.io.leads import Wanted, choose_leads, has_spikes, is_counter, needs_judging, open_leads
@@ -24,30 +21,17 @@ from bsm.io.text.clock_times import clock_seconds
 from bsm.io.text.header import Column, Preamble, Role, read_preamble
 from bsm.io.text.kinds_of_rows import with_one_kind
 from bsm.io.text.layout import Content, Layout, find_layout, split_line
-from bsm.io.text.numbers import MISSING, TEXT, settle_thousands
+from bsm.io.text.numbers import TEXT, settle_thousands
+from bsm.io.text.placing import Choice, body_rows, place_rows
 from bsm.io.text.serial_logs import as_table
 from bsm.io.text.table import Rows, column_cells, join_rows, parse_rows, text_blocks
 from bsm.io.text.timestamps import (
-    ContraryTimes,
-    UnusableTimes,
-    place_by_counter,
-    place_by_stamps,
     typical_step,
     with_sound_ends,
 )
-from bsm.recording import BoolArray, FloatArray, IntArray, Recording, Samples, StartTime
+from bsm.recording import FloatArray, Recording, StartTime
 
 _MAX_UNREADABLE = 0.05
-MOST_BLANK = 0.08
-"""A larger share of blank lines is spacing, and not missing samples."""
-
-
-class _Choice(NamedTuple):
-    """The columns to use. ``times`` are in order of preference."""
-
-    signals: dict[int, Channel]
-    times: list[int]
-    counter: int | None
 
 
 def read_text(path: Path, lead: Wanted, fs: float | None) -> Recording:
@@ -82,7 +66,7 @@ def read_text(path: Path, lead: Wanted, fs: float | None) -> Recording:
         # A name, a unit or a rate in the header shows that it is a signal.
         is_signal = column.channel.kind <= Kind.ECG or millivolts or stated.fs
         with nullcontext() if is_signal else unless_intervals(path, values):
-            signal, own_fs = _place(path, layout, rows, own, values, clock, stated.fs, fs)
+            signal, own_fs = place_rows(path, layout, rows, own, values, clock, stated.fs, fs)
         _check_unreadable(path, layout, rows, at)
         return Recording(signal, own_fs, choice.signals[at].name, path.name, start_time=start)
 
@@ -91,7 +75,7 @@ def read_text(path: Path, lead: Wanted, fs: float | None) -> Recording:
 
 def open_table(
     path: Path, text: str, lead: Wanted, is_whole: bool
-) -> tuple[Layout, Preamble, Rows, _Choice]:
+) -> tuple[Layout, Preamble, Rows, Choice]:
     """From the first lines: the layout, what the header states, their rows, and what to read."""
     layout = find_layout(path, text)
     stated = read_preamble(layout.preamble)
@@ -102,7 +86,7 @@ def open_table(
 
 
 def _start_time(
-    layout: Layout, rows: Rows, choice: _Choice, first_text: str, last_text: str
+    layout: Layout, rows: Rows, choice: Choice, first_text: str, last_text: str
 ) -> StartTime:
     """From the earliest clock time or Unix time. A clock that starts at zero is a stopwatch."""
     for at in layout.holding(Content.CLOCK):
@@ -132,7 +116,7 @@ def _start_time(
 
 def _choose(
     path: Path, layout: Layout, stated: Preamble, rows: Rows, lead: Wanted, is_whole: bool
-) -> _Choice:
+) -> Choice:
     """Give each column its role, and choose the lead among the signals."""
     samples = {at: settle_thousands(column) for at, column in rows.columns.items()}
     roles = {at: _role(layout, at, values, is_whole) for at, values in samples.items()}
@@ -161,7 +145,7 @@ def _choose(
         times.sort(key=lambda at: -round(np.mean(np.diff(samples[at]) != 0), 2))
     named = [at for at in times if layout.columns[at].role == Role.TIME]
     times = named + layout.holding(Content.CLOCK) + [at for at in times if at not in named]
-    return _Choice({places[index]: channel for index, channel in chosen.items()}, times, counter)
+    return Choice({places[index]: channel for index, channel in chosen.items()}, times, counter)
 
 
 def _role(layout: Layout, at: int, values: FloatArray, is_whole: bool) -> Role | None:
@@ -201,131 +185,9 @@ def _channels(path: Path, signals: list[Column], stated_lead: str | None) -> lis
     return channels
 
 
-def _place(
-    path: Path,
-    layout: Layout,
-    rows: Rows,
-    choice: _Choice,
-    values: FloatArray,
-    clock: Callable[[int], FloatArray],
-    stated_fs: float | None,
-    given_fs: float | None,
-) -> tuple[Samples, float]:
-    """The samples on a steady grid, and its rate. ``clock`` gives a column of clock times."""
-    nominal_fs = given_fs if stated_fs is None else stated_fs
-    counter, failures = choice.counter, []
-    for at in choice.times:
-        if at in rows.columns:
-            times, unit_s = settle_thousands(rows.columns[at]), layout.columns[at].scale
-        else:
-            times, unit_s = clock(at), 1.0
-        keep = _timed_rows(rows, values, times)
-        try:
-            times, named = _kept(times, keep), layout.columns[at].role == Role.TIME
-            signal, fs = place_by_stamps(
-                path, _kept(values, keep), times, unit_s, named, nominal_fs
-            )
-        except UnusableTimes as failure:
-            failures.append(failure)
-            if counter is None and at in rows.columns:
-                counter = at
-            continue
-        if stated_fs and not math.isclose(fs, stated_fs, rel_tol=limits.RATE_TOLERANCE):
-            warn(f"{path}: read at the {fs:g} Hz of its times, not its stated {stated_fs:g} Hz.")
-        return signal, fs
-
-    if nominal_fs is None:
-        if failures:
-            raise InputError(
-                f"{failures[0]} Correct the times and their unit, or pass the rate with --fs."
-            )
-        raise InputError(
-            f"{path}: no sampling rate found (no time column, none in the header). "
-            "Pass it with --fs, such as --fs 250."
-        )
-    if failures and isinstance(failures[0], ContraryTimes):
-        warn(f"{failures[0]} The rows were read in their order, at {nominal_fs:g} Hz.")
-    keep = _untimed_rows(path, rows, [*choice.signals] if layout.columns[1:] else [])
-    if counter is not None:
-        keep &= ~rows.blank
-    values = _kept(values, keep)
-    limits.check_length(path, len(values), nominal_fs)
-    if counter is None:
-        return values, nominal_fs
-    counts = _kept(settle_thousands(rows.columns[counter]), keep)
-    return place_by_counter(path, values, counts, nominal_fs), nominal_fs
-
-
-def _body(rows: Rows) -> BoolArray:
-    """All rows but comments, and the blank lines, totals and remarks below the table."""
-    keep = ~rows.comment
-    is_text = np.logical_or.reduce([column.spellings == TEXT for column in rows.columns.values()])
-    proper = keep & ~rows.blank & ~is_text
-    keep[len(keep) - proper[::-1].argmax() :] = False
-    if len(rows.columns) > 1 and is_text.any():
-        # A line of prose, or the header again, is not a sample.
-        numbers = [np.isfinite(column.values) for column in rows.columns.values()]
-        keep &= ~is_text | np.logical_or.reduce(numbers)
-    return keep
-
-
-def _timed_rows(rows: Rows, values: FloatArray, times: FloatArray) -> BoolArray:
-    stamped = np.isfinite(times)
-    keep = _body(rows) & (stamped | np.isfinite(values))
-    # Where nearly every row has a time, those after the last one are a footer.
-    if np.count_nonzero(stamped) > 0.9 * np.count_nonzero(keep):
-        keep[len(keep) - stamped[::-1].argmax() :] = False
-    # A row of another measurement has no sample, and its neighbours leave no room for one.
-    rows_at = np.flatnonzero(keep & stamped & np.isfinite(values))
-    if len(rows_at) > 20 and len(before := np.flatnonzero(np.diff(rows_at) > 1)):
-        steps = np.abs(np.diff(times[rows_at]))
-        if np.mean(steps[before] < 1.5 * np.median(steps)) > 0.8:
-            keep &= np.isfinite(values)
-    return keep
-
-
-def _untimed_rows(path: Path, rows: Rows, leads: list[int]) -> BoolArray:
-    """With no times, blank lines are missing samples, unless they are only spacing.
-
-    ``leads`` are the columns that are read, in a table that has several.
-    """
-    keep = _body(rows)
-    starts, stops = _short_runs(rows.blank & keep)
-    is_spacing = len(starts) <= 3 or _is_even(starts)
-    if not is_spacing and len(starts) > MOST_BLANK * len(keep):
-        warn(f"{path}: has many blank lines, which were taken for spacing and not for samples.")
-        is_spacing = True
-    if is_spacing:
-        keep[starts] = keep[stops - 1] = False
-    # At even intervals, a row that fills only other columns is another measurement.
-    if leads:
-        unread = np.logical_and.reduce([rows.columns[at].spellings == MISSING for at in leads])
-        starts, stops = _short_runs(unread & ~rows.blank & keep)
-        if len(starts) > 3 and _is_even(starts):
-            keep[starts] = keep[stops - 1] = False
-    return keep
-
-
-def _short_runs(flags: BoolArray) -> tuple[IntArray, IntArray]:
-    """The starts and stops of the runs of one or two."""
-    edges = np.diff(flags, prepend=False, append=False).nonzero()[0]
-    starts, stops = edges[::2], edges[1::2]
-    short = stops - starts <= 2
-    return starts[short], stops[short]
-
-
-def _is_even(starts: IntArray) -> bool:
-    return bool(np.mean(np.diff(starts) == np.median(np.diff(starts))) > 0.9)
-
-
-def _kept(values: FloatArray, keep: BoolArray) -> FloatArray:
-    n_kept = np.count_nonzero(keep)
-    return values[:n_kept] if keep[:n_kept].all() else values[keep]
-
-
 def _check_unreadable(path: Path, layout: Layout, rows: Rows, signal: int) -> None:
     is_text = rows.columns[signal].spellings == TEXT
-    if not is_text.any() or not len(bad := np.flatnonzero(is_text & _body(rows))):
+    if not is_text.any() or not len(bad := np.flatnonzero(is_text & body_rows(rows))):
         return
     line = len(layout.preamble) + bad[0] + 1
     where = f"{len(bad)} of its samples are not numbers, from line {line}"
