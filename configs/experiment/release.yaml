@@ -1,5 +1,5 @@
 # @package _global_
-# The shipped weights. Add method.tested_folds=null to cross-validate by patient first.
+# The shipped weights, but for release_rhythm. Add method.tested_folds=null to cross-validate first.
 defaults:
   - /method: annotator
   - /method/rhythm_network
@@ -24,15 +24,15 @@ rhythm:
     learning_rate: ${first:${optimizer.lr},5e-3}
   balance: 0.4
   # How often a window is centred on each rhythm; any that is not named has 1.
-  # Sinus rhythm can be taken for the first three, and the last three are easily passed over.
-  label_weights: {flutter: 0.7, ectopic_atrial: 0.5, junctional: 0.75, af: 1.2, svt: 1.2, vt: 1.4}
+  # Sinus rhythm can be taken for the first three, and the last two are easily passed over.
+  label_weights: {flutter: 0.7, ectopic_atrial: 0.6, junctional: 0.75, af: 1.2, vt: 1.4}
   copies: 2
   staged: 7000  # staged records of 30 s to 2 minutes
   paired_share: 0.25  # of them, those with two or three leads
-  look_alikes: 0.7  # for each, this many more of staging.look_alikes
+  look_alikes: 0.4  # for each, this many more of staging.look_alikes
   # The f row cannot tell a rough baseline from AF, so this network must learn to, by timing.
-  rough_share: 0.25  # of copies and staged records; look-alikes have twice as many
-  moving_share: 0.3  # of copies in sinus rhythm or AF, if that is more than staging.moving_share
+  rough_share: 0.2  # of copies and staged records; look-alikes have twice as many
+  moving_share: 0.0  # of copies in sinus rhythm or AF, if that is more than staging.moving_share
   simulated_share: 0.5
   # These confuse each batch's maps, by a bias of this spread on the log of each beat type's score
   # and of each wave's odds. They are off, since they teach the network to doubt a clean baseline.
