@@ -22,6 +22,7 @@ Group = dict[str, Any]
 """The summary of runs that differ only by seed, in JSON's types. docs/runs.md lists its keys."""
 
 _RECORDED_SETTINGS = ("lambda2", "recipe")
+_JOINT_LAMBDA2 = "joint.lambda2"
 _MOST_RECORDS_NAMED = 5
 _LONGEST_EXTRA = 6500
 # Well beyond the digits shown, so that rounding twice does not change what a table prints.
@@ -233,12 +234,14 @@ def _references(runs: Sequence[StoredRun]) -> dict[str, Any]:
 
 def _versus_zero(key: Identity, sets: dict[Identity, list[StoredRun]]) -> dict[str, Any] | None:
     """Paired differences from the same experiment at λ2 = 0, else from one on the same splits."""
-    if not key.lambda2:
+    own = _without_adversaries(key)
+    plain_ones = [other for other in sets if not _has_adversary(other)]
+    if key in plain_ones:
         return None
-    own = key._replace(lambda2=0)
-    candidates = [own] if own in sets else [other for other in sets if other[1:] == own[1:]]
+    same = [other for other in plain_ones if _without_adversaries(other) == own]
+    candidates = same or [other for other in plain_ones if other[1:] == own[1:]]
     pairings = [
-        pairs for other in candidates if (pairs := _pairs(sets[key], sets[other], other != own))
+        pairs for other in candidates if (pairs := _pairs(sets[key], sets[other], not same))
     ]
     if len(pairings) != 1:
         return None
@@ -249,6 +252,16 @@ def _versus_zero(key: Identity, sets: dict[Identity, list[StoredRun]]) -> dict[s
         tasks[task] = _main_differences(ours, theirs)
     seeds = [run.metrics["seed"] for run in runs]
     return {**_settings(baselines), "seeds": seeds, **plain(tasks, digits=_DIGITS)}
+
+
+def _has_adversary(key: Identity) -> bool:
+    typed = dict(item.partition("=")[::2] for item in key.others)
+    return bool(key.lambda2) or typed.get(_JOINT_LAMBDA2, "0") not in ("0", "0.0")
+
+
+def _without_adversaries(key: Identity) -> Identity:
+    others = tuple(_without(key.others, [_JOINT_LAMBDA2]))
+    return key._replace(others=others, lambda2=key.lambda2 and 0)
 
 
 def _pairs(

@@ -97,6 +97,16 @@ def test_the_paired_difference_uses_shared_seeds_and_like_settings(groups):
     assert groups[0]["versus_lambda2_0"] is groups[2]["versus_lambda2_0"] is None
 
 
+@pytest.mark.parametrize("off", [[], ["joint.lambda2=0"]])
+def test_the_joint_stages_adversary_is_paired_with_the_run_without_it(tmp_path, off):
+    make_run(tmp_path / "0", "release", 0, 0.0, 0, off)
+    make_run(tmp_path / "1", "release", 0, 0.0, 3, ["joint.lambda2=0.1"])
+    groups = summarise(find_runs(tmp_path)[0])
+    versus = look_up(groups, "release", "joint.lambda2=0.1")["versus_lambda2_0"]
+    assert (versus["overrides"], versus["rhythm"]["mean_se"]["difference"]) == (off, 3)
+    assert look_up(groups, "release", *off)["versus_lambda2_0"] is None
+
+
 def test_a_twin_experiment_on_the_same_split_is_the_baseline(tmp_path):
     make_run(tmp_path / "0", "pi_bsm", 0, 0.075, 2)
     make_run(tmp_path / "1", "n_bsm", 0, 0.0, 0)
