@@ -1,23 +1,28 @@
-"""Fit the two numbers that turn the per-second network's logits into episodes and their scores."""
+"""Fit the numbers that turn the per-second network's logits into episodes and their scores."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from scipy.special import softmax
 
 from bsm.annotator.corpus import Mapped
 from bsm.dsp.viterbi import likeliest_path
+from bsm.labels import DETAILS
 from bsm.maps.seconds import score_seconds
-from bsm.nets.rhythm.per_second import SecondNetwork
+from bsm.nets.rhythm.per_second import PerSecondNet, SecondNetwork
 
 _TEMPERATURES = np.geomspace(0.6, 2.5, 16)
+_SINUS_ODDS = np.geomspace(0.5, 4, 13)
+_SINUS = DETAILS.index("sinus")
 _CHANGE_COSTS = (0.5, 1.0, 1.5, 2.0, 3.0)
 _MOST_SECONDS = 200
 
 
-def calibrate(network: SecondNetwork, val: Sequence[Mapped]) -> None:
+def calibrate(network: SecondNetwork, val: Sequence[Mapped], fit_sinus_odds: bool = False) -> None:
     """The temperature that makes the labels likeliest; then the cost with the fewest wrong seconds.
 
+    ``fit_sinus_odds`` also corrects our own network's prior of sinus rhythm, in its head's bias.
     A long record counts for no more than a few short ones.
     """
     network.temperature.fill_(1)
@@ -28,13 +33,20 @@ def calibrate(network: SecondNetwork, val: Sequence[Mapped]) -> None:
     fit = np.concatenate(fits)
     weights = np.concatenate([np.full(len(own), min(_MOST_SECONDS / len(own), 1)) for own in fits])
 
-    def likelihood(temperature: float) -> float:
-        scores = softmax(np.concatenate(logits) / temperature, axis=1)
+    joined, is_sinus = np.concatenate(logits), np.arange(fit.shape[1]) == _SINUS
+
+    def likelihood(numbers: tuple[float, float]) -> float:
+        temperature, bias = numbers
+        scores = softmax(joined / temperature + bias * is_sinus, axis=1)
         # Doubt about a label would excuse overconfidence, so only its best fits count.
         return weights @ np.log((scores * (fit == 1)).sum(1) + 1e-3)
 
-    temperature = max(_TEMPERATURES, key=likelihood)
-    scores = [softmax(own / temperature, axis=1) for own in logits]
+    head = network.head[-1] if fit_sinus_odds and isinstance(network, PerSecondNet) else None
+    biases = [0.0] if head is None else np.log(_SINUS_ODDS).tolist()
+    temperature, bias = max(product(_TEMPERATURES, biases), key=likelihood)
+    scores = [softmax(own / temperature + bias * is_sinus, axis=1) for own in logits]
+    if head is not None:
+        head.get_parameter("bias").data[_SINUS] += bias * temperature
 
     # Plain accuracy would pay for losing every short episode of a rare rhythm.
     kinds = fit.argmax(1)

@@ -39,6 +39,7 @@ rhythm:
   vary: {types: 0.0}
   wave_spreads: {p_wave: 0.0, ectopic_p: 0.0, f_waves: 0.0, flutter: 0.0, vf: 0.0}
   hidden_atria_share: 0.0  # of each batch, the windows whose atrial rows are faded
+  fit_sinus_odds: false  # on validation patients, since training makes the other rhythms common
   alarm_weight: 3.0  # of the loss that asks for VT or VF somewhere in a true alarm
 joint:  # Last, the beat and rhythm networks learn together from the rhythm loss.
   _target_: bsm.annotator.settings.JointStage

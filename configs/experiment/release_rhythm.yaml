@@ -9,11 +9,10 @@ beat:
 context:
   from_run: ${beat.from_run}
 rhythm:
-  schedule: {steps_per_epoch: 1400}
-  # Sinus rhythm with a faint P wave is far commoner than the rhythms that it looks like.
-  label_weights: {sinus: 2.0, ectopic_atrial: 0.5}
+  label_weights: {ectopic_atrial: 0.5}
   look_alikes: 0.7
   rough_share: 0.25
   moving_share: 0.3
+  fit_sinus_odds: true
 method:
   joint: null
