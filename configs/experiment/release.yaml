@@ -32,14 +32,12 @@ rhythm:
   look_alikes: 0.4  # for each, this many more of staging.look_alikes
   # The f row cannot tell a rough baseline from AF, so this network must learn to, by timing.
   rough_share: 0.2  # of copies and staged records; look-alikes have twice as many
-  moving_share: 0.0  # of copies in sinus rhythm or AF, if that is more than staging.moving_share
   simulated_share: 0.5
   # These confuse each batch's maps, by a bias of this spread on the log of each beat type's score
   # and of each wave's odds. They are off, since they teach the network to doubt a clean baseline.
   vary: {types: 0.0}
   wave_spreads: {p_wave: 0.0, ectopic_p: 0.0, f_waves: 0.0, flutter: 0.0, vf: 0.0}
   hidden_atria_share: 0.0  # of each batch, the windows whose atrial rows are faded
-  fit_sinus_odds: false  # on validation patients, since training makes the other rhythms common
   alarm_weight: 3.0  # of the loss that asks for VT or VF somewhere in a true alarm
 joint:  # Last, the beat and rhythm networks learn together from the rhythm loss.
   _target_: bsm.annotator.settings.JointStage

@@ -12,7 +12,7 @@ rhythm:
   label_weights: {ectopic_atrial: 0.5}
   look_alikes: 0.7
   rough_share: 0.25
-  moving_share: 0.3
-  fit_sinus_odds: true
+  moving_share: 0.3  # of copies in sinus rhythm or AF, if that is more than staging.moving_share
+  fit_sinus_odds: true  # on validation patients, since training makes the other rhythms common
 method:
   joint: null
