@@ -14,6 +14,7 @@ from bsm.nets.rhythm.per_second import PerSecondNet, SecondNetwork
 
 _TEMPERATURES = np.geomspace(0.6, 2.5, 16)
 _SINUS_ODDS = np.geomspace(0.5, 4, 13)
+"""Bounded, since validation patients lack several of the rhythms that a high factor would hide."""
 _SINUS = DETAILS.index("sinus")
 _CHANGE_COSTS = (0.5, 1.0, 1.5, 2.0, 3.0)
 _MOST_SECONDS = 200

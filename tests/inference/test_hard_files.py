@@ -19,10 +19,6 @@ def annotate(real_data):
     return read_and_annotate
 
 
-def known_failure(name, allowed, reason):
-    return pytest.param(name, allowed, marks=pytest.mark.xfail(reason=reason, strict=True))
-
-
 def details(found):
     return {episode.detail for episode in found.rhythms}
 
@@ -53,7 +49,7 @@ def test_an_arrest_is_one_pause(annotate, name, length_s, detail):
         ("eeg_delta.csv", {"noise"}),
         ("scanner-finger_PULS.log", {"noise"}),
         ("small-p-105.csv", {"sinus"}),
-        known_failure("strap-fast-breathing.csv", {"sinus"}, "fast breathing passes for AF"),
+        ("strap-fast-breathing.csv", {"sinus"}),
         ("scanner-flow-artefact.csv", {"sinus", "noise"}),
         ("burst-hides-a-beat.csv", {"sinus", "noise"}),
         ("hum-before-electrodes.csv", {"sinus", "noise"}),
@@ -70,3 +66,9 @@ def test_an_impedance_wave_is_refused_by_its_name_and_is_noise_without_it(annota
         annotate("impedance.csv")
     wave = pd.read_csv(real_data("hard") / "hard" / "impedance.csv")["icg_der"].to_numpy()
     assert details(bsm.annotate(bsm.read(wave, fs=500))) == {"noise"}
+
+
+def test_hum_before_the_electrodes_are_on_has_no_beats(annotate):
+    found = annotate("hum-before-electrodes.csv")
+    assert found.table("beats")["time_s"].min() > 10
+    assert len(found.beats) == 35
