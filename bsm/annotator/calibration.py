@@ -13,17 +13,18 @@ from bsm.maps.seconds import score_seconds
 from bsm.nets.rhythm.per_second import PerSecondNet, SecondNetwork
 
 _TEMPERATURES = np.geomspace(0.6, 2.5, 16)
-_SINUS_ODDS = np.geomspace(0.5, 4, 13)
-"""Bounded, since validation patients lack several of the rhythms that a high factor would hide."""
-_SINUS = DETAILS.index("sinus")
+_IS_RARE = np.isin(DETAILS, ("flutter", "svt", "ectopic_atrial", "junctional"))
+"""Sinus rhythm with a faint P wave looks like these, and training makes them common."""
+_RARE_ODDS = np.geomspace(0.5, 2, 9)
+"""Bounded, since validation patients have so few of them that a fit would rule them out."""
 _CHANGE_COSTS = (0.5, 1.0, 1.5, 2.0, 3.0)
 _MOST_SECONDS = 200
 
 
-def calibrate(network: SecondNetwork, val: Sequence[Mapped], fit_sinus_odds: bool = False) -> None:
+def calibrate(network: SecondNetwork, val: Sequence[Mapped], fit_rare_odds: bool = False) -> None:
     """The temperature that makes the labels likeliest; then the cost with the fewest wrong seconds.
 
-    ``fit_sinus_odds`` also corrects our own network's prior of sinus rhythm, in its head's bias.
+    ``fit_rare_odds`` also corrects our own network's prior of the rare rhythms, in its head's bias.
     A long record counts for no more than a few short ones.
     """
     network.temperature.fill_(1)
@@ -34,20 +35,20 @@ def calibrate(network: SecondNetwork, val: Sequence[Mapped], fit_sinus_odds: boo
     fit = np.concatenate(fits)
     weights = np.concatenate([np.full(len(own), min(_MOST_SECONDS / len(own), 1)) for own in fits])
 
-    joined, is_sinus = np.concatenate(logits), np.arange(fit.shape[1]) == _SINUS
+    joined, is_rare = np.concatenate(logits), _IS_RARE[: fit.shape[1]]
 
     def likelihood(numbers: tuple[float, float]) -> float:
         temperature, bias = numbers
-        scores = softmax(joined / temperature + bias * is_sinus, axis=1)
+        scores = softmax(joined / temperature + bias * is_rare, axis=1)
         # Doubt about a label would excuse overconfidence, so only its best fits count.
         return weights @ np.log((scores * (fit == 1)).sum(1) + 1e-3)
 
-    head = network.head[-1] if fit_sinus_odds and isinstance(network, PerSecondNet) else None
-    biases = [0.0] if head is None else np.log(_SINUS_ODDS).tolist()
+    head = network.head[-1] if fit_rare_odds and isinstance(network, PerSecondNet) else None
+    biases = [0.0] if head is None else np.log(_RARE_ODDS).tolist()
     temperature, bias = max(product(_TEMPERATURES, biases), key=likelihood)
-    scores = [softmax(own / temperature + bias * is_sinus, axis=1) for own in logits]
+    scores = [softmax(own / temperature + bias * is_rare, axis=1) for own in logits]
     if head is not None:
-        head.get_parameter("bias").data[_SINUS] += bias * temperature
+        head.get_parameter("bias").data[np.flatnonzero(is_rare).tolist()] += bias * temperature
 
     # Plain accuracy would pay for losing every short episode of a rare rhythm.
     kinds = fit.argmax(1)

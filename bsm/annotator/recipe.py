@@ -66,7 +66,7 @@ class Recipe:
         if self.joint and self.rhythm and not self.beat.from_run and beat.has_further_rows:
             mapped, name = corpus(), f"joint{suffix}"
             beat, rhythm = train_together(workspace, self.joint, self.rhythm, mapped, rhythm, name)
-            calibrate(rhythm, map_plain(beat, stager, fold.val), self.rhythm.fit_sinus_odds)
+            calibrate(rhythm, map_plain(beat, stager, fold.val), self.rhythm.fit_rare_odds)
         model = Model(workspace.preparation.denoise, beat, context, rhythm)
         if earlier := workspace.earlier:
             model.fusing, model.decoding = earlier.fusing, earlier.decoding

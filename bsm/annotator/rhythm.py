@@ -56,7 +56,7 @@ def train_rhythm_network(
     data = SecondDataModule(corpus, settings)
     workspace.fit(name, module, network, data, settings, corpus.network)
     del data.sampler  # It is gigabytes, and the Trainer holds it in a cycle.
-    calibrate(network, corpus.val, settings.fit_sinus_odds)
+    calibrate(network, corpus.val, settings.fit_rare_odds)
     return network
 
 

@@ -92,7 +92,7 @@ class RhythmStage(RhythmSettings):
     rough_share: float = 0.2
     wave_spreads: dict[str, float] = _table(p_wave=0, ectopic_p=0, f_waves=0, flutter=0, vf=0)
     hidden_atria_share: float = 0.0
-    fit_sinus_odds: bool = False
+    fit_rare_odds: bool = False
     alarm_weight: float = 3.0
 
     def __post_init__(self) -> None:

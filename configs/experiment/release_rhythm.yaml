@@ -9,10 +9,12 @@ beat:
 context:
   from_run: ${beat.from_run}
 rhythm:
-  label_weights: {ectopic_atrial: 0.5}
+  schedule: {steps_per_epoch: 1400}
+  # Sinus rhythm with a faint P wave is far commoner than the rhythms that it looks like.
+  label_weights: {sinus: 2.0, ectopic_atrial: 0.5}
   look_alikes: 0.7
   rough_share: 0.25
   moving_share: 0.3  # of copies in sinus rhythm or AF, if that is more than staging.moving_share
-  fit_sinus_odds: true  # on validation patients, since training makes the other rhythms common
+  fit_rare_odds: true  # of those rhythms, on validation patients
 method:
   joint: null
