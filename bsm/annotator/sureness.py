@@ -21,7 +21,7 @@ from bsm.recording import Annotation, BoolArray, Episode, FloatArray, IntArray
 
 _FEWEST_OF_EACH = 10
 """With fewer right episodes or fewer wrong ones, nothing is fitted."""
-_LEAST_CHANCE = 0.5
+_LEAST_CHANCE = 2 / 3
 """Of being right. Else the many plain episodes would let doubtful ones pass as sure too."""
 
 

@@ -39,10 +39,10 @@ def test_sinus_rhythm_is_sure_at_a_lower_score_and_does_not_excuse_the_others():
     assert np.mean([is_right for own, is_right in episodes(1) if decoding.is_sure(own)]) > 0.82
 
 
-def test_plain_episodes_do_not_excuse_a_kind_that_is_mostly_wrong():
+def test_plain_episodes_do_not_excuse_a_kind_that_is_wrong_half_the_time():
     plain, doubtful = Episode(0, 60, "AFIB", 0.99), Episode(0, 3, "AFIB", 0.6)
     decoding = fit_sureness(
-        [(plain, True)] * 500 + [(doubtful, i % 5 < 2) for i in range(60)], Decoding()
+        [(plain, True)] * 500 + [(doubtful, True), (doubtful, False)] * 30, Decoding()
     )
     assert (decoding.is_sure(plain), decoding.is_sure(doubtful)) == (True, False)
 
