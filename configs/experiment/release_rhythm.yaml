@@ -16,5 +16,7 @@ rhythm:
   rough_share: 0.25
   moving_share: 0.3  # of copies in sinus rhythm or AF, if that is more than staging.moving_share
   fit_rare_odds: true  # of those rhythms, on validation patients
+staging:
+  look_alikes: {breathing: 4, no_heart: 1.5}
 method:
   joint: null

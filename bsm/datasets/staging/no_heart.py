@@ -8,14 +8,17 @@ from bsm.dsp.preprocess import FS
 from bsm.labels import NOT_ECG
 from bsm.recording import Beats, Episode, Recording
 
-_TONE_SHARE = 0.2
+_TONE_SHARE = 0.3
+_TONES_HZ = (1, 30)
+"""No heart is as steady as a tone, so these may be at the frequencies of VF."""
 # Between these bands lies VF, which noise of its own frequency would hide.
 _BANDS_HZ = ((0.3, 2.2), (0.3, 2.2), (9, 30))
 
 
 def without_heart(name: str, duration_s: float, rng: np.random.Generator) -> Record:
-    n_samples, hz = round(duration_s * FS), log_uniform(rng, *rng.choice(_BANDS_HZ))
-    if rng.random() < _TONE_SHARE:
+    n_samples, is_tone = round(duration_s * FS), rng.random() < _TONE_SHARE
+    hz = log_uniform(rng, *(_TONES_HZ if is_tone else rng.choice(_BANDS_HZ)))
+    if is_tone:
         signal = np.sin(2 * np.pi * hz * np.arange(n_samples) / FS).clip(-rng.uniform(0.2, 2), 1)
     else:
         all_hz = np.fft.rfftfreq(n_samples, 1 / FS) + 0.1

@@ -158,6 +158,7 @@ class _Heart(Heart):
         self.pr_s = min(draw_pr_s(rng), 0.06 + 0.2 * self.rr_s + (self.rr_s > 0.7))
         self.swing = log_uniform(rng, 0.004, 0.2 if may_exercise else 0.08) * min(self.rr_s, 1) ** 2
         self.breath_s, self.breath, self.drift = rng.uniform(2.8, 10), rng.uniform(0, 7), 0.0
+        self.peakedness = 1.0
         # Recovery from exercise, or its start.
         self.trend = sometimes(rng, 0.3, rng.uniform(-0.3, 0.6 if exercising else 0.3)) / duration_s
         healthy = may_exercise and rng.random() < (0.8 if exercising else 0.2)
@@ -179,6 +180,8 @@ class _Heart(Heart):
         self.rr_s = 60 / self.rng.uniform(48, 130)
         self.swing = self.rng.uniform(0.04, 0.2) * min(self.rr_s / 0.8, 1) ** 2
         self.pr_s = min(self.pr_s, 0.18)
+        # A burst of the vagus can put most of a breath's slowing into one or two intervals.
+        self.peakedness = 1 + sometimes(self.rng, 0.5, self.rng.uniform(0, 4))
         self.trend = self.rng.uniform(0, 0.55) * (self.rr_s < 0.75) / self.script.duration_s
 
     def play_without_ectopy(self, rhythm: str) -> Script:
@@ -221,6 +224,7 @@ class _Heart(Heart):
         swing = min(self.swing * (rr_s / self.rr_s) ** 3, 0.22)
         # The heart slows at once on breathing out, and speeds up by degrees.
         breath = math.sin(self.breath + self.style * math.sin(self.breath))
+        breath = 2 * ((1 + breath) / 2) ** self.peakedness - 1
         rr_s *= math.exp(swing * (breath + rng.normal(0, 0.25)))
         self.breath += 2 * math.pi * rr_s / self.breath_s * rng.lognormal(0, 0.2)
         return max(rr_s, 0.3)

@@ -4,14 +4,24 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import detrend, periodogram
+from scipy.stats import skew
 
 from bsm.annotator.settings import Staging
 from bsm.annotator.staging import Order, Stager
 from bsm.datasets.details import second_targets
 from bsm.datasets.staging.devices import through_device
+from bsm.datasets.staging.no_heart import without_heart
 from bsm.datasets.staging.real_scripts import RealScripts
 from bsm.datasets.staging.render import render
-from bsm.datasets.staging.scripts import RHYTHMS, Beat, Script, write_arrest, write_script
+from bsm.datasets.staging.scripts import (
+    RHYTHMS,
+    Beat,
+    Script,
+    write_arrest,
+    write_breathing,
+    write_script,
+)
 from bsm.datasets.timing import Timing
 from bsm.dsp.preprocess import prepare
 from bsm.labels import DETAILS
@@ -119,3 +129,20 @@ def test_asystole_is_four_seconds_with_no_p_wave_no_beat_and_no_vf():
     p_waves, vf = [(15, "sinus"), (18, "sinus")], Episode(21, 29, "vf")
     found = Script(40, beats, p_waves, [vf]).asystoles()
     assert [(round(e.start_s), e.end_s) for e in found] == [(5, 12), (30, 40)]
+
+
+def test_some_deep_breaths_put_their_slowing_into_a_few_long_intervals():
+    rng = np.random.default_rng(0)
+    times_s = [[beat.time_s for beat in write_breathing(60, rng).beats] for _ in range(60)]
+    skews = [skew(detrend(np.log(np.diff(own)))) for own in times_s]
+    assert 0.1 < np.mean(np.greater(skews, 0.5)) < 0.5
+
+
+def test_only_a_steady_tone_has_no_heart_at_the_frequencies_of_vf():
+    rng, shares = np.random.default_rng(0), []
+    for _ in range(200):
+        hz, power = periodogram(without_heart("a", 20, rng).recording.signal[:], 360, "hann")
+        if 4 < (peak_hz := hz[power.argmax()]) < 6:
+            shares.append(power[abs(hz - peak_hz) < 0.2].sum() / power.sum())
+    assert len(shares) > 3
+    assert np.median(shares) > 0.8
