@@ -63,7 +63,7 @@ class Recipe:
                 workspace, self.context, corpus(), rhythm, name, context
             )
         # 5. The first two learn together, which fills the free rows with what the others lack.
-        if self.joint and self.rhythm and not self.beat.from_run and beat.has_further_rows:
+        if self.joint and self.rhythm and self._trains_together and beat.has_further_rows:
             mapped, name = corpus(), f"joint{suffix}"
             beat, rhythm = train_together(workspace, self.joint, self.rhythm, mapped, rhythm, name)
             calibrate(rhythm, map_plain(beat, stager, fold.val), self.rhythm.fit_rare_odds)
@@ -72,6 +72,10 @@ class Recipe:
             model.fusing, model.decoding = earlier.fusing, earlier.decoding
         # 6. The validation patients show which episodes can be trusted.
         return with_sureness(model, fold.val, workspace.device) if rhythm else model
+
+    @property
+    def _trains_together(self) -> bool:
+        return self.joint is not None and (self.joint.again or not self.beat.from_run)
 
     def given_networks(self) -> Model | None:
         """Those that ``from_run`` names, with all that they learned from."""
@@ -109,9 +113,10 @@ class Recipe:
         papers += [f"rhythm.{key}" for key in _FOR_WINDOWS]
         unread = dict.fromkeys(papers, "only the recipes that label windows have it")
         for stage, kept in _DATA_KEYS.items():
-            if getattr(settings := getattr(self, stage), "from_run", None):
+            is_read = stage == "rhythm" and self._trains_together  # It draws the joint's windows.
+            if getattr(settings := getattr(self, stage), "from_run", None) and not is_read:
                 unread |= dict.fromkeys(keys_of(stage, settings, kept), f"{stage}.from_run is set")
-        if self.joint is None or self.beat.from_run:
+        if not self._trains_together:
             unread["joint"] = "beat.from_run is set" if self.joint else "method.joint is null"
         if self.rhythm is None:
             return unread | {"rhythm": "this run trains no rhythm network"}

@@ -104,6 +104,7 @@ class RhythmStage(RhythmSettings):
 class JointStage(StageSettings):
     hold_weight: float = 10.0
     lambda2: float = 0.0
+    again: bool = False
 
     def __post_init__(self) -> None:
         _check("joint", self, StageSettings.__dataclass_fields__)

@@ -63,6 +63,14 @@ def test_an_ablation_stages_and_maps_nothing_and_trains_as_the_first_run_did(
     assert stored["notes"] == metrics(base)["notes"]
 
 
+def test_the_joint_stage_can_go_on_from_given_networks(base, tmp_path):
+    given = [f"{stage}.from_run={base}" for stage in ("rhythm", "context")]
+    ablate(base, tmp_path / "again", *given, "+joint.again=true", "joint.lambda2=0.1")
+    before, after = Model.load(base), Model.load(tmp_path / "again")
+    assert Model("", after.beat).id != Model("", before.beat).id
+    assert [own.name[:5] for own in (tmp_path / "again").glob("checkpoints/*/")] == ["joint"]
+
+
 def test_a_new_beat_network_maps_the_staged_records_that_are_kept(base, tmp_path, monkeypatch):
     words = [*RELEASE, "beat.network.channels=4"]
     run(tmp_path / "fresh", *words)
