@@ -58,7 +58,10 @@ def confuse(scores: Tensor, spread: float, sharpness: tuple[float, float] = (1, 
     (n, _, *rest), (low, high), device = scores.shape, sharpness, scores.device
     bias = spread * torch.randn(n, 1, *rest, device=device)
     factor = high - (high - low) * torch.rand(n, *[1] * (scores.ndim - 1), device=device)
-    return (factor * ((scores + 1e-5).log() + bias)).softmax(-1) * scores.sum(-1, keepdim=True)
+    # A CPU is five times as slow along a short last axis.
+    scores, bias = scores.movedim(-1, 1).contiguous(), bias.movedim(-1, 1)
+    confused = (factor * ((scores + 1e-5).log() + bias)).softmax(1) * scores.sum(1, keepdim=True)
+    return confused.movedim(1, -1)
 
 
 def cumulative_shares(weights: Tensor) -> Tensor:
