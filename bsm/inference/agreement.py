@@ -19,6 +19,9 @@ _PATTERNS = {"bigeminy": "V", "trigeminy": "V"}
 _BY_BEATS = np.isin(DETAILS, [*_RUNS, *_PATTERNS])
 _SHORTEST_RUN = 3
 
+IS_UNDERLYING = ~(_BY_BEATS | _IN_AN_ARREST)
+"""The rhythms that have beats, of any class."""
+
 
 class Agreement:
     """One recording's beats, and the ``(seconds, DETAILS)`` scores that they leave possible.
@@ -49,6 +52,7 @@ class Agreement:
         gap_s = np.diff(edges_s)[np.searchsorted(self._beat_s, np.arange(n_seconds) + 0.5)]
         is_arrest = (np.diff(self._beats_before) == 0) & (gap_s >= ASYSTOLE_S)
         allowed = np.where(is_arrest[:, None], _IN_AN_ARREST, np.arange(len(DETAILS)) != _ASYSTOLE)
+        allowed &= _IN_AN_ARREST | (len(self._beat_s) > 0)
         allowed[gap_s >= PAUSE_S] &= ~_IS_FAST
         for start_s, end_s in self._missing:  # No run can be followed across a dropout.
             allowed[int(start_s) : int(end_s) + 1] &= ~_BY_BEATS
@@ -59,6 +63,11 @@ class Agreement:
         scores = self._scores[span]
         path = likeliest_path(scores / scores.sum(1, keepdims=True), self._change_cost)
         return np.where(scores[np.arange(len(path)), path] > 0, path, scores.argmax(1))
+
+    def first_allowed(self, *choices: IntArray) -> IntArray:
+        """In each second, the first of these details that is possible, or else the last."""
+        fits = [self.allowed[np.arange(len(details)), details] for details in choices]
+        return np.select(fits, choices, choices[-1])
 
     def settle(self, details: IntArray) -> None:
         """Where the two networks differ over a run, the surer one has its way."""

@@ -9,7 +9,7 @@ import numpy as np
 from bsm.dsp.spans import Span, inside, true_spans
 from bsm.dsp.tracks import beat_patterns, during
 from bsm.dsp.viterbi import likeliest_path
-from bsm.inference.agreement import Agreement
+from bsm.inference.agreement import IS_UNDERLYING, Agreement
 from bsm.inference.decoding import Decoding
 from bsm.labels import BEAT_CLASSES, DETAILS, FAST_BPM, LABEL_OF_DETAIL, SINUS_RHYTHMS, SLOW_BPM
 from bsm.recording import Episode, FloatArray, IntArray
@@ -49,8 +49,11 @@ def find_episodes(
         agreement.settle(chosen)
         details = chosen.copy()
         _keep_sharp_edges(details, scores, missing)
+        # A run stops short of a dropout, but the beats between them are not noise.
+        chosen = agreement.first_allowed(details, (scores * IS_UNDERLYING).argmax(1), chosen)
+        details = chosen.copy()
         _name_patterns(details, scores, beat_s, beat_scores, missing)
-        details = np.where(agreement.allowed[np.arange(len(details)), details], details, chosen)
+        details = agreement.first_allowed(details, chosen)
         agreement.tidy(details)
     paces = _paces(beat_s, _IS_SINUS[details], missing, decoding or Decoding()) * _IS_SINUS[details]
     edges_s = np.concatenate([np.arange(len(details)), np.ravel(missing)]).round(3)

@@ -138,6 +138,22 @@ def test_a_pause_runs_to_the_end_through_a_short_dropout():
     assert [e.detail for e in found.rhythms] == ["sinus", "asystole", "noise", "asystole"]
 
 
+@pytest.mark.parametrize("run", ["bigeminy", "vt", "svt"])
+def test_a_beat_between_a_dropout_and_a_run_is_kept(run):
+    beat_s = np.array([*np.arange(0.5, 5), 10.4, *np.arange(11.2, 20, 0.4)])
+    labels = "N" * 6 + {"bigeminy": "NV", "vt": "VV", "svt": "SS"}[run] * 11
+    seconds = rhythm(("sinus", 5), ("noise", 6), (run, 9))
+    found = decoded(seconds, beat_s, typed(labels), [(5, 10.2)])
+    assert [(e.start_s, e.end_s) for e in found.rhythms if e.detail == "noise"] == [(5, 10.2)]
+    assert len(found.beats) == len(beat_s)
+
+
+@pytest.mark.parametrize("n_seconds", [1, 3])
+def test_a_moment_with_no_beat_is_not_sinus_rhythm(n_seconds):
+    found = decoded(rhythm(("noise", n_seconds), score=0.1), [], typed(""))
+    assert [e.detail for e in found.rhythms] == ["noise"]
+
+
 def test_what_may_be_a_lead_that_is_off_is_an_unsure_pause():
     seconds = 0.45 * rhythm(("sinus", 10), ("asystole", 20)) + 0.55 * rhythm(
         ("sinus", 10), ("noise", 20)
