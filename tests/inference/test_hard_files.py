@@ -19,10 +19,6 @@ def annotate(real_data):
     return read_and_annotate
 
 
-def known_failure(name, allowed, reason):
-    return pytest.param(name, allowed, marks=pytest.mark.xfail(reason=reason, strict=True))
-
-
 def details(found):
     return {episode.detail for episode in found.rhythms}
 
@@ -49,11 +45,11 @@ def test_an_arrest_is_one_pause(annotate, name, length_s, detail):
     ("name", "allowed"),
     [
         ("narrow220.csv", {"svt", "sinus"}),
-        known_failure("sine5.csv", {"noise", "vf"}, "a pure sine passes for asystole"),
+        ("sine5.csv", {"noise", "vf"}),
         ("eeg_delta.csv", {"noise"}),
         ("scanner-finger_PULS.log", {"noise"}),
         ("small-p-105.csv", {"sinus"}),
-        known_failure("strap-fast-breathing.csv", {"sinus"}, "fast breathing passes for AF"),
+        ("strap-fast-breathing.csv", {"sinus"}),
         ("scanner-flow-artefact.csv", {"sinus", "noise"}),
         ("burst-hides-a-beat.csv", {"sinus", "noise"}),
         ("hum-before-electrodes.csv", {"sinus", "noise"}),
@@ -78,8 +74,6 @@ def test_hum_before_the_electrodes_are_on_has_no_beats(annotate):
     assert len(found.beats) == 35
 
 
-@pytest.mark.parametrize(
-    "name", ["strap-fast-breathing.csv", "sine5.csv", "ptbxl1171.csv", "small-p-105.csv"]
-)
-def test_a_false_rhythm_in_a_look_alike_is_not_sure(annotate, name):
-    assert {e.detail for e in annotate(name).rhythms if e.sure} <= {"sinus", "noise", "vf"}
+@pytest.mark.parametrize("name", ["ptbxl1171.csv", "ptbxl1171_less_one_sample.csv"])
+def test_atrial_beats_with_faint_p_waves_are_not_sure_af(annotate, name):
+    assert {e.detail for e in annotate(name).rhythms if e.sure} <= {"sinus"}
