@@ -10,7 +10,7 @@ from bsm.recording import Beats, Episode, Recording
 
 _TONE_SHARE = 0.3
 _TONES_HZ = (1, 30)
-"""No heart is as steady as a tone, so these may be at the frequencies of VF."""
+"""These include the frequencies of VF and fast VT, from which only steadiness tells a tone."""
 # Between these bands lies VF, which noise of its own frequency would hide.
 _BANDS_HZ = ((0.3, 2.2), (0.3, 2.2), (9, 30))
 
